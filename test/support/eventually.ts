@@ -1,0 +1,17 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Calls `check` until it stops throwing and returns its value. After `timeoutMs` it throws the last failure. */
+export async function eventually<T>(
+  check: () => T | Promise<T>,
+  { timeoutMs = 60_000 }: { timeoutMs?: number } = {},
+): Promise<T> {
+  const deadline = performance.now() + timeoutMs;
+  for (let pauseMs = 10; ; pauseMs = Math.min(pauseMs * 1.5, 250)) {
+    try {
+      return await check();
+    } catch (error) {
+      if (performance.now() >= deadline) throw error;
+    }
+    await sleep(pauseMs);
+  }
+}
