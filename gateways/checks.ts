@@ -1,0 +1,55 @@
+import { closest, distance } from 'fastest-levenshtein';
+import type { z } from 'zod';
+import type { InputFault } from '../schedule/invalid-input.js';
+import type { Terms } from '../schedule/terms.js';
+
+function fieldName(root: string, path: PropertyKey[]): string {
+  return root + path.map((key) => (typeof key === 'number' ? `[${key}]` : `.${String(key)}`)).join('');
+}
+
+function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
+  if (issue.code === 'invalid_type' && issue.input === undefined) return 'is required';
+  if (issue.code !== 'unrecognized_keys') return undefined;
+  const known = Object.keys((issue.inst as Partial<z.ZodObject> | undefined)?.shape ?? {});
+  if (known.length === 0) return 'is not a known field. Remove it';
+  const [key = ''] = issue.keys;
+  const near = closest(key, known);
+  return issue.keys.length === 1 && distance(key.toLowerCase(), near.toLowerCase()) <= 2
+    ? `is not a known field. Did you mean "${near}"?`
+    : `is not a known field. Use ${known.join(', ')}`;
+}
+
+/** Parses a value that may hold secrets. Faults name fields under `root` and never quote a value. */
+export function parseFields<T>(
+  schema: z.ZodType<T>,
+  value: unknown,
+  root: string,
+): { success: true; data: T } | { success: false; faults: InputFault[] } {
+  const result = schema.safeParse(value, { error: describeIssue });
+  if (result.success) return { success: true, data: result.data };
+  const faults = result.error.issues.flatMap((issue) =>
+    (issue.code === 'unrecognized_keys' ? issue.keys.map((key) => [...issue.path, key]) : [issue.path]).map((path) => ({
+      field: fieldName(root, path),
+      message: issue.message,
+    })),
+  );
+  return { success: false, faults };
+}
+
+/** For `check`: the faults of an instrument or of `gatewayOptions`. */
+export function schemaFaults(schema: z.ZodType, value: unknown, root: string): InputFault[] {
+  const result = parseFields(schema, value, root);
+  return result.success ? [] : result.faults;
+}
+
+/** For `check`: whether a text fits the gateway's limit once its placeholders are filled in. */
+export function textLimitFaults(terms: Terms, field: 'merchantRef' | 'description', limit: number): InputFault[] {
+  const longest = terms.definition[field]?.replaceAll('{DATE}', '2000-01-01').replaceAll('{EPISODE_INDEX}', '99999');
+  if (longest === undefined || longest.length <= limit) return [];
+  return [
+    {
+      field: `schedule.${field}`,
+      message: `can reach ${longest.length} characters, and this gateway takes ${limit}. Shorten it.`,
+    },
+  ];
+}

@@ -1,0 +1,31 @@
+import type { GatewayType } from './gateway.js';
+
+export type { InputFault } from '../schedule/invalid-input.js';
+export type { Customer, Instrument, MinorUnits, Terms } from '../schedule/terms.js';
+export type {
+  CallbackNotice,
+  CallbackReading,
+  Gateway,
+  GatewayAbilities,
+  GatewayContext,
+  GatewayRequest,
+  GatewayTrace,
+  GatewayType,
+  IncomingCallback,
+  LookupResult,
+  NotSent,
+  OriginalPayment,
+  Redirect,
+  SendResult,
+  Unknown,
+  Verdict,
+} from './gateway.js';
+export { formatAmount } from '../schedule/money.js';
+export { classifyDecline } from './card-scheme.js';
+export { failureResult } from './results.js';
+export { callHttp, type HttpCall, type HttpFailure, type HttpReply, type HttpResult } from './transport.js';
+
+/** Declares a kind of gateway, inferring the type of its settings from their schema. */
+export function defineGateway<Settings>(gatewayType: GatewayType<Settings>): GatewayType<Settings> {
+  return gatewayType;
+}

@@ -1,0 +1,178 @@
+import http from 'node:http';
+import https from 'node:https';
+import type { Socket } from 'node:net';
+import got from 'got';
+
+export interface HttpCall {
+  method: 'GET' | 'HEAD' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
+  url: string;
+  headers?: Record<string, string>;
+  /** Sent byte for byte, so it can be signed. */
+  body?: string;
+  /** Bounds the whole call, from DNS to the reply's last byte. */
+  timeoutMs: number;
+}
+
+export interface HttpReply {
+  type: 'reply';
+  status: number;
+  /** Names in lower case. */
+  headers: Record<string, string | undefined>;
+  text: string;
+}
+
+export interface HttpFailure {
+  /** `never-left` is proof that no byte of the request was written. `lost` is every other failure. */
+  type: 'never-left' | 'lost';
+  /** Such as `ECONNREFUSED`. */
+  code: string;
+  /** Built from the code alone: library messages quote the address, which can hold a key or a token. */
+  message: string;
+}
+
+export type HttpResult = HttpReply | HttpFailure;
+
+export const MAX_REPLY_BYTES = 2 * 1024 * 1024;
+
+/**
+ * A request written to a connection that the server is just closing cannot be told from one it read and acted on. So
+ * a connection is reused only well within the shortest common idle limit (Gunicorn's two seconds): a billing run
+ * shares connections, and an occasional charge gets a new one.
+ */
+const MAX_IDLE_MS = 1000;
+
+const agentOptions = { keepAlive: true, timeout: MAX_IDLE_MS, scheduling: 'lifo' } as const;
+const agents = { http: new http.Agent(agentOptions), https: new https.Agent(agentOptions) };
+const lastUsedAt = new WeakMap<Socket, number>();
+
+const client = got.extend({
+  agent: agents,
+  retry: { limit: 0 },
+  followRedirect: false,
+  throwHttpErrors: false,
+  decompress: false,
+  headers: { 'user-agent': 'episodic', accept: 'application/json' },
+});
+
+/** The agent's own idle timer is late when the process has been busy or frozen. */
+function closeIdleConnections(agent: http.Agent): void {
+  const now = performance.now();
+  for (const sockets of Object.values(agent.freeSockets)) {
+    for (const socket of sockets ?? []) {
+      if (now - (lastUsedAt.get(socket) ?? 0) > MAX_IDLE_MS) socket.destroy();
+    }
+  }
+}
+
+/** Makes one HTTP call: no retry, no redirect, and no exception for anything the network does. */
+export function callHttp({ method, url, headers = {}, body, timeoutMs }: HttpCall): Promise<HttpResult> {
+  return new Promise((resolve) => {
+    let mayHaveLeft = false;
+    let outgoing: http.ClientRequest | undefined;
+    let connection: Socket | undefined;
+
+    function open(target: URL, options: http.RequestOptions): http.ClientRequest {
+      const secure = target.protocol === 'https:';
+      closeIdleConnections(secure ? agents.https : agents.http);
+      const request = (secure ? https : http).request(target, options);
+      request.once('socket', (socket) => {
+        connection = socket;
+        // Node holds writes back until the connection is up and, with TLS, the certificate is accepted.
+        if (request.reusedSocket) mayHaveLeft = true;
+        else socket.prependOnceListener(secure ? 'secureConnect' : 'connect', () => (mayHaveLeft = true));
+      });
+      outgoing = request;
+      return request;
+    }
+
+    const stream = client.stream(url, {
+      method,
+      headers,
+      body: method === 'GET' || method === 'HEAD' ? undefined : (body ?? ''),
+      request: open,
+    });
+    const deadline = setTimeout(() => {
+      fail('ETIMEDOUT');
+    }, timeoutMs);
+
+    function fail(code: string): void {
+      clearTimeout(deadline);
+      // Destroyed before the verdict, so that a connection still opening cannot send after "never left".
+      outgoing?.destroy();
+      stream.destroy();
+      resolve(
+        mayHaveLeft
+          ? { type: 'lost', code, message: `No complete reply came from the gateway (${code}).` }
+          : { type: 'never-left', code, message: `The gateway could not be reached (${code}).` },
+      );
+    }
+
+    const chunks: Buffer[] = [];
+    let receivedBytes = 0;
+    stream.on('error', (error: NodeJS.ErrnoException) => {
+      fail(error.code ?? 'ERR_NETWORK');
+    });
+    stream.on('data', (chunk: Buffer) => {
+      receivedBytes += chunk.length;
+      if (receivedBytes > MAX_REPLY_BYTES) fail('ERR_REPLY_TOO_LARGE');
+      else chunks.push(chunk);
+    });
+    stream.once('response', (response: http.IncomingMessage) => {
+      stream.once('end', () => {
+        clearTimeout(deadline);
+        if (connection) lastUsedAt.set(connection, performance.now());
+        resolve({
+          type: 'reply',
+          status: response.statusCode ?? 0,
+          headers: joinHeaders(response.headers),
+          text: Buffer.concat(chunks).toString('utf8'),
+        });
+      });
+    });
+  });
+}
+
+function joinHeaders(headers: http.IncomingHttpHeaders): HttpReply['headers'] {
+  return Object.fromEntries(
+    Object.entries(headers).map(([name, value]) => [name, Array.isArray(value) ? value.join(', ') : value]),
+  );
+}
+
+/** Shares one time limit among several calls: each is given what is left. */
+export function startCountdown(totalMs: number): () => number {
+  const endsAt = performance.now() + totalMs;
+  return () => Math.max(1, Math.ceil(endsAt - performance.now()));
+}
+
+export function basicAuthorization(username: string, password: string): string {
+  return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
+}
+
+const MAX_RETRY_AFTER_SECONDS = 3600;
+
+/** Reads `Retry-After` as seconds or a date. Capped at an hour, so that one wild header cannot stop a billing day. */
+export function retryAfterSeconds(reply: Pick<HttpReply, 'headers'>, now = Date.now()): number | undefined {
+  const value = reply.headers['retry-after']?.trim() ?? '';
+  let seconds = NaN;
+  if (/^\d+(\.\d+)?$/.test(value)) seconds = Number(value);
+  else if (value.endsWith('GMT')) seconds = (Date.parse(value) - now) / 1000;
+  return Number.isNaN(seconds) ? undefined : Math.min(MAX_RETRY_AFTER_SECONDS, Math.max(0, Math.ceil(seconds)));
+}
+
+const JSON_STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+
+/** Parses JSON, or gives undefined. An integer too long for a JavaScript number comes back as its exact digits. */
+export function parseJson(text: string): unknown {
+  const source = text.replace(/^\uFEFF/, '');
+  try {
+    const value: unknown = JSON.parse(source);
+    if (!/\d{16}/.test(source)) return value;
+    return JSON.parse(
+      source.replace(JSON_STRING_OR_NUMBER, (token) =>
+        /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token,
+      ),
+    );
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,206 @@
+import fc from 'fast-check';
+import { afterEach, beforeEach, describe, expect, it } from 'vitest';
+import type { Gateway, GatewayRequest, GatewayType } from '../../gateways/gateway.js';
+import { chargeRequest, followUpRequest, incomingCallback, openGateway, sampleTerms, traceOf } from './samples.js';
+import type { StandIn } from './stand-ins/stand-in.js';
+
+export interface ContractSubject {
+  type: GatewayType;
+  start: () => Promise<StandIn>;
+}
+
+/** What Episodic relies on in every adapter, checked over real HTTP against the vendor's stand-in. */
+export function describeGatewayContract({ type, start }: ContractSubject): void {
+  describe(`${type.type} gateway contract`, () => {
+    let standIn: StandIn;
+    let gateway: Gateway;
+    const open = (changes = {}) => openGateway({ ...standIn.settings, ...changes }, { extraTypes: [type] });
+    const charge = (changes: Partial<GatewayRequest> = {}) => chargeRequest(standIn, changes);
+    const booked = (outcome: string) => standIn.books().filter((entry) => entry.outcome === outcome);
+    const taken = () => booked('PAID').filter(({ operation }) => operation === 'CHARGE' || operation === 'CAPTURE');
+    const accepted = expect.stringMatching(/^(PAID|AUTHORISED)$/) as string;
+
+    /** Charges, and captures if the gateway only authorised. Returns the step that took the money. */
+    async function collect(first = charge()) {
+      let request = first;
+      let result = await gateway.send(request);
+      if (result.outcome === 'AUTHORISED') {
+        request = followUpRequest('CAPTURE', request, result);
+        result = await gateway.send(request);
+      }
+      expect(result).toMatchObject({ outcome: 'PAID', gatewayId: expect.any(String) as string });
+      return { request, result };
+    }
+
+    beforeEach(async () => {
+      standIn = await start();
+      gateway = open();
+    });
+    afterEach(() => standIn.close());
+
+    it('accepts ordinary terms without calling the gateway', () => {
+      expect(gateway.check(sampleTerms(standIn))).toEqual([]);
+      expect(standIn.requests).toEqual([]);
+    });
+
+    it.each([2500, 1999, 100_007, 99_999_999])('takes exactly %i minor units, once', async (amountMinor) => {
+      const request = charge({ amountMinor, merchantRef: 'INV-7', description: 'Gold "plan" & Ünïcode' });
+      await collect(request);
+      expect(taken()).toMatchObject([{ amountMinor, currency: standIn.currency }]);
+      expect(standIn.books()[0]).toMatchObject({ operation: 'CHARGE', reference: request.reference });
+    });
+
+    it.each([
+      ['soft', 'SOFT_DECLINE'],
+      ['hard', 'HARD_DECLINE'],
+    ] as const)('reports a %s decline with the raw code', async (card, outcome) => {
+      const result = await gateway.send(charge({ instrument: standIn.instruments[card] }));
+      expect(result).toMatchObject({ outcome, code: expect.stringMatching(/./) as string });
+      expect(taken()).toEqual([]);
+    });
+
+    it.each([
+      ['PAID', /^(PAID|AUTHORISED)$/],
+      ['DECLINED', /_DECLINE$/],
+    ] as const)('reports pending, and then %s if it can look up', async (decision, outcome) => {
+      const request = charge({ instrument: standIn.instruments.pending });
+      const result = await gateway.send(request);
+      expect(result.outcome).toBe('PENDING');
+      if (!gateway.lookUp) return;
+      expect(await gateway.lookUp(request, traceOf(result))).toMatchObject({ outcome: 'PENDING' });
+      await standIn.settle(request.reference, decision);
+      expect((await gateway.lookUp(request, traceOf(result))).outcome).toMatch(outcome);
+      expect(standIn.books()).toHaveLength(1);
+    });
+
+    it.each(['lost-reply', 'server-error', 'html-page', 'strange-reply', 'hang'] as const)(
+      'answers UNKNOWN to %s after charging, and never denies the charge',
+      async (fault) => {
+        const request = charge();
+        standIn.inject(fault);
+        const result = await (fault === 'hang' ? open({ timeoutMs: 1000 }) : gateway).send(request);
+        expect(result.outcome).toBe('UNKNOWN');
+        expect(standIn.books()).toHaveLength(1);
+
+        const found = await gateway.lookUp?.(request, traceOf(result));
+        expect(found?.outcome ?? 'UNKNOWN').toMatch(/^(PAID|AUTHORISED|UNKNOWN)$/);
+        if (gateway.abilities.dedupeWindowMs > 0) {
+          expect((await gateway.send(request)).outcome).toMatch(/^(PAID|AUTHORISED|UNKNOWN)$/);
+        }
+        expect(standIn.books()).toHaveLength(1);
+      },
+    );
+
+    it('answers UNKNOWN when the connection drops, and invents no verdict later', async () => {
+      const request = charge();
+      standIn.inject('lost-request');
+      expect(await gateway.send(request)).toMatchObject({ outcome: 'UNKNOWN' });
+      expect((await gateway.lookUp?.(request, {}))?.outcome ?? 'UNKNOWN').toMatch(/^(NOT_FOUND|UNKNOWN)$/);
+      expect(standIn.books()).toEqual([]);
+    });
+
+    it.for(['lost-reply', 'server-error', 'html-page', 'strange-reply', 'rate-limited', 'bad-credentials'] as const)(
+      'takes no verdict and no absence from a look-up spoilt by %s',
+      async (fault) => {
+        const request = charge();
+        const result = await gateway.send(request);
+        expect(result).toMatchObject({ outcome: accepted });
+        standIn.inject(fault, { on: 'any', times: Infinity });
+        for (const known of [{}, traceOf(result)]) {
+          expect((await gateway.lookUp?.(request, known))?.outcome ?? 'UNKNOWN').toMatch(/^(UNKNOWN|NOT_SENT)$/);
+        }
+      },
+    );
+
+    it('passes on a 429 and its Retry-After', async () => {
+      standIn.inject('rate-limited');
+      const result = await gateway.send(charge());
+      expect(result).toMatchObject({ outcome: 'NOT_SENT', fault: 'RATE_LIMITED', retryAfterSeconds: 7 });
+      expect(standIn.books()).toEqual([]);
+    });
+
+    it('blames wrong credentials on us, without looping or quoting them', async () => {
+      const result = await open(standIn.wrongCredentials).send(charge());
+      expect(result).toMatchObject({ outcome: 'NOT_SENT', fault: 'CREDENTIALS' });
+      expect(standIn.requests).toHaveLength(1);
+      expect(standIn.books()).toEqual([]);
+      for (const secret of Object.values(standIn.wrongCredentials)) {
+        expect(JSON.stringify(result)).not.toContain(secret);
+      }
+    });
+
+    it('reports credentials revoked in mid-run', async () => {
+      await collect();
+      standIn.inject('bad-credentials', { on: 'any', times: Infinity });
+      expect(await gateway.send(charge())).toMatchObject({ outcome: 'NOT_SENT', fault: 'CREDENTIALS' });
+    });
+
+    it('knows that nothing left when the gateway is down', async () => {
+      await standIn.close();
+      const result = await gateway.send(charge());
+      expect(result).toMatchObject({ outcome: 'NOT_SENT', fault: 'UNAVAILABLE' });
+      expect(JSON.stringify(result)).not.toContain('127.0.0.1');
+    });
+
+    it('refunds part of a payment', async ({ skip }) => {
+      if (!gateway.abilities.refund) skip();
+      const { request, result } = await collect(charge({ requestedAt: Date.now() - 3 * 86_400_000 }));
+      const refund = await gateway.send(followUpRequest('REFUND', request, result, { amountMinor: 1000 }));
+      expect(refund).toMatchObject({ outcome: 'PAID' });
+      expect(booked('PAID').filter(({ operation }) => operation === 'REFUND')).toMatchObject([{ amountMinor: 1000 }]);
+    });
+
+    it('never denies a refund whose reply was lost', async ({ skip }) => {
+      if (!gateway.abilities.refund) skip();
+      const { request, result } = await collect(charge({ requestedAt: Date.now() - 3 * 86_400_000 }));
+      const refund = followUpRequest('REFUND', request, result, { amountMinor: 1000 });
+      standIn.inject('lost-reply');
+      expect(await gateway.send(refund)).toMatchObject({ outcome: 'UNKNOWN' });
+      expect((await gateway.lookUp?.(refund, {}))?.outcome ?? 'UNKNOWN').toMatch(/^(PAID|UNKNOWN)$/);
+      if (gateway.abilities.dedupeWindowMs > 0) await gateway.send(refund);
+      expect(standIn.books().filter(({ operation }) => operation === 'REFUND')).toHaveLength(1);
+    });
+
+    it('holds, captures and voids', async ({ skip }) => {
+      if (!gateway.abilities.manualCapture) skip();
+      for (const operation of ['VOID', 'CAPTURE'] as const) {
+        const request = charge({ capture: 'MANUAL' });
+        const held = await gateway.send(request);
+        expect(held.outcome).toBe('AUTHORISED');
+        expect(taken()).toEqual([]);
+        expect(await gateway.send(followUpRequest(operation, request, held))).toMatchObject({ outcome: 'PAID' });
+      }
+      expect(taken()).toMatchObject([{ operation: 'CAPTURE', amountMinor: 2500 }]);
+    });
+
+    it('pays out, and never turns a payout into a charge', async () => {
+      const gatewayOptions = standIn.payoutOptions ?? standIn.gatewayOptions;
+      const result = await gateway.send(charge({ kind: 'PAYOUT', gatewayOptions }));
+      if (gateway.abilities.payout) {
+        expect(result.outcome).toBe('PAID');
+        expect(standIn.books()).toMatchObject([{ payout: true, amountMinor: 2500, outcome: 'PAID' }]);
+      } else {
+        expect(result).toMatchObject({ outcome: 'NOT_SENT', fault: 'INVALID' });
+        expect(standIn.books()).toEqual([]);
+      }
+    });
+
+    it('believes no callback that is not proven', async () => {
+      const request = charge({ instrument: standIn.instruments.pending });
+      const { gatewayId: id } = traceOf(await gateway.send(request));
+      const claim = JSON.stringify({ id, reference: request.reference, outcome: 'PAID', status: 'SUCCESS' });
+      const bodies = fc.oneof(fc.json(), fc.string({ unit: 'binary' }), fc.constant(claim));
+      await fc.assert(
+        fc.asyncProperty(bodies, async (body) => {
+          const reading = await gateway.readCallback?.(incomingCallback(body));
+          const notices = reading?.accepted ? reading.notices : [];
+          const believed = notices.filter((n) =>
+            n.type === 'verdict' ? n.verdict.outcome !== 'PENDING' : n.type !== 'recheck',
+          );
+          expect(believed).toEqual([]);
+        }),
+        { seed: 5, numRuns: 100 },
+      );
+    });
+  });
+}

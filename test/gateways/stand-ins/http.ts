@@ -1,0 +1,39 @@
+import { startSandbox } from '../../../gateways/sandbox/index.js';
+import { type StandIn, startStandInServer } from './stand-in.js';
+
+/** The sandbox, behind a proxy that can spoil its replies. */
+export async function startHttpStandIn(): Promise<StandIn> {
+  const sandbox = await startSandbox({ secret: 'bridge-secret' });
+  const server = await startStandInServer({
+    unauthorised: { status: 401 },
+    async handle({ method, url, headers: { authorization = '', 'idempotency-key': key = '' }, body }) {
+      const headers = { authorization, 'idempotency-key': key };
+      const reply = await fetch(sandbox.url + url, { method, headers, body: body || undefined });
+      return { status: reply.status, body: await reply.text() };
+    },
+  });
+
+  return {
+    ...server,
+    settings: { ...sandbox.settings, baseUrl: server.url },
+    wrongCredentials: { secret: 'not-the-secret' },
+    currency: 'GBP',
+    instruments: {
+      paid: { token: 'tok_ok' },
+      soft: { token: 'tok_soft_decline' },
+      hard: { token: 'tok_hard_decline' },
+      pending: { token: 'tok_pending' },
+    },
+    books: () =>
+      sandbox.books().map(({ outcome, ...entry }) => ({
+        ...entry,
+        outcome: outcome === 'SOFT_DECLINE' || outcome === 'HARD_DECLINE' ? 'DECLINED' : outcome,
+        payout: entry.collection === 'payouts',
+      })),
+    settle: (reference, outcome) => sandbox.settle(reference, outcome === 'PAID' ? 'PAID' : 'SOFT_DECLINE'),
+    async close() {
+      await server.close();
+      await sandbox.close();
+    },
+  };
+}
