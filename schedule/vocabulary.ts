@@ -52,7 +52,14 @@ export const EPISODE_REASONS = [
 export type EpisodeReason = (typeof EPISODE_REASONS)[number];
 
 /** Why a person should look at a schedule, most urgent first. */
-export const ATTENTION_REASONS = ['PAID_TWICE', 'PAID_UNEXPECTEDLY', 'UNKNOWN', 'CAPTURE_FAILED', 'SUSPENDED'] as const;
+export const ATTENTION_REASONS = [
+  'PAID_TWICE',
+  'PAID_UNEXPECTEDLY',
+  'RESOLUTION_CONTRADICTED',
+  'UNKNOWN',
+  'AUTHORISATION_STUCK',
+  'SUSPENDED',
+] as const;
 export type AttentionReason = (typeof ATTENTION_REASONS)[number];
 
 export const EVENT_TYPES = [

@@ -1,0 +1,39 @@
+import { formatInstant, type Instant } from '../civil-date.js';
+import type { Episode, Operation, OperationKey, ScheduleEvent, ScheduleState, StepResult } from './state.js';
+import { type MachineEvent, step, subjectOf } from './step.js';
+
+export type RecordedEvent = ScheduleEvent & { at: string };
+
+/** Stands in for the ledger: keeps what the machine lets go of, and hands it back when an event needs it. */
+export class MemoryRecord {
+  state: ScheduleState;
+  readonly episodes = new Map<number, Episode>();
+  readonly operations = new Map<string, Operation>();
+  readonly events: RecordedEvent[] = [];
+
+  constructor(created: StepResult, now: Instant) {
+    this.state = created.state;
+    this.keep(created, now);
+  }
+
+  apply(event: MachineEvent, now: Instant): void {
+    const { episode, operation } = subjectOf(this.state, event);
+    const recalled = {
+      episode: episode === undefined ? undefined : this.episodes.get(episode),
+      operation: operation && this.operations.get(nameOf(operation)),
+    };
+    this.keep(step(this.state, event, now, recalled), now);
+  }
+
+  private keep({ state, effects }: StepResult, now: Instant): void {
+    this.state = state;
+    for (const episode of effects.episodes) this.episodes.set(episode.index, episode);
+    for (const operation of effects.operations) this.operations.set(nameOf(operation), operation);
+    for (const event of effects.events) this.events.push({ at: formatInstant(now), ...event });
+  }
+}
+
+function nameOf({ type, episode, number }: OperationKey): string {
+  return `${type}/${episode}/${number}`;
+}
+

@@ -1,0 +1,123 @@
+import type { Instant } from '../civil-date.js';
+import { type CalendarEntry, calendarEntries, type PlannedEpisode } from '../position.js';
+import { retryPolicies } from '../retry-policies.js';
+import type { AttentionReason } from '../vocabulary.js';
+import { type Episode, hasEnded, type Operation, type ScheduleState } from './state.js';
+
+// Questions about a state. Nothing here changes one.
+
+export interface NextAttempt {
+  episode: PlannedEpisode;
+  at: Instant;
+  trigger: 'SCHEDULE' | 'RETRY';
+}
+
+/** The calendar's episodes that no `skip` has waived. */
+export function* chargeableEntries(state: ScheduleState): Generator<CalendarEntry, void> {
+  for (const entry of calendarEntries(state.terms, state.position)) {
+    if (!state.waived.includes(entry.episode.index)) yield entry;
+  }
+}
+
+export function nextInCalendar(state: ScheduleState): PlannedEpisode | undefined {
+  const [entry] = chargeableEntries(state);
+  return entry?.episode;
+}
+
+export function dueInCalendar(state: ScheduleState, through: Instant): PlannedEpisode[] {
+  const due: PlannedEpisode[] = [];
+  for (const { episode } of chargeableEntries(state)) {
+    if (episode.dueAt > through) break;
+    due.push(episode);
+  }
+  return due;
+}
+
+export function unsettledAttempt(state: ScheduleState): Operation | undefined {
+  return state.operations.find(({ type }) => type === 'CHARGE');
+}
+
+export function retryingEpisodes(state: ScheduleState): Episode[] {
+  return state.episodes.filter(({ plan }) => plan?.trigger === 'RETRY');
+}
+
+/** Whether first attempts must wait for an earlier episode's retries to finish. */
+export function isBlockedByRetry(state: ScheduleState): boolean {
+  const { processWhileRetrying } = retryPolicies(state.terms.definition.retry).declines;
+  return !processWhileRetrying && retryingEpisodes(state).length > 0;
+}
+
+/** The automatic attempts that only their time is holding back, oldest episode first. */
+export function plannedAttempts(state: ScheduleState): NextAttempt[] {
+  const blocked = isBlockedByRetry(state);
+  const planned = state.episodes.flatMap((episode): NextAttempt[] =>
+    episode.plan === undefined || episode.status === 'PROCESSING' || (blocked && episode.plan.trigger !== 'RETRY')
+      ? []
+      : [{ episode, ...episode.plan }],
+  );
+  const next = blocked ? undefined : nextInCalendar(state);
+  return next === undefined ? planned : [...planned, { episode: next, at: next.dueAt, trigger: 'SCHEDULE' }];
+}
+
+/** The automatic attempt that comes next, if the schedule is going to make one by itself. */
+export function nextAttempt(state: ScheduleState): NextAttempt | undefined {
+  if (state.status !== 'ACTIVE' && state.status !== 'PENDING') return undefined;
+  return plannedAttempts(state).sort((first, second) => first.at - second.at)[0];
+}
+
+/** When the machine next needs a tick, or an operation needs the gateway. Absent when only a message can move it. */
+export function nextWakeAt(state: ScheduleState): Instant | undefined {
+  const times = [
+    ...state.operations.map(({ nextAt }) => nextAt),
+    state.status === 'PENDING' ? state.expiresAt : undefined,
+    state.status === 'PAUSED' ? state.stop?.pause?.until : undefined,
+    state.status === 'ACTIVE' && unsettledAttempt(state) === undefined ? nextAttempt(state)?.at : undefined,
+  ].filter((time) => time !== undefined);
+  return times.length === 0 ? undefined : Math.min(...times);
+}
+
+/** The operation that has waited longest for the gateway. */
+export function dueOperation(state: ScheduleState, now: Instant): Operation | undefined {
+  const at = ({ nextAt }: Operation): Instant => nextAt ?? Infinity;
+  return state.operations.filter((operation) => at(operation) <= now).sort((a, b) => at(a) - at(b))[0];
+}
+
+/** Whether an operation whose outcome is in doubt may be sent again to a gateway that dedupes. */
+export function mayResend(state: ScheduleState, operation: Operation): boolean {
+  if (operation.type === 'REFUND' || operation.type === 'VOID') return true;
+  if (state.status === 'CANCELLED') return false;
+  if (operation.type === 'CAPTURE') return true;
+  // A late verdict on an earlier attempt has paid the episode.
+  if (!state.episodes.some(({ index }) => index === operation.episode)) return false;
+  return state.stop === undefined || (operation.trigger === 'MANUAL' && operation.plannedAt >= state.stop.since);
+}
+
+/** Nothing more can happen without a command or a callback, so the workflow may close. */
+export function isFinished(state: ScheduleState): boolean {
+  return hasEnded(state) && state.operations.length === 0;
+}
+
+export function attentionReason(state: ScheduleState): AttentionReason | undefined {
+  if (state.alert !== undefined) return state.alert;
+  if (state.operations.some(({ status }) => status === 'UNKNOWN')) return 'UNKNOWN';
+  const automatic = state.terms.capture === 'AUTOMATIC' || state.status === 'CANCELLED';
+  const inHand = state.operations.some(({ type }) => type === 'CAPTURE' || type === 'VOID');
+  if (unsettledAttempt(state)?.status === 'AUTHORISED' && automatic && !inHand) return 'AUTHORISATION_STUCK';
+  return state.status === 'SUSPENDED' ? 'SUSPENDED' : undefined;
+}
+
+/** The next `count` episodes in the calendar, as they would be if nothing changed. */
+export function comingEpisodes(state: ScheduleState, count: number): Episode[] {
+  const coming: Episode[] = [];
+  for (const { episode } of calendarEntries(state.terms, state.position)) {
+    if (coming.length >= count) break;
+    const waived = state.waived.includes(episode.index);
+    const status = waived ? 'SKIPPED' : state.status === 'CANCELLED' ? 'CANCELLED' : 'SCHEDULED';
+    coming.push({ ...newEpisode(episode), status, reason: waived ? 'WAIVED' : undefined });
+  }
+  return coming;
+}
+
+export function newEpisode(planned: PlannedEpisode): Episode {
+  return { ...planned, status: 'SCHEDULED', numbersUsed: {}, retriesUsed: 0, payments: [] };
+}

@@ -1,0 +1,53 @@
+import { type Instant, laterDate } from '../civil-date.js';
+import { declineCapsClearAt } from '../retry-timing.js';
+import { catchesUp, missWhileRetrying, owe, runningUntil } from './backlog.js';
+import type { Draft } from './draft.js';
+import { dueInCalendar, isBlockedByRetry } from './outlook.js';
+import type { Episode, Operation, ScheduleState } from './state.js';
+
+/** The first moment at which the issuer's advice and the card schemes' caps allow a retry. */
+export function retriesAllowedFrom(state: ScheduleState): Instant {
+  return Math.max(declineCapsClearAt(state.declines), state.adviceUntil ?? 0);
+}
+
+/** Plans a retry for `wantedAt` or as soon after as is allowed. Returns false if that would be past `endOn`. */
+export function planRetry(draft: Draft, episode: Episode, wantedAt: Instant): boolean {
+  const at = Math.max(wantedAt, retriesAllowedFrom(draft.state));
+  const { endOn } = draft.state.terms.definition;
+  if (endOn !== undefined && draft.dateOf(at) > endOn) return false;
+  episode.plan = { at, trigger: 'RETRY' };
+  draft.setEpisodeStatus(episode, 'RETRYING', 'DECLINED');
+  return true;
+}
+
+export function replanRetry(draft: Draft, episode: Episode, wantedAt: Instant): void {
+  if (planRetry(draft, episode, wantedAt)) return;
+  draft.failEpisode(episode, 'PAST_END_DATE');
+  releaseWaitingEpisodes(draft, draft.now);
+}
+
+/** Call when a retrying episode has been settled, as of `settledAt`. Those due strictly before then were missed. */
+export function releaseWaitingEpisodes(draft: Draft, settledAt: Instant): void {
+  const { state } = draft;
+  if (state.terms.definition.retry?.processWhileRetrying === true || isBlockedByRetry(state)) return;
+  for (const planned of dueInCalendar(state, Math.min(settledAt - 1, runningUntil(draft)))) {
+    missWhileRetrying(draft, planned);
+  }
+}
+
+/**
+ * Under a relative rate, makes the day of a paid retry the anchor, and returns whether it did. The planned time is
+ * used, so that an outage or a slow gateway cannot move anyone's billing day.
+ */
+export function moveAnchor(draft: Draft, episode: Episode, attempt: Operation): boolean {
+  const { state } = draft;
+  const { calendar } = state.terms.definition;
+  const paidOn = draft.dateOf(attempt.plannedAt);
+  const isRelative = calendar.type === 'frequency' && calendar.rate === 'RELATIVE';
+  // A next date given by an update is the merchant's own choice of anchor.
+  if (!isRelative || attempt.trigger !== 'RETRY' || state.position.nextDate !== undefined) return false;
+  if (episode.index !== state.newestBegun || paidOn <= episode.date) return false;
+  if (catchesUp(draft)) for (const planned of dueInCalendar(state, attempt.plannedAt)) owe(draft, planned, 'CATCH_UP');
+  state.position = { ...state.position, anchor: paidOn, after: laterDate(state.position.after, paidOn) };
+  return true;
+}

@@ -1,0 +1,149 @@
+import type { Instant } from '../civil-date.js';
+import type { MissedPolicy } from '../command.js';
+import type { PlannedEpisode, Position } from '../position.js';
+import type { JsonValue, MinorUnits, Terms } from '../terms.js';
+import type {
+  AttentionReason,
+  EpisodeReason,
+  EpisodeStatus,
+  EventType,
+  OperationType,
+  ScheduleStatus,
+  StatusReason,
+} from '../vocabulary.js';
+
+// Everything here is stored in the ledger as JSON and must open in every later release: add optional fields, or raise
+// STATE_FORMAT and convert on reading.
+
+export const STATE_FORMAT = 1;
+
+/** Money that an attempt collected. An episode has more than one only if a gateway overturned its own decline. */
+export interface Payment {
+  attempt: number;
+  amountMinor: MinorUnits;
+  /** Unsettled refunds included. */
+  refundedMinor: MinorUnits;
+}
+
+export interface Episode extends PlannedEpisode {
+  status: EpisodeStatus;
+  reason?: EpisodeReason;
+  /** The next automatic attempt. It stays set while that attempt runs. */
+  plan?: { at: Instant; trigger: 'SCHEDULE' | 'RETRY' };
+  /** The highest number used by each kind of operation. */
+  numbersUsed: Partial<Record<OperationType, number>>;
+  retriesUsed: number;
+  payments: Payment[];
+  /** Counts toward a suspension for backlog. False once a person has released it. */
+  heldUp?: boolean;
+  /** A fault has been reported for the attempt now owed, and need not be reported again. */
+  delayed?: boolean;
+  /** The gateway or a person confirmed that the last attempt was never made, so a restored ledger lost no later one. */
+  confirmedUnsent?: boolean;
+}
+
+export interface OperationKey {
+  type: OperationType;
+  episode: number;
+  /** Counts from 1 within the episode and the type. */
+  number: number;
+}
+
+export const UNSETTLED_STATUSES = ['QUEUED', 'SENT', 'PENDING', 'UNKNOWN', 'AUTHORISED'] as const;
+export type OperationStatus =
+  | (typeof UNSETTLED_STATUSES)[number]
+  | 'PAID'
+  | 'SOFT_DECLINE'
+  | 'HARD_DECLINE'
+  | 'NOT_SENT'
+  | 'VOIDED';
+
+/** One gateway call that moves or releases money, however many times it has to be sent. A `CHARGE` is an attempt. */
+export interface Operation extends OperationKey {
+  status: OperationStatus;
+  trigger: 'SCHEDULE' | 'RETRY' | 'MANUAL' | 'INITIAL';
+  amountMinor: MinorUnits;
+  /** The attempt that a capture, void or refund acts on. */
+  attempt?: number;
+  plannedAt: Instant;
+  /** When it was first sent; until then, when it was queued. */
+  startedAt: Instant;
+  /** When to send it or ask about it. Absent once it is settled, and while it waits for a person to capture it. */
+  nextAt?: Instant;
+  /** How many answers have left it unsettled. */
+  checks: number;
+  /** Its status is a person's statement, not the gateway's. */
+  resolved?: boolean;
+  /** The instrument was replaced after this attempt was sent. */
+  onReplacedInstrument?: boolean;
+  code?: string;
+  message?: string;
+}
+
+/** Present while the schedule is `PAUSED` or `SUSPENDED`. */
+export interface Stop {
+  since: Instant;
+  /** Kept through a suspension, so that a new instrument does not undo a merchant's pause. */
+  pause?: { until?: Instant; missed?: MissedPolicy };
+}
+
+export interface ScheduleState {
+  format: typeof STATE_FORMAT;
+  id: string;
+  terms: Terms;
+  status: ScheduleStatus;
+  statusReason?: StatusReason;
+  position: Position;
+  /** Episodes taken from the calendar and not yet final, oldest first. Final ones live in the ledger alone. */
+  episodes: Episode[];
+  /** Unsettled operations. At most one is a `CHARGE`. */
+  operations: Operation[];
+  /** Numbers of episodes still in the calendar that a `skip` has waived. */
+  waived: number[];
+  stop?: Stop;
+  /** While `PENDING`: when to stop waiting for the initial payment. */
+  expiresAt?: Instant;
+  /** The highest episode that has had an attempt. */
+  newestBegun: number;
+  failedEpisodes: number;
+  declinesInARow: number;
+  /** The current instrument's latest declines, oldest first. */
+  declines: Instant[];
+  /** The issuer advised against retrying the current instrument before this. */
+  adviceUntil?: Instant;
+  /** The episode on which the current instrument was hard-declined. */
+  hardDeclined?: number;
+  /** The ledger was restored from a backup, and may have lost attempts of episodes up to this one. */
+  doubtedThrough?: number;
+  alert?: AttentionReason;
+}
+
+export interface ScheduleEvent {
+  type: EventType;
+  episode?: number;
+  data: Record<string, JsonValue | undefined>;
+}
+
+/** What a step changed beyond the state. The caller stores all of it together with the state, or none of it. */
+export interface Effects {
+  episodes: Episode[];
+  operations: Operation[];
+  events: ScheduleEvent[];
+}
+
+export interface StepResult {
+  state: ScheduleState;
+  effects: Effects;
+}
+
+export function isUnsettled({ status }: Operation): boolean {
+  return UNSETTLED_STATUSES.some((unsettled) => unsettled === status);
+}
+
+export function isSameOperation(first: OperationKey, second: OperationKey): boolean {
+  return first.type === second.type && first.episode === second.episode && first.number === second.number;
+}
+
+export function hasEnded({ status }: Pick<ScheduleState, 'status'>): boolean {
+  return status === 'COMPLETED' || status === 'CANCELLED';
+}

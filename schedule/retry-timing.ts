@@ -1,0 +1,26 @@
+import { addDays, addMonths, DAY_MS, HOUR_MS, type Instant } from './civil-date.js';
+import type { Definition, RetryRule } from './terms.js';
+import { instantOf, localDateOf } from './zone.js';
+
+/** Card schemes fine attempts beyond these. */
+const DECLINE_CAPS = [
+  { count: 10, windowMs: DAY_MS },
+  { count: 15, windowMs: 30 * DAY_MS },
+];
+export const DECLINES_REMEMBERED = Math.max(...DECLINE_CAPS.map(({ count }) => count));
+
+/** When the definition wants a declined attempt tried again. */
+export function plannedRetryAt(rule: RetryRule, definition: Definition, previousAt: Instant): Instant {
+  if (rule.unit === 'HOUR') return previousAt + rule.quantity * HOUR_MS;
+  const previousDate = localDateOf(previousAt, definition.timeZone);
+  const date =
+    rule.unit === 'MONTH'
+      ? addMonths(previousDate, rule.quantity)
+      : addDays(previousDate, rule.quantity * (rule.unit === 'WEEK' ? 7 : 1));
+  return instantOf(date, definition.timeOfDay, definition.timeZone);
+}
+
+/** The first moment at which one more decline would break no cap. `declines` is oldest first. */
+export function declineCapsClearAt(declines: Instant[]): Instant {
+  return Math.max(...DECLINE_CAPS.map(({ count, windowMs }) => (declines.at(-count) ?? -windowMs) + windowMs));
+}
