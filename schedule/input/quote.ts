@@ -1,7 +1,7 @@
 const MAX_QUOTED_CHARACTERS = 60;
 
 /** Twelve or more digits, however they are grouped. Wider than the test for a card number, to cover mistyped ones. */
-const LONG_NUMBER = /\d(?:[ -]?\d){11,}/g;
+const LONG_NUMBER = /\d(?:[\s\p{Pd}]{0,3}\d){11,}/gu;
 
 /** What a terminal or a reader could be fooled by: controls, invisible characters and direction overrides. */
 const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
@@ -23,4 +23,10 @@ export function quote(value: unknown): string {
   if (typeof value === 'number' || typeof value === 'boolean' || value === null) return printable(String(value));
   if (Array.isArray(value)) return 'a list';
   return typeof value === 'object' ? 'an object' : `a value of type ${typeof value}`;
+}
+
+/** Extends a path such as `schedule.amounts`. Keys are the caller's text, so they are treated like values. */
+export function fieldPath(parent: string, key: string | number): string {
+  if (typeof key === 'number') return `${parent}[${key}]`;
+  return parent === '' ? printable(key) : `${parent}.${printable(key)}`;
 }
