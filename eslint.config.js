@@ -70,6 +70,7 @@ export default defineConfig(
       '@typescript-eslint/no-unused-vars': unusedVariables,
     },
   },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
   {
     files: SOURCE_FOLDERS.map((folder) => `${folder}/**/*.ts`),
