@@ -3,7 +3,7 @@ import { mkdir, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Connection } from '@temporalio/client';
-import { msToTs, optionalTsToMs } from '@temporalio/common/lib/time';
+import { msToTs, optionalTsToMs } from '@temporalio/common/time';
 import { assertPortFree, freePort, LOOPBACK } from './ports.js';
 import { spawnServer, type ServerProcess } from './server-process.js';
 import { findTemporalProgram } from './temporal-program.js';
