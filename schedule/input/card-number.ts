@@ -26,6 +26,7 @@ const SEPARATOR = /^[\s\p{Pd}]{1,3}$/u;
 
 /** The groups in which cards are printed. Only these, or no grouping, count when other numbers stand alongside. */
 const PRINTED_GROUPING = /^(?:\d+|4 4 4 4|4 4 4 4 3|4 6 5|4 6 4)$/;
+const MAX_PRINTED_GROUPS = 5;
 
 /** UUIDs and IBANs, whose groups of digits can pass for a card's. */
 const OTHER_IDENTIFIER = /\b[\da-fA-F]{8}(?:-[\da-fA-F]{4}){3}-[\da-fA-F]{12}\b|\b[A-Z]{2}\d{2}(?: [A-Z\d]{4}){3,7}\b/g;
@@ -69,7 +70,7 @@ function cardNumberAt(text: string, run: Span[], first: number): Span | undefine
   const sizes: number[] = [];
   let digits = '';
   let found: Span | undefined;
-  for (const group of run.slice(first, first + MAX_DIGITS)) {
+  for (const group of run.slice(first, first + (first === 0 ? MAX_DIGITS : MAX_PRINTED_GROUPS))) {
     digits += text.slice(group.start, group.end);
     sizes.push(group.end - group.start);
     if (digits.length > MAX_DIGITS) break;

@@ -68,16 +68,19 @@ function pathsOf(schema: Schema, parent: string): string[] {
   });
 }
 
-function refuseUnknownKey(key: string, known: string[], parent: string, { root, faults }: Context): void {
-  const near = nearest(key, known);
-  const misplaced = pathsOf(root, '').filter((path) => `.${path}`.endsWith(`.${key}`));
-  const meant = near === undefined ? misplaced : [fieldPath(parent, near), ...misplaced];
-  const remedy =
-    meant.length === 0
-      ? `remove it or use one of ${known.join(', ')}`
-      : `did you mean ${meant.map((path) => `"${path}"`).join(' or ')}?`;
-  faults.add(fieldPath(parent, key), `is not a known field; ${remedy}`);
-  for (const path of meant) faults.spoil(path);
+function refuseUnknownKeys(keys: string[], known: string[], parent: string, { root, faults }: Context): void {
+  const everyPath = pathsOf(root, '');
+  for (const key of keys) {
+    const near = nearest(key, known);
+    const misplaced = everyPath.filter((path) => path === key || path.endsWith(`.${key}`));
+    const meant = near === undefined ? misplaced : [fieldPath(parent, near), ...misplaced];
+    const remedy =
+      meant.length === 0
+        ? `remove it or use one of ${known.join(', ')}`
+        : `did you mean ${meant.map((path) => `"${path}"`).join(' or ')}?`;
+    faults.add(fieldPath(parent, key), `is not a known field; ${remedy}`);
+    for (const path of meant) faults.spoil(path);
+  }
 }
 
 /** Moves a value given under another name to its canonical place. */
@@ -111,7 +114,7 @@ function readObject(schema: z.ZodObject | z.ZodRecord, value: JsonObject, field:
     );
   }
   // After the known fields, because a suggestion silences any later fault in the field it names.
-  for (const key of unknownKeys) refuseUnknownKey(key, [...fields.keys()], field, context);
+  if (unknownKeys.length > 0) refuseUnknownKeys(unknownKeys, [...fields.keys()], field, context);
   for (const [key, member] of fields) {
     if (member instanceof z.ZodOptional || key in result) continue;
     context.faults.add(fieldPath(field, key), `is missing; give ${readingOf(member).expected}`);

@@ -11,6 +11,8 @@ import { compact, isJsonObject } from './json.js';
 import { completeDraft, type Draft, readDraft } from './read.js';
 import { definitionToJson } from './request-json.js';
 
+const CHANGEABLE_FIELDS = ['instrument', 'amount', 'amounts', 'schedule', 'nextDate'];
+
 /** An update once its `schedule` has been made into a whole definition. */
 const wholeUpdateSchema = commandSchemas.update.extend({ schedule: definitionSchema.optional() });
 
@@ -58,8 +60,8 @@ function checkUpdate(update: Draft<z.output<typeof wholeUpdateSchema>>, terms: T
 /** Rules about what the caller wrote, which the current definition would hide once merged in. */
 function checkGivenFields(given: JsonObject, faults: Faults): void {
   const schedule = isJsonObject(given.schedule) ? given.schedule : undefined;
-  if (!gives(given, 'instrument', 'amount', 'amounts', 'schedule', 'nextDate')) {
-    faults.add('', 'the update changes nothing; give instrument, amount, amounts, schedule or nextDate');
+  if (!CHANGEABLE_FIELDS.some((key) => gives(given, key) || faults.has(key))) {
+    faults.add('', `the update changes nothing; give at least one of ${CHANGEABLE_FIELDS.join(', ')}`);
   }
   if (schedule && Object.keys(schedule).length === 0) faults.add('schedule', 'is empty; give the fields to change');
   const [first, second] = [
