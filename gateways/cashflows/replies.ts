@@ -1,0 +1,182 @@
+import { z } from 'zod';
+import { classifyDecline } from '../card-scheme.js';
+import type { GatewayRequest, LookupResult, SendResult, Unknown, Verdict } from '../gateway.js';
+import { type JsonReply, succeeded } from '../json-call.js';
+import { lenient, minorUnitsOf, notSent, notUnderstood, replyText, unknown, webAddress } from '../results.js';
+import { parseJson } from '../transport.js';
+import { JOB_REFERENCE } from './terms.js';
+
+export const referenceSchema = z.union([z.string(), z.int().transform(String)]).pipe(z.string().regex(JOB_REFERENCE));
+
+const errorReportSchema = z.object({ errors: z.array(z.object({ code: replyText, message: replyText })) });
+
+const acquiringDetailsSchema = z
+  .string()
+  .transform(parseJson)
+  .pipe(z.object({ IssuerResponseCode: replyText, AcquirerResponseCode: replyText, Message: replyText }));
+
+/** A capture or a refund. */
+const transferSchema = z.object({
+  reference: referenceSchema,
+  status: z.string(),
+  refundNumber: replyText,
+  amountToCapture: replyText,
+  lastErrorReport: lenient(errorReportSchema),
+});
+
+const paymentSchema = z.object({
+  reference: referenceSchema,
+  status: z.string(),
+  steps: lenient(z.array(z.object({ status: replyText }))),
+  attributes: lenient(z.object({ cashFlowsAcquiringDetails: lenient(acquiringDetailsSchema) })),
+  lastErrorReport: lenient(errorReportSchema),
+  captures: lenient(z.array(transferSchema)),
+  refunds: lenient(z.array(transferSchema)),
+});
+
+const jobSchema = z.object({
+  data: z.object({
+    reference: referenceSchema,
+    paymentStatus: z.string(),
+    currency: replyText,
+    amountToCollect: replyText,
+    order: lenient(z.object({ orderNumber: replyText })),
+    parentPaymentJobReference: replyText,
+    flags: lenient(z.object({ recurringParent: lenient(z.boolean()) })),
+    payments: z.array(paymentSchema).default([]),
+  }),
+  links: lenient(z.object({ action: lenient(z.object({ url: webAddress })) })),
+});
+
+type Transfer = z.infer<typeof transferSchema>;
+type Payment = z.infer<typeof paymentSchema>;
+export type Job = z.infer<typeof jobSchema>['data'] & { actionUrl?: string };
+
+/** The address of one payment. Stored as the `data` of every verdict, so any of them can be followed up. */
+export type PaymentAddress = Record<'jobReference' | 'paymentReference', string>;
+
+const ACCEPTED = new Set(['Paid', 'Reserved', 'Verified']);
+const UNDECIDED = new Set(['Pending', 'Commissioned']);
+const REFUSED = new Set(['Failed', 'Rejected', 'Declined', 'Blocked', 'Expired', 'Cancelled']);
+
+/** A letter, a digit to ignore and two digits: blocked, authentication needed, fraud, unusable card details. */
+const HARD_ACQUIRER_CODE = /^(B\d{3}|D\d(49|90|91)|V\d(02|06|29|30))$/;
+/** A system fault or a suspected duplicate, which says nothing of whether the issuer approved. */
+const DOUBTFUL_ACQUIRER_CODE = /^(S\d{3}|V\d(33|54))$/;
+
+/**
+ * Errors that may follow an attempt on the card. Only the wording of Cashflows' errors is confirmed, not their codes.
+ * A charge's error that matches neither suspends the schedule, so nothing is sent again without a person.
+ */
+const DOUBTFUL_ERROR = /communicat|not unique|time.?out|timed out|invalid status/i;
+const DECLINE_ERROR = /payment has been refused/i;
+
+export function readJob(reply: JsonReply): Job | undefined {
+  const parsed = succeeded(reply) ? jobSchema.safeParse(reply.body).data : undefined;
+  return parsed && { ...parsed.data, actionUrl: parsed.links?.action?.url };
+}
+
+function wasAccepted({ status, steps = [] }: Payment): boolean {
+  return ACCEPTED.has(status) || steps.some((step) => ACCEPTED.has(step.status ?? ''));
+}
+
+/** A hosted page adds a payment to the job for each try. At most one succeeds. */
+export function decisivePayment({ payments }: Job): Payment | undefined {
+  return payments.find(wasAccepted) ?? payments.find(({ status }) => !REFUSED.has(status)) ?? payments.at(-1);
+}
+
+export function jobResult(job: Job): Verdict | Unknown {
+  const payment = decisivePayment(job);
+  const data = payment && { jobReference: job.reference, paymentReference: payment.reference };
+  return { ...jobOutcome(job, payment), gatewayId: job.reference, data };
+}
+
+function jobOutcome(job: Job, payment: Payment | undefined): Verdict | Unknown {
+  const isParent = job.flags?.recurringParent === true && job.parentPaymentJobReference === undefined;
+  // While a parent job is open the customer can try another card. Nobody can add a payment to a child job.
+  const followsPayment = UNDECIDED.has(job.paymentStatus) && payment && (!isParent || ACCEPTED.has(payment.status));
+  const status = followsPayment ? payment.status : job.paymentStatus;
+
+  if (UNDECIDED.has(status)) {
+    const redirect = isParent && job.actionUrl !== undefined ? { url: job.actionUrl } : undefined;
+    return { outcome: 'PENDING', code: status, redirect };
+  }
+  if (REFUSED.has(status)) return declineOf(status, payment);
+  const isCardCheck = minorUnitsOf(job.amountToCollect, job.currency) === 0;
+  if (!ACCEPTED.has(status) || (status === 'Verified' && !isCardCheck)) {
+    return unknown('Cashflows reported a status that is not understood.', status);
+  }
+  // A capture is an operation of its own, perhaps for less, so the charge that it follows stays an authorisation.
+  const onlyHeld = !isCardCheck && (status === 'Reserved' || (payment?.captures ?? []).length > 0);
+  const instrument = isParent ? { token: job.reference } : undefined;
+  return { outcome: onlyHeld ? 'AUTHORISED' : 'PAID', code: status, instrument };
+}
+
+function declineOf(status: string, payment: Payment | undefined): Verdict | Unknown {
+  if (payment && wasAccepted(payment)) return unknown('The payment was accepted and later undone.', status);
+  if (payment && !REFUSED.has(payment.status)) return unknown('The job has ended, but not its payment.', status);
+
+  const details = payment?.attributes?.cashFlowsAcquiringDetails;
+  const [error] = payment?.lastErrorReport?.errors ?? [];
+  const acquirerCode = details?.AcquirerResponseCode ?? '';
+  const code = [details?.IssuerResponseCode, acquirerCode].filter(Boolean).join('/') || (error?.code ?? status);
+  const message = details?.Message ?? error?.message;
+  if (DOUBTFUL_ACQUIRER_CODE.test(acquirerCode)) return unknown(message ?? 'The acquirer gave no verdict.', code);
+  const hard = status === 'Blocked' || HARD_ACQUIRER_CODE.test(acquirerCode);
+  return { ...classifyDecline({ responseCode: details?.IssuerResponseCode, hard }), code, message };
+}
+
+/** Anything but success. A capture, void or refund that Cashflows turns down is refused; a charge is invalid. */
+export function errorResult(reply: JsonReply, { operation }: GatewayRequest): SendResult {
+  const [error] = z.object({ errorReport: errorReportSchema }).safeParse(reply.body).data?.errorReport.errors ?? [];
+  if (!error || ![400, 403, 404].includes(reply.status)) return notUnderstood(reply);
+  const { code = `HTTP_${reply.status}`, message = 'Cashflows turned the request down.' } = error;
+  if (DOUBTFUL_ERROR.test(message)) return unknown(message, code);
+  if (operation !== 'CHARGE') return { outcome: 'HARD_DECLINE', code, message };
+  return DECLINE_ERROR.test(message) ? { outcome: 'SOFT_DECLINE', code, message } : notSent('INVALID', message, code);
+}
+
+function transferResult({ reference, status, lastErrorReport }: Transfer, data: PaymentAddress): Verdict | Unknown {
+  const trace = { gatewayId: reference, data, code: status };
+  if (status === 'Completed') return { outcome: 'PAID', ...trace };
+  if (status === 'Pending') return { outcome: 'PENDING', ...trace };
+  if (status === 'Failed') return { outcome: 'HARD_DECLINE', message: lastErrorReport?.errors[0]?.message, ...trace };
+  return { ...unknown('Cashflows reported a status that is not understood.'), ...trace };
+}
+
+/** The reply to a capture, void or refund that succeeded as a call. */
+export function followUpResult(reply: JsonReply, { operation }: GatewayRequest, data: PaymentAddress): SendResult {
+  const transfer = z.object({ data: transferSchema }).safeParse(reply.body).data?.data;
+  if (!transfer) return notUnderstood(reply);
+  if (operation !== 'VOID') return transferResult(transfer, data);
+  return transfer.status === 'Cancelled' ? { outcome: 'PAID', code: transfer.status, data } : notUnderstood(reply);
+}
+
+/** Finds a capture, void or refund on the job that it acts on. */
+export function findFollowUp(job: Job, request: GatewayRequest, knownId?: string): LookupResult {
+  const payment = decisivePayment(job);
+  if (!payment) return unknown('The payment job holds no payment.');
+  const data = { jobReference: job.reference, paymentReference: payment.reference };
+  const stillHeld = payment.status === 'Reserved';
+  const undecided = unknown('The payment does not show whether this operation reached it.', payment.status);
+
+  if (request.operation === 'VOID') {
+    if (payment.status === 'Cancelled') return { outcome: 'PAID', code: payment.status, data };
+    return stillHeld ? { outcome: 'NOT_FOUND' } : undecided;
+  }
+  if (request.operation === 'CAPTURE') {
+    // A capture carries no reference of ours. Each is final, so a payment has at most one that did not fail.
+    const captures = payment.captures?.filter(({ reference, status }) => reference === knownId || status !== 'Failed');
+    const capture = captures?.find(
+      ({ amountToCapture }) => minorUnitsOf(amountToCapture, request.currency) === request.amountMinor,
+    );
+    if (capture) return transferResult(capture, data);
+    return stillHeld && captures?.length === 0 ? { outcome: 'NOT_FOUND' } : undecided;
+  }
+  const refund = payment.refunds?.find(
+    ({ reference, refundNumber }) => refundNumber === request.reference || reference === knownId,
+  );
+  if (refund) return transferResult(refund, data);
+  const allNamed = payment.refunds?.every(({ refundNumber }) => refundNumber !== undefined) ?? false;
+  return allNamed && knownId === undefined ? { outcome: 'NOT_FOUND' } : undecided;
+}

@@ -1,0 +1,98 @@
+import { z } from 'zod';
+import type { InputFault } from '../../schedule/invalid-input.js';
+import type { Terms } from '../../schedule/terms.js';
+import { parseFields, schemaFaults } from '../checks.js';
+
+export const JOB_REFERENCE = /^\d{1,19}$/;
+
+export const instrumentSchema = z
+  .strictObject({
+    token: z.string(),
+    /** Default `PARENT_JOB`. A `CARD_TOKEN` only starts an initial payment, which makes the parent job. */
+    type: z.enum(['PARENT_JOB', 'CARD_TOKEN']).default('PARENT_JOB'),
+  })
+  .refine(({ token, type }) => type === 'CARD_TOKEN' || JOB_REFERENCE.test(token), {
+    path: ['token'],
+    error: "must be the parent payment job's reference, which is all digits",
+  });
+
+const count = z.coerce.number().int().min(1).max(9999);
+const series = { recurringExpiry: z.iso.date('must be a date, as yyyy-MM-dd'), recurringFrequency: count };
+const text = z.string().min(1).max(255).optional();
+
+const recurrenceCriteria = z.discriminatedUnion(
+  'recurrenceType',
+  [
+    z.strictObject({ recurrenceType: z.literal('Subscription'), ...series }),
+    z.strictObject({ recurrenceType: z.literal('Instalment'), ...series, instalments: count }),
+    z.strictObject({ recurrenceType: z.literal('Unscheduled') }),
+  ],
+  'must give the parent job\'s recurrenceType, "Subscription", "Instalment" or "Unscheduled", as in ' +
+    '{ "recurrenceType": "Subscription", "recurringExpiry": "2030-12-31", "recurringFrequency": 28 }',
+);
+
+export const optionsSchema = z.strictObject({
+  recurrenceCriteria,
+  locale: z
+    .string()
+    .regex(/^[a-z]{2}_[A-Z]{2}$/, 'must be written like en_GB')
+    .default('en_GB'),
+  billingAddress: z
+    .strictObject({
+      firstName: text,
+      lastName: text,
+      addressLine1: text,
+      addressLine2: text,
+      city: text,
+      stateProvince: text,
+      zipCode: text,
+      countryIso3166Alpha2: z
+        .string()
+        .regex(/^[A-Z]{2}$/, 'must be two capitals, such as GB')
+        .optional(),
+    })
+    .optional(),
+  /** Demanded of financial institutions. */
+  recipientDetails: z
+    .strictObject({
+      lastname: z.string().regex(/^[A-Za-z-]{2,64}$/, 'must be 2 to 64 letters and hyphens'),
+      dateOfBirth: z.iso.date('must be a date, as yyyy-MM-dd'),
+      postcode: z.string().regex(/^[A-Za-z\d ]{2,16}$/, 'must be 2 to 16 letters, digits and spaces'),
+      primaryAccountNumber: z.string().regex(/^[A-Za-z\d/-]{1,32}$/, 'must be 1 to 32 letters, digits, "/" and "-"'),
+    })
+    .optional(),
+});
+
+export type CashflowsOptions = z.infer<typeof optionsSchema>;
+
+export function termsFaults(terms: Terms): InputFault[] {
+  const options = parseFields(optionsSchema, terms.gatewayOptions ?? {}, 'gatewayOptions');
+  return [...instrumentFaults(terms), ...(options.success ? recurrenceFaults(terms, options.data) : options.faults)];
+}
+
+function instrumentFaults({ instrument, initialPayment }: Terms): InputFault[] {
+  if (!instrument) return [];
+  if (instrument.type === 'CARD_TOKEN' && !initialPayment) {
+    return [{ field: 'instrument.type', message: '"CARD_TOKEN" cannot be charged later. Add an initialPayment' }];
+  }
+  return schemaFaults(instrumentSchema, instrument, 'instrument');
+}
+
+function recurrenceFaults({ definition, instrument }: Terms, options: CashflowsOptions): InputFault[] {
+  const criteria = options.recurrenceCriteria;
+  const fault = (name: string, message: string): InputFault[] => [
+    { field: `gatewayOptions.recurrenceCriteria.${name}`, message },
+  ];
+  // An existing parent job has fixed the type, whatever the plan is.
+  const makesParent = !instrument || instrument.type === 'CARD_TOKEN';
+  if (makesParent && definition.totalAmountMinor !== undefined && criteria.recurrenceType !== 'Instalment') {
+    return fault('recurrenceType', `"${criteria.recurrenceType}" does not fit a totalAmount. Use "Instalment"`);
+  }
+  if (criteria.recurrenceType === 'Unscheduled') return [];
+
+  const { calendar, finalDate, endOn, startDate } = definition;
+  const lastFixedDate = calendar.type === 'fixed' ? calendar.dates.at(-1) : undefined;
+  const lastKnownDate = finalDate ?? endOn ?? lastFixedDate ?? startDate;
+  if (lastKnownDate === undefined || lastKnownDate <= criteria.recurringExpiry) return [];
+  return fault('recurringExpiry', `"${criteria.recurringExpiry}" is too early. Use ${lastKnownDate} or later`);
+}
