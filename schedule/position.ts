@@ -50,7 +50,7 @@ export function nextUnrolledDate(definition: Definition, position: Position): Ci
 /** Every episode from `position` on. Endless when the definition is. */
 export function* calendarEntries(terms: Terms, position: Position): Generator<CalendarEntry, void> {
   const { definition } = terms;
-  for (let at = position; at.index <= (at.lastIndex ?? Infinity); ) {
+  for (let at = position; at.index <= (at.lastIndex ?? Infinity);) {
     const unrolled = nextUnrolledDate(definition, at);
     if (unrolled === undefined) return;
     const date = rollToBusinessDay(unrolled, definition.businessDay);
@@ -116,7 +116,10 @@ export function withLastIndex(terms: Terms, position: Position): Position {
       );
     }
     if (endOn !== undefined && rollToBusinessDay(finalDate, terms.definition.businessDay) > endOn) {
-      throw InvalidInputError.at('schedule.finalDate', `"${finalDate}" falls after endOn, ${endOn}. Change one of them.`);
+      throw InvalidInputError.at(
+        'schedule.finalDate',
+        `"${finalDate}" falls after endOn, ${endOn}. Change one of them.`,
+      );
     }
   }
   return { ...position, lastIndex: position.index + positions.length - 2 };

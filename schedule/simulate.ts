@@ -41,7 +41,7 @@ export function simulate(scenario: Scenario): Simulation {
   const waiting = [...scenario.commands];
   const commands: Simulation['commands'] = [];
 
-  for (let now = scenario.now; ; ) {
+  for (let now = scenario.now; ;) {
     const wakeAt = Math.max(nextWakeWithoutChecks(record.state) ?? Infinity, now);
     const command = (waiting[0]?.at ?? Infinity) <= Math.min(wakeAt, until) ? waiting.shift() : undefined;
     if (command !== undefined) {
@@ -81,14 +81,22 @@ function nextWakeWithoutChecks(state: ScheduleState): Instant | undefined {
 
 type ScriptedOutcome = Scenario['outcomes'][number];
 
-function answer(state: ScheduleState, operation: Operation, outcomes: Iterator<ScriptedOutcome, undefined>): ScriptedOutcome {
+function answer(
+  state: ScheduleState,
+  operation: Operation,
+  outcomes: Iterator<ScriptedOutcome, undefined>,
+): ScriptedOutcome {
   if (operation.type !== 'CHARGE') return { outcome: 'PAID' };
   const scripted = outcomes.next().value ?? { outcome: 'PAID' };
   return scripted.outcome === 'PAID' && state.terms.capture === 'MANUAL' ? { outcome: 'AUTHORISED' } : scripted;
 }
 
 /** Returns the reason if the command is refused. A malformed one is a fault in the scenario, and throws. */
-function tryCommand(record: MemoryRecord, { type, input }: Scenario['commands'][number], now: Instant): string | undefined {
+function tryCommand(
+  record: MemoryRecord,
+  { type, input }: Scenario['commands'][number],
+  now: Instant,
+): string | undefined {
   const command = parseCommand(type, input, record.state.terms);
   try {
     record.apply({ type: 'command', command }, now);
@@ -99,7 +107,12 @@ function tryCommand(record: MemoryRecord, { type, input }: Scenario['commands'][
   }
 }
 
-function report({ state, episodes, operations, events }: MemoryRecord): Omit<Simulation, 'until' | 'commands' | 'warnings'> {
+function report({
+  state,
+  episodes,
+  operations,
+  events,
+}: MemoryRecord): Omit<Simulation, 'until' | 'commands' | 'warnings'> {
   const { currency, definition } = state.terms;
   const nextAt = nextAttempt(state)?.at;
   return {

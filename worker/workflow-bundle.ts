@@ -2,7 +2,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { dirname, extname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { DataConverter } from '@temporalio/common';
 import { bundleWorkflowCode, DefaultLogger, type WorkflowBundleOption } from '@temporalio/worker';
@@ -33,6 +33,7 @@ export async function bundleWorkflows(workflowsPath: string, encodesFailures: bo
   try {
     const { code } = await bundleWorkflowCode({
       workflowsPath,
+      payloadConverterPath: join(ROOT, 'workflows', `payload-converter${extname(THIS_FILE)}`),
       logger: new DefaultLogger('WARN', ({ message }) => complaints.push(message)),
       ...(encodesFailures && { failureConverterPath: join(ROOT, 'workflows', 'failure-converter.cjs') }),
     });

@@ -29,7 +29,17 @@ export function startingPoint(given: Terms, now: Instant): { terms: Terms; posit
     amountsFrom: 1,
     assignedMinor: 0,
   });
-  if (!isPaymentAlone(terms) && calendarEntries(terms, position).next().done) throw noEpisode(terms, position);
+  if (isPaymentAlone(terms)) return { terms, position };
+  if (calendarEntries(terms, position).next().done) throw noEpisode(terms, position);
+  if (
+    calendar.type === 'fixed' &&
+    [...calendarEntries(terms, position)].every(({ episode }) => episode.amountMinor === 0)
+  ) {
+    throw InvalidInputError.at(
+      'schedule.amounts',
+      'leave every episode at zero, so nothing would be charged. Give an amount.',
+    );
+  }
   return { terms, position };
 }
 

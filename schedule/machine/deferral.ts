@@ -20,7 +20,8 @@ export function deferEpisodes(draft: Draft, from: Instant): void {
   }
   const today = draft.dateOf(from);
   // A final date that has itself gone by must not be used again.
-  if (definition.finalDate !== undefined && definition.finalDate < today) after = laterDate(after, definition.finalDate);
+  if (definition.finalDate !== undefined && definition.finalDate < today)
+    after = laterDate(after, definition.finalDate);
   state.position = { ...position, after, nextDate: undefined };
 
   const { endOn } = definition;

@@ -52,7 +52,9 @@ export function retry(draft: Draft, { episode: index }: CommandOf<'retry'>): voi
   if (state.status === 'CANCELLED') throw new CommandRefusedError('A CANCELLED schedule is never charged again.');
   const unsettled = unsettledAttempt(state);
   if (unsettled !== undefined) {
-    throw new CommandRefusedError(`An attempt on episode ${unsettled.episode} is not settled. Wait for it, or resolve it.`);
+    throw new CommandRefusedError(
+      `An attempt on episode ${unsettled.episode} is not settled. Wait for it, or resolve it.`,
+    );
   }
   if (episode.status !== 'RETRYING' && episode.status !== 'FAILED') {
     refuseStatus(episode, 'Only a RETRYING or FAILED episode can be retried.');
@@ -73,7 +75,10 @@ export function resolve(draft: Draft, { episode: index, outcome, refund }: Comma
   const episode = namedEpisode(draft, index);
   const operation = operationToResolve(draft.state.operations, index, refund);
   if (operation === undefined) {
-    refuseStatus(episode, `It has no ${refund === undefined ? 'attempt' : `refund ${refund}`} that is UNKNOWN or PENDING.`);
+    refuseStatus(
+      episode,
+      `It has no ${refund === undefined ? 'attempt' : `refund ${refund}`} that is UNKNOWN or PENDING.`,
+    );
   }
   operation.resolved = true;
   emitAbout(draft, 'payment.resolved', operation, { outcome });
@@ -121,7 +126,9 @@ export function refund(draft: Draft, command: CommandOf<'refund'>): void {
   if (episode.status !== 'PAID') refuseStatus(episode, 'Only a PAID episode can be refunded.');
   if (state.terms.kind === 'PAYOUT') throw new CommandRefusedError('A payout cannot be refunded.');
   if (episode.reason === 'CHARGEBACK') {
-    throw new CommandRefusedError(`Episode ${episode.index} was charged back, so a refund would return the money twice.`);
+    throw new CommandRefusedError(
+      `Episode ${episode.index} was charged back, so a refund would return the money twice.`,
+    );
   }
   if (state.operations.length >= MAX_UNSETTLED_REFUNDS) {
     throw new CommandRefusedError(`${MAX_UNSETTLED_REFUNDS} refunds are unsettled. Wait for them, or resolve them.`);

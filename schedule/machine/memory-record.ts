@@ -36,4 +36,3 @@ export class MemoryRecord {
 function nameOf({ type, episode, number }: OperationKey): string {
   return `${type}/${episode}/${number}`;
 }
-

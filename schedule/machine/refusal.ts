@@ -18,5 +18,7 @@ export type Refusal = CommandRefusedError | NoSuchEpisodeError | InvalidInputErr
 
 /** Tells the caller's mistakes, which trying again cannot mend, from something having broken. */
 export function isRefusal(error: unknown): error is Refusal {
-  return error instanceof CommandRefusedError || error instanceof NoSuchEpisodeError || error instanceof InvalidInputError;
+  return (
+    error instanceof CommandRefusedError || error instanceof NoSuchEpisodeError || error instanceof InvalidInputError
+  );
 }

@@ -121,7 +121,8 @@ function applyNotSent(draft: Draft, operation: Operation, { cause }: NotSent): v
     settleFollowUp(draft, operation, 'HARD_DECLINE');
     return;
   }
-  const isAutomatic = operation.type === 'CHARGE' && (operation.trigger === 'SCHEDULE' || operation.trigger === 'RETRY');
+  const isAutomatic =
+    operation.type === 'CHARGE' && (operation.trigger === 'SCHEDULE' || operation.trigger === 'RETRY');
   const isStillWanted = cause !== 'INVALID' && mayResend(state, operation);
   if (!isAutomatic && isStillWanted) {
     if (cause === 'STATED') requeueUnderNewNumber(draft, operation);

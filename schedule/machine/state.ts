@@ -51,12 +51,7 @@ export interface OperationKey {
 
 export const UNSETTLED_STATUSES = ['QUEUED', 'SENT', 'PENDING', 'UNKNOWN', 'AUTHORISED'] as const;
 export type OperationStatus =
-  | (typeof UNSETTLED_STATUSES)[number]
-  | 'PAID'
-  | 'SOFT_DECLINE'
-  | 'HARD_DECLINE'
-  | 'NOT_SENT'
-  | 'VOIDED';
+  (typeof UNSETTLED_STATUSES)[number] | 'PAID' | 'SOFT_DECLINE' | 'HARD_DECLINE' | 'NOT_SENT' | 'VOIDED';
 
 /** One gateway call that moves or releases money, however many times it has to be sent. A `CHARGE` is an attempt. */
 export interface Operation extends OperationKey {

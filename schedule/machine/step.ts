@@ -29,7 +29,9 @@ export function subjectOf(state: ScheduleState, event: MachineEvent): { episode?
   if (event.type === 'chargeback') return { episode: event.episode };
   if (event.type !== 'command') return {};
   const { command } = event;
-  return { episode: 'episode' in command ? command.episode : command.type === 'update' ? state.hardDeclined : undefined };
+  return {
+    episode: 'episode' in command ? command.episode : command.type === 'update' ? state.hardDeclined : undefined,
+  };
 }
 
 /**

@@ -19,7 +19,10 @@ export function keepOverdueEpisodes(draft: Draft): void {
 
 function checkMissedPolicy(draft: Draft, missed: MissedPolicy | undefined): void {
   if (missed === 'DEFER' && draft.state.terms.definition.calendar.type === 'fixed') {
-    throw InvalidInputError.at('missed', '"DEFER" needs later dates, and a fixed schedule has none. Use SKIP or CHARGE.');
+    throw InvalidInputError.at(
+      'missed',
+      '"DEFER" needs later dates, and a fixed schedule has none. Use SKIP or CHARGE.',
+    );
   }
 }
 
@@ -28,7 +31,8 @@ export function pause(draft: Draft, { until, missed }: CommandOf<'pause'>): void
   if (state.status !== 'ACTIVE') {
     throw new CommandRefusedError(`Only an ACTIVE schedule can be paused, and this one is ${state.status}.`);
   }
-  if (until !== undefined && until <= now) throw InvalidInputError.at('until', 'has already passed. Give a later time.');
+  if (until !== undefined && until <= now)
+    throw InvalidInputError.at('until', 'has already passed. Give a later time.');
   checkMissedPolicy(draft, missed);
   withdrawQueuedAttempt(draft);
   keepOverdueEpisodes(draft);

@@ -1,6 +1,7 @@
 import { nextCalendarDate } from '../calendar.js';
 import { addDays, type CivilDate, laterDate } from '../civil-date.js';
 import type { Changes } from '../command.js';
+import { canonicalJson } from '../input/json.js';
 import { InvalidInputError } from '../invalid-input.js';
 import { formatMoney } from '../money.js';
 import { calendarEntries, listedAmount, nextUnrolledDate, withLastIndex } from '../position.js';
@@ -39,7 +40,7 @@ export function update(draft: Draft, changes: Changes): void {
 }
 
 function isSame(first: unknown, second: unknown): boolean {
-  return JSON.stringify(first) === JSON.stringify(second);
+  return canonicalJson(first ?? null) === canonicalJson(second ?? null);
 }
 
 /** Taken from the calendar, but with nothing sent yet. */
@@ -73,7 +74,8 @@ function changeDefinition(draft: Draft, given: Definition, nextDate: CivilDate |
   }
   if (!isSame(given.amountsMinor, old.amountsMinor) || (given.calendar.type === 'fixed' && !keepsDates)) {
     // Fixed dates pair with amounts by place, so the amounts of dates already behind are passed over with them.
-    const passed = given.calendar.type === 'fixed' ? given.calendar.dates.filter((date) => date < from).length : undefined;
+    const passed =
+      given.calendar.type === 'fixed' ? given.calendar.dates.filter((date) => date < from).length : undefined;
     state.position.amountsFrom = passed === undefined ? firstNotBegun(draft) : position.index - passed;
   }
   state.terms = { ...terms, definition: { ...given, startDate: given.startDate ?? old.startDate } };
@@ -111,7 +113,8 @@ function changeNextDate(draft: Draft, nextDate: CivilDate, isNewCalendar: boolea
 function changeAmounts(draft: Draft, amountsMinor: MinorUnits[]): void {
   const { state } = draft;
   const definition = { ...state.terms.definition, amountsMinor, totalAmountMinor: undefined };
-  state.terms = { ...state.terms, definition };
+  // A later definition that names no amount must fall back to this price, not to the one at creation.
+  state.terms = { ...state.terms, definition, amountMinor: amountsMinor.at(-1) };
   state.position.amountsFrom = firstNotBegun(draft);
 }
 
@@ -152,9 +155,8 @@ function repriceOwedEpisodes(draft: Draft): void {
 
 function changeInstrument(draft: Draft, instrument: Instrument): void {
   const { state } = draft;
-  const sorted = (fields: object | undefined): unknown => Object.entries(fields ?? {}).sort();
   // Submitting the same card again must not lift a hard decline or the caps on declines.
-  if (isSame(sorted(instrument), sorted(state.terms.instrument))) return;
+  if (isSame(instrument, state.terms.instrument)) return;
   const { hardDeclined } = state;
   state.terms = { ...state.terms, instrument };
   Object.assign(state, { declines: [], declinesInARow: 0, adviceUntil: undefined, hardDeclined: undefined });

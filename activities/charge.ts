@@ -1,0 +1,291 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { GatewayRequest, LookupResult, NotSent, SendResult, Unknown, Verdict } from '../gateways/gateway.js';
+import { haltGateway, haltMessage } from '../ledger/gateway-halts.js';
+import { type Changed, NoSuchScheduleError } from '../ledger/ledger.js';
+import type { StoredOperation, StoredSchedule } from '../ledger/records.js';
+import { type Cause, MachineFailedError, type ScheduleTransaction } from '../ledger/schedule-transaction.js';
+import { type Instant, MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
+import { redactCardNumbers } from '../schedule/input/card-number.js';
+import { dueOperation, mayResend } from '../schedule/machine/outlook.js';
+import { isUnsettled, type OperationKey } from '../schedule/machine/state.js';
+import type { Known } from '../workflows/contract.js';
+import { keepTrace, recordAnswer, storedOperation } from './answers.js';
+import type { ActivityContext } from './context.js';
+import { GatewayBusyError, type GatewayLane } from './gateway-lane.js';
+import { suspendIfLedgerBehind } from './ledger-check.js';
+import {
+  absenceProvableFrom,
+  endSend,
+  grantPermit,
+  isStillDeduped,
+  type Permit,
+  PERMIT_LIFETIME_MS,
+  presumeSentIfRestored,
+} from './permits.js';
+
+/** For how long a gateway's answer is held in memory while the ledger is down. It may be the only copy. */
+const RECORDING_PATIENCE_MS = 15 * MINUTE_MS;
+
+/** Nothing was sent, for a reason that time can mend. Temporal tries the activity again, with back-off. */
+export class GatewayFaultError extends Error {
+  override readonly name = 'GatewayFaultError';
+
+  constructor(
+    gateway: string,
+    readonly fault: NotSent,
+  ) {
+    super(`Nothing was sent to "${gateway}": ${redactCardNumbers(fault.message)}`);
+  }
+}
+
+/** What to do once a transaction has committed. */
+type Next =
+  | { step: 'done' }
+  | { step: 'fault'; fault: NotSent }
+  | { step: 'send'; permit: Permit; isResend: boolean }
+  | { step: 'investigate'; stored: StoredOperation; doubt?: Unknown };
+
+/**
+ * One run of the charge activity: ticks the machine, then sends or asks after the one operation that is due. This is
+ * the only code that calls a gateway to move money, for charges, captures, voids and refunds alike.
+ *
+ * Any number of these may run at once for one schedule, and any may die or freeze between two lines. So each
+ * transaction decides from the ledger alone.
+ */
+export class ChargeRun {
+  private stored?: StoredSchedule;
+  private slotAt: Instant = Infinity;
+
+  constructor(
+    private readonly context: ActivityContext,
+    private readonly lane: GatewayLane,
+    private readonly known: Known,
+    private readonly clock: () => Instant,
+  ) {}
+
+  async run(): Promise<StoredSchedule> {
+    this.slotAt = await this.lane.takeTurn('send');
+    const first = await this.context.ledger.change(this.known.id, (transaction) => this.begin(transaction));
+    this.stored = first.stored;
+    let next = first.value;
+    while (next.step !== 'done') {
+      if (next.step === 'fault') throw new GatewayFaultError(this.lane.name, next.fault);
+      next = await (next.step === 'send'
+        ? this.send(next.permit, next.isResend)
+        : this.investigate(next.stored, next.doubt));
+    }
+    return this.stored;
+  }
+
+  private get cause(): Cause {
+    return { actor: 'workflow', now: this.clock() };
+  }
+
+  private async begin(transaction: ScheduleTransaction): Promise<Next> {
+    const { cause, lane } = this;
+    if (await suspendIfLedgerBehind(transaction, this.known, cause.now)) return { step: 'done' };
+    await transaction.apply({ type: 'tick' }, cause);
+    const due = dueOperation(transaction.state, cause.now);
+    if (due === undefined) return { step: 'done' };
+    const stored = await storedOperation(transaction, due);
+
+    const halt = await haltMessage(transaction.db, lane);
+    if (halt !== undefined) {
+      const message = `the gateway is halted until its credentials are put right (${halt})`;
+      return this.notSent(transaction, stored, { outcome: 'NOT_SENT', fault: 'CREDENTIALS', message });
+    }
+    if (due.status !== 'QUEUED') return { step: 'investigate', stored };
+    if (await presumeSentIfRestored(transaction, stored, cause.now)) {
+      await transaction.apply({ type: 'sent', operation: due, checkAt: cause.now }, cause);
+      const message = 'The ledger was restored from a backup, and this may already have been sent.';
+      return { step: 'investigate', stored, doubt: { outcome: 'UNKNOWN', message } };
+    }
+    return {
+      step: 'send',
+      permit: await grantPermit(transaction, stored, lane.gateway.abilities, cause),
+      isResend: false,
+    };
+  }
+
+  private async send(permit: Permit, isResend: boolean): Promise<Next> {
+    const result = await this.callGateway(permit);
+    return this.record(permit.operation, result, async (transaction, stored) => {
+      endSend(stored.dispatch, permit, result.outcome === 'NOT_SENT', this.clock());
+      const isLate = stored.operation.status !== 'SENT' || stored.dispatch.permits !== permit.number;
+      if (isLate) transaction.markUntold();
+      if (result.outcome === 'NOT_SENT') return this.notSent(transaction, stored, result);
+      if (result.outcome !== 'UNKNOWN' || isResend || isLate) return this.answer(transaction, stored, result);
+      // Most lost replies are explained by one look-up or resend, before anyone need hear of them.
+      keepTrace(stored, result);
+      return { step: 'investigate', stored, doubt: result };
+    });
+  }
+
+  private async callGateway({ request, at }: Permit): Promise<SendResult> {
+    const unsent = (message: string): NotSent => ({ outcome: 'NOT_SENT', fault: 'UNAVAILABLE', message });
+    try {
+      await this.lane.keepPace(this.slotAt);
+    } catch (error) {
+      return unsent(error instanceof GatewayBusyError ? error.message : 'its rate limit could not be read');
+    }
+    if (this.clock() - at > PERMIT_LIFETIME_MS) return unsent('the worker was held up until its permit ran out');
+    return this.guarded(request, () => this.lane.gateway.send(request));
+  }
+
+  private async investigate({ operation, dispatch }: StoredOperation, doubt?: Unknown): Promise<Next> {
+    const { gateway } = this.lane;
+    const { abilities } = gateway;
+    const request = dispatch.request as GatewayRequest;
+    // After a send in this run, the turn taken at its start has been used.
+    const hasTurn = await this.turn('lookUp', doubt !== undefined || abilities.lookupsPerSecond !== undefined);
+    const askedAt = this.clock();
+    const lookUp = hasTurn ? gateway.lookUp?.bind(gateway) : undefined;
+    const found =
+      lookUp &&
+      (await this.guarded(request, () => lookUp(request, { gatewayId: dispatch.gatewayId, data: dispatch.data })));
+    const verdict = found && asVerdict(found);
+    const wantsResend =
+      verdict === undefined && operation.status !== 'PENDING' && isStillDeduped(dispatch, abilities, askedAt);
+    const hasResendTurn = wantsResend && !isTurnedAway(found) && (await this.turn('send', true));
+
+    return this.record(operation, found, async (transaction, stored) => {
+      if (!isUnsettled(stored.operation)) transaction.markUntold();
+      if (verdict !== undefined) return this.answer(transaction, stored, verdict);
+      // Someone else has sent or settled it since it was read, and will record the rest.
+      const { status } = stored.operation;
+      if (
+        stored.dispatch.permits !== dispatch.permits ||
+        (status !== 'SENT' && status !== 'UNKNOWN' && status !== 'PENDING')
+      ) {
+        return { step: 'done' };
+      }
+      const { cause } = this;
+      const unacknowledged = status !== 'PENDING' && stored.dispatch.gatewayId === undefined;
+      const provableFrom =
+        found?.outcome === 'NOT_FOUND' && unacknowledged ? absenceProvableFrom(stored.dispatch, abilities) : Infinity;
+      if (askedAt >= provableFrom) {
+        stored.dispatch.sends = [];
+        const result = { outcome: 'NOT_SENT', cause: 'ABSENT', message: 'The gateway never received it.' } as const;
+        await transaction.apply({ type: 'result', operation, result }, cause);
+        return { step: 'done' };
+      }
+      const isSafe = status !== 'PENDING' && isStillDeduped(stored.dispatch, abilities, cause.now);
+      if (hasResendTurn && isSafe && mayResend(transaction.state, stored.operation)) {
+        return { step: 'send', permit: await grantPermit(transaction, stored, abilities, cause), isResend: true };
+      }
+      const unknown = doubt ?? (found?.outcome === 'UNKNOWN' ? found : NO_WORD);
+      await recordAnswer(transaction, operation, unknown, cause, provableFrom === Infinity ? undefined : provableFrom);
+      return { step: 'done' };
+    });
+  }
+
+  /** Without a turn the call is left for the next check. */
+  private async turn(kind: 'send' | 'lookUp', isNeeded: boolean): Promise<boolean> {
+    try {
+      if (isNeeded) this.slotAt = await this.lane.takeTurn(kind);
+      return true;
+    } catch (error) {
+      if (error instanceof GatewayBusyError) return false;
+      throw error;
+    }
+  }
+
+  private async answer(
+    transaction: ScheduleTransaction,
+    stored: StoredOperation,
+    answer: Verdict | Unknown,
+  ): Promise<Next> {
+    await recordAnswer(transaction, stored.operation, answer, this.cause);
+    return { step: 'done' };
+  }
+
+  /** One call that never left clears the operation only if no other may have. */
+  private async notSent(transaction: ScheduleTransaction, stored: StoredOperation, fault: NotSent): Promise<Next> {
+    const { operation, dispatch } = stored;
+    if (dispatch.sends.length > 0 || operation.status === 'PENDING') return this.answer(transaction, stored, NO_WORD);
+    const isInvalid = fault.fault === 'INVALID';
+    const result = {
+      code: fault.code,
+      message: redactCardNumbers(fault.message),
+      cause: isInvalid ? 'INVALID' : 'FAULT',
+    } as const;
+    await transaction.apply({ type: 'result', operation, result: { outcome: 'NOT_SENT', ...result } }, this.cause);
+    return isInvalid ? { step: 'done' } : { step: 'fault', fault };
+  }
+
+  private async guarded<Result extends LookupResult>(
+    request: GatewayRequest,
+    call: () => Promise<Result>,
+  ): Promise<Result | Unknown> {
+    try {
+      return await call();
+    } catch (error) {
+      // Only the frames are logged, because the message of an unexpected error could quote a token.
+      const frames =
+        error instanceof Error ? error.stack?.split('\n').filter((line) => /^\s+at /.test(line)) : undefined;
+      this.context.logger.error(
+        { gateway: this.lane.name, reference: request.reference, frames },
+        'gateway adapter threw',
+      );
+      return { outcome: 'UNKNOWN', message: 'The gateway adapter failed part-way through the call.' };
+    }
+  }
+
+  /** Records a gateway's answer, waiting out a ledger outage rather than dropping it. `work` must be safe to repeat. */
+  private async record(
+    key: OperationKey,
+    result: LookupResult | undefined,
+    work: (transaction: ScheduleTransaction, stored: StoredOperation) => Promise<Next>,
+  ): Promise<Next> {
+    const { ledger, logger, onResult } = this.context;
+    const fault = result?.outcome === 'NOT_SENT' ? result : undefined;
+    const { value, stored } = await patiently(() =>
+      ledger.change(this.known.id, async (transaction) => {
+        if (fault?.fault === 'CREDENTIALS') await haltGateway(transaction.db, this.lane, fault.message, this.clock());
+        const operation = await storedOperation(transaction, key);
+        return { next: await work(transaction, operation), operation };
+      }),
+    );
+    this.stored = stored;
+    if (result === undefined) return value.next;
+    const { reference, operation } = value.operation;
+    const fields = {
+      scheduleId: this.known.id,
+      gateway: this.lane.name,
+      reference,
+      episode: key.episode,
+      operation: key.type,
+    };
+    if (fault?.fault === 'CREDENTIALS') logger.error(fields, 'gateway rejected our credentials and is halted');
+    else logger.info({ ...fields, outcome: result.outcome }, 'gateway answered');
+    onResult?.({ gateway: this.lane.name, operation, outcome: result.outcome });
+    if (fault?.fault === 'RATE_LIMITED') await this.lane.holdFor(fault.retryAfterSeconds ?? 1);
+    return value.next;
+  }
+}
+
+const NO_WORD: Unknown = {
+  outcome: 'UNKNOWN',
+  message: 'It was sent, and the gateway has not said what became of it.',
+};
+
+function asVerdict(result: LookupResult): Verdict | undefined {
+  return result.outcome === 'UNKNOWN' || result.outcome === 'NOT_SENT' || result.outcome === 'NOT_FOUND'
+    ? undefined
+    : result;
+}
+
+function isTurnedAway(result: LookupResult | undefined): boolean {
+  return result?.outcome === 'NOT_SENT' && (result.fault === 'CREDENTIALS' || result.fault === 'RATE_LIMITED');
+}
+
+async function patiently<Value>(commit: () => Promise<Changed<Value>>): Promise<Changed<Value>> {
+  for (const deadline = Date.now() + RECORDING_PATIENCE_MS; ; await sleep(SECOND_MS)) {
+    try {
+      return await commit();
+    } catch (error) {
+      const isHopeless = error instanceof MachineFailedError || error instanceof NoSuchScheduleError;
+      if (isHopeless || Date.now() > deadline) throw error;
+    }
+  }
+}

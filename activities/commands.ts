@@ -1,0 +1,125 @@
+import { z } from 'zod';
+import { fingerprintOf } from '../ledger/reference.js';
+import { type Cause, MachineFailedError, type ScheduleTransaction } from '../ledger/schedule-transaction.js';
+import type { Instant } from '../schedule/civil-date.js';
+import { type Command, COMMAND_TYPES } from '../schedule/command.js';
+import { redactCardNumbers } from '../schedule/input/card-number.js';
+import { commandReason, parseCommand } from '../schedule/input/command.js';
+import { canonicalJson } from '../schedule/input/json.js';
+import { quote } from '../schedule/input/quote.js';
+import { InvalidInputError } from '../schedule/invalid-input.js';
+import { operationToResolve } from '../schedule/machine/episode-commands.js';
+import { CommandRefusedError, NoSuchEpisodeError } from '../schedule/machine/refusal.js';
+import type { StepResult } from '../schedule/machine/state.js';
+import { type CommandAccepted, type CommandRefusal, SIGNAL_COMMANDS } from '../workflows/contract.js';
+import type { Message } from '../workflows/inbox.js';
+import type { ActivityContext } from './context.js';
+import { checkAgainstGateway } from './registration.js';
+
+export type CommandMessage = Omit<Message, 'answer'>;
+export type CommandResult = { accepted: CommandAccepted } | { refusal: CommandRefusal };
+
+const label = z.string().regex(/^[^\p{Cc}\p{Cs}]{1,300}$/u);
+const optionsSchema = z.object({ key: label.optional(), actor: label.optional(), expiresAt: z.number().optional() });
+
+class KeyReusedError extends Error {}
+
+/**
+ * Obeys or refuses one command, inside the schedule's transaction. By the time this commits, the ledger denies the
+ * permit for anything that the command called off.
+ */
+export async function obeyCommand(
+  context: Pick<ActivityContext, 'gateways' | 'logger'>,
+  transaction: ScheduleTransaction,
+  message: CommandMessage,
+  { now, ledgerWasBehind }: { now: Instant; ledgerWasBehind: boolean },
+): Promise<CommandResult> {
+  const { via, name, input, defaultKey } = message;
+  const options = optionsSchema.safeParse(message.options ?? {});
+  const { key = fingerprintOf(defaultKey), actor = via, expiresAt = Infinity } = options.data ?? {};
+  const cause = { actor, now, note: commandReason(input) };
+  try {
+    const type = (via === 'signal' ? SIGNAL_COMMANDS : COMMAND_TYPES).find((known) => known === name);
+    if (type === undefined) {
+      throw InvalidInputError.at('', `${quote(name)} is not a signal; use ${SIGNAL_COMMANDS.join(', ')}`);
+    }
+    if (!options.success) throw InvalidInputError.at('', 'the second argument must be { key?, actor?, expiresAt? }');
+    const command = parseCommand(type, input, transaction.state.terms);
+
+    const fingerprint = fingerprintOf(canonicalJson([type, input ?? {}]));
+    const receipt = await transaction.receipt(`command/${key}`);
+    if (receipt !== undefined && receipt.fingerprint !== fingerprint) throw new KeyReusedError();
+    if (receipt !== undefined) return { accepted: receipt.result as CommandAccepted };
+
+    if (Date.now() > expiresAt) throw new CommandRefusedError('The command arrived after its caller stopped waiting.');
+    if (ledgerWasBehind && type !== 'cancel') {
+      throw new CommandRefusedError(
+        'The ledger was restored from a backup, so the schedule is suspended. Review it first.',
+      );
+    }
+    const accepted = await apply(context, transaction, command, cause);
+    await transaction.keepReceipt(`command/${key}`, { fingerprint, result: accepted }, now);
+    return { accepted };
+  } catch (error) {
+    const refusal = refusalFor(error);
+    if (refusal.type === 'Broken')
+      context.logger.error({ err: error, scheduleId: transaction.state.id }, 'command failed');
+    if (via === 'signal') await recordIgnoredSignal(transaction, message, refusal, cause);
+    return { refusal };
+  }
+}
+
+async function apply(
+  { gateways }: Pick<ActivityContext, 'gateways'>,
+  transaction: ScheduleTransaction,
+  command: Command,
+  cause: Cause,
+): Promise<CommandAccepted> {
+  const before = transaction.state;
+  const checkGateway = ({ state: { terms } }: StepResult): void => {
+    if (command.type === 'update') checkAgainstGateway(gateways, terms);
+    if (command.type === 'refund' && gateways.get(terms.gateway)?.gateway.abilities.refund === false) {
+      throw new CommandRefusedError(`Gateway "${terms.gateway}" cannot refund. Use the gateway's own portal.`);
+    }
+  };
+  const effects = await transaction.apply({ type: 'command', command }, cause, checkGateway);
+  if (command.type === 'resolve' && command.gatewayId !== undefined) {
+    const resolved = operationToResolve(before.operations, command.episode, command.refund);
+    const stored = resolved && (await transaction.operation(resolved));
+    if (stored !== undefined) stored.dispatch.gatewayId = command.gatewayId;
+  }
+  const queued = effects.operations.find(({ status }) => status === 'QUEUED');
+  return {
+    operation: queued && { type: queued.type, episode: queued.episode, number: queued.number },
+    inFlight: transaction.state.operations
+      .filter(({ status }) => status === 'SENT' || status === 'PENDING' || status === 'UNKNOWN')
+      .map(({ type, episode, number }) => ({ type, episode, number }))
+      .map((key) => ({ ...key, reference: transaction.referenceOf(key) })),
+  };
+}
+
+/** Anything else is a fault in the database, and is thrown on so that the activity is tried again. */
+function refusalFor(error: unknown): CommandRefusal {
+  if (error instanceof InvalidInputError) return { type: 'InvalidInput', message: error.message, faults: error.faults };
+  if (error instanceof CommandRefusedError) return { type: 'CommandRefused', message: error.message };
+  if (error instanceof NoSuchEpisodeError) return { type: 'NotFound', message: error.message };
+  if (error instanceof KeyReusedError) {
+    return { type: 'KeyReused', message: 'That idempotency key was used for another command. Use a new key.' };
+  }
+  if (error instanceof MachineFailedError) return { type: 'Broken', message: error.message };
+  throw error;
+}
+
+/** A signal has no caller to tell, so its refusal goes into the event log, once however often the activity repeats. */
+async function recordIgnoredSignal(
+  transaction: ScheduleTransaction,
+  { name, defaultKey }: CommandMessage,
+  refusal: CommandRefusal,
+  cause: Cause,
+): Promise<void> {
+  const key = `ignored/${fingerprintOf(defaultKey)}`;
+  if ((await transaction.receipt(key)) !== undefined) return;
+  await transaction.keepReceipt(key, { fingerprint: '', result: {} }, cause.now);
+  const data = { signal: redactCardNumbers(name.slice(0, 50)), reason: redactCardNumbers(refusal.message) };
+  transaction.record({ type: 'schedule.signal_ignored', data }, cause);
+}

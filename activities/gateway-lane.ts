@@ -1,0 +1,104 @@
+import { createHash } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Gateway } from '../gateways/gateway.js';
+import { createGateways, type GatewayEntry, type GatewayRegistryOptions } from '../gateways/registry.js';
+import type { GatewayIdentity } from '../ledger/gateway-halts.js';
+import type { Ledger } from '../ledger/ledger.js';
+import { bookSlot, holdSlots } from '../ledger/rate-buckets.js';
+import { HOUR_MS, type Instant, SECOND_MS } from '../schedule/civil-date.js';
+import { canonicalJson } from '../schedule/input/json.js';
+
+/** A longer wait is spent in Temporal, where it holds no activity slot. */
+const MAX_SLOT_WAIT_MS = 5 * SECOND_MS;
+/** Calls are spaced a little wider than the limit, to leave room for the jitter between a slot and its arrival. */
+const RATE_MARGIN = 0.95;
+const SLOT_TOLERANCE_MS = 40;
+const MAX_REBOOKINGS = 2;
+const MAX_HOLD_MS = HOUR_MS;
+
+/** The gateway has no room for a call just now. Nothing was sent. */
+export class GatewayBusyError extends Error {
+  override readonly name = 'GatewayBusyError';
+
+  constructor(
+    message: string,
+    readonly retryInMs?: number,
+  ) {
+    super(message);
+  }
+}
+
+/** One gateway as this process uses it: its rate, its share of the worker, and any wait that it has asked for. */
+export class GatewayLane implements GatewayIdentity {
+  private callsUnderWay = 0;
+  private heldUntil: Instant = 0;
+
+  constructor(
+    readonly name: string,
+    readonly gateway: Gateway,
+    readonly settingsDigest: string,
+    private readonly ledger: Ledger,
+  ) {}
+
+  /** Keeps a gateway that hangs from taking the slots that the others need. */
+  async withinShare<Value>(share: number, work: () => Promise<Value>): Promise<Value> {
+    if (this.callsUnderWay >= share) throw new GatewayBusyError(`${share} calls to "${this.name}" are under way.`);
+    this.callsUnderWay += 1;
+    try {
+      return await work();
+    } finally {
+      this.callsUnderWay -= 1;
+    }
+  }
+
+  /** Waits until a call may be made, and returns the time of its slot. */
+  async takeTurn(kind: 'send' | 'lookUp'): Promise<Instant> {
+    const heldMs = this.heldUntil - Date.now();
+    if (heldMs > 0) throw new GatewayBusyError(`"${this.name}" asked for a wait.`, heldMs * (1 + Math.random()));
+    const { ratePerSecond, lookupsPerSecond } = this.gateway.abilities;
+    if (kind === 'lookUp' && lookupsPerSecond !== undefined)
+      await this.awaitSlot(`${this.name}/look-ups`, lookupsPerSecond);
+    return ratePerSecond === undefined ? Infinity : this.awaitSlot(this.name, ratePerSecond);
+  }
+
+  /** Calls that were held up after their slots would reach the gateway in a bunch, so they take new ones. */
+  async keepPace(slotAt: Instant): Promise<void> {
+    for (let at = slotAt, tries = 0; Date.now() - at > SLOT_TOLERANCE_MS && tries < MAX_REBOOKINGS; tries += 1) {
+      at = await this.takeTurn('send');
+    }
+  }
+
+  /** Honours Retry-After: here at once, and through the ledger on every worker that shares a rate. */
+  async holdFor(seconds: number): Promise<void> {
+    this.heldUntil = Math.max(this.heldUntil, Date.now() + Math.min(seconds * SECOND_MS, MAX_HOLD_MS));
+    if (this.gateway.abilities.ratePerSecond !== undefined) await holdSlots(this.ledger, this.name, this.heldUntil);
+  }
+
+  private async awaitSlot(bucket: string, perSecond: number): Promise<Instant> {
+    const slot = await bookSlot(this.ledger, bucket, perSecond * RATE_MARGIN, MAX_SLOT_WAIT_MS);
+    if (!slot.granted) {
+      throw new GatewayBusyError(`Waiting in line for the rate limit of "${this.name}".`, slot.comeBackAt - Date.now());
+    }
+    if (slot.at > Date.now()) await sleep(slot.at - Date.now());
+    return slot.at;
+  }
+}
+
+export type GatewayLanes = ReadonlyMap<string, GatewayLane>;
+
+/** Builds the configured gateways. Throws `InvalidInputError` if their settings are wrong. */
+export function openGateways(
+  ledger: Ledger,
+  entries: Record<string, GatewayEntry>,
+  options?: GatewayRegistryOptions,
+): GatewayLanes {
+  const lanes = [...createGateways(entries, options)].map(([name, gateway]) => {
+    // Cut this short, the digest tells settings apart but could never confirm a guessed secret.
+    const digest = createHash('sha256')
+      .update(ledger.identity + canonicalJson(entries[name]))
+      .digest('hex')
+      .slice(0, 6);
+    return new GatewayLane(name, gateway, digest, ledger);
+  });
+  return new Map(lanes.map((lane) => [lane.name, lane]));
+}

@@ -1,0 +1,84 @@
+import type { GatewayAbilities, GatewayRequest } from '../gateways/gateway.js';
+import type { Dispatch, StoredOperation } from '../ledger/records.js';
+import { lostSpan } from '../ledger/restoration.js';
+import type { Cause, ScheduleTransaction } from '../ledger/schedule-transaction.js';
+import { type Instant, MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
+import type { OperationKey } from '../schedule/machine/state.js';
+import { buildRequest } from './gateway-request.js';
+
+// The rules for when a request may leave. docs/reliability.md gives the argument for them.
+
+/** A permit not used within this time is given back. */
+export const PERMIT_LIFETIME_MS = 20 * SECOND_MS;
+/** Covers the difference between our clock and the gateway's at the end of its memory for references. */
+const DEDUPE_MARGIN_MS = 5 * MINUTE_MS;
+
+export interface Permit {
+  operation: OperationKey;
+  number: number;
+  at: Instant;
+  request: GatewayRequest;
+}
+
+/** Claims the reference and stores the request. Nothing may be sent until the transaction has committed. */
+export async function grantPermit(
+  transaction: ScheduleTransaction,
+  { operation, dispatch }: StoredOperation,
+  { timeoutMs }: GatewayAbilities,
+  cause: Cause,
+): Promise<Permit> {
+  const { now } = cause;
+  // While any earlier send may have arrived, the request must not change. If none has, it is built afresh.
+  const earlier = dispatch.sends.length > 0 ? (dispatch.request as GatewayRequest | undefined) : undefined;
+  const request = earlier ?? (await buildRequest(transaction, operation, now));
+  dispatch.request = request;
+  dispatch.merchantRef = request.merchantRef;
+  dispatch.permits += 1;
+  dispatch.sends.push({ permit: dispatch.permits, at: now });
+  await transaction.apply({ type: 'sent', operation, checkAt: now + PERMIT_LIFETIME_MS + timeoutMs }, cause);
+  return { operation, number: dispatch.permits, at: now, request };
+}
+
+/** Safe to repeat, because a commit that seemed to fail may have succeeded. */
+export function endSend(dispatch: Dispatch, permit: Permit, provablyUnsent: boolean, now: Instant): void {
+  if (provablyUnsent) dispatch.sends = dispatch.sends.filter((send) => send.permit !== permit.number);
+  for (const send of dispatch.sends) if (send.permit === permit.number) send.endedAt ??= now;
+}
+
+/** Whether the gateway will still know the reference when another send reaches it. */
+export function isStillDeduped({ sends }: Dispatch, abilities: GatewayAbilities, now: Instant): boolean {
+  const { dedupeWindowMs, timeoutMs } = abilities;
+  const firstAt = Math.min(...sends.map(({ at }) => at));
+  return dedupeWindowMs > 0 && now + PERMIT_LIFETIME_MS + timeoutMs + DEDUPE_MARGIN_MS < firstAt + dedupeWindowMs;
+}
+
+/**
+ * The time from which a look-up that finds nothing proves that the operation never arrived. There is none while any
+ * sender has not recorded its end, since a timeout cannot tell a dead worker from a frozen one.
+ */
+export function absenceProvableFrom({ sends }: Dispatch, { arrivalWindowMs }: GatewayAbilities): Instant {
+  return Math.max(0, ...sends.map(({ endedAt = Infinity }) => endedAt + arrivalWindowMs));
+}
+
+/**
+ * If the ledger was restored from a backup and could have lost a send of this operation, notes that send as if it
+ * had been recorded, and returns true. It is then looked up like any other in doubt.
+ */
+export async function presumeSentIfRestored(
+  transaction: ScheduleTransaction,
+  { operation, dispatch }: StoredOperation,
+  now: Instant,
+): Promise<boolean> {
+  const { doubtedThrough = -1 } = transaction.state;
+  const span = await lostSpan(transaction.db);
+  if (span === undefined && doubtedThrough < 0) return false;
+  const episode = await transaction.episode(operation.episode);
+  if (episode === undefined || episode.confirmedUnsent === true) return false;
+  // A schedule created since the restoration has lost nothing.
+  const wasDue = span !== undefined && transaction.stored.createdAt <= span.to && episode.dueAt <= span.to;
+  if (!wasDue && operation.episode > doubtedThrough) return false;
+  dispatch.request = await buildRequest(transaction, operation, now);
+  dispatch.permits += 1;
+  dispatch.sends.push({ permit: dispatch.permits, at: Math.min(episode.dueAt, now), endedAt: now });
+  return true;
+}

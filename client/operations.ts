@@ -1,0 +1,64 @@
+import type { CommandType } from '../schedule/command.js';
+import type { CommandInput } from '../schedule/input/command-schemas.js';
+import type { ScheduleRequest } from '../schedule/input/request-schema.js';
+import type { EventType, ScheduleStatus } from '../schedule/vocabulary.js';
+import type { CommandResult, CreatedSchedule, Episode, Page, Schedule, ScheduleEvent } from './resources.js';
+
+export const DEFAULT_PAGE_SIZE = 50;
+export const MAX_PAGE_SIZE = 500;
+export const DEFAULT_UPCOMING = 12;
+export const MAX_UPCOMING = 1000;
+
+export interface PageOptions {
+  /** The `nextCursor` of the previous page. */
+  cursor?: string;
+  /** Default 50, at most 500. */
+  limit?: number;
+}
+
+/** Newest first; with a due filter, soonest due first. */
+export interface ScheduleFilter extends PageOptions {
+  status?: ScheduleStatus[];
+  /** The customer's `reference`. */
+  customer?: string;
+  gateway?: string;
+  /** Part of the id, or of the customer's reference, name or email. */
+  search?: string;
+  needsAttention?: boolean;
+  /** An instant with its offset, or a date in UTC. Inclusive. */
+  dueFrom?: string;
+  /** An instant with its offset, or a date in UTC. Exclusive. */
+  dueBefore?: string;
+}
+
+export interface EpisodeFilter extends PageOptions {
+  /** How many episodes still in the calendar follow those that have begun. Default 12, at most 1,000. */
+  upcoming?: number;
+}
+
+export interface EventFilter extends PageOptions {
+  scheduleId?: string;
+  type?: EventType;
+  /** Default `oldest`. */
+  order?: 'oldest' | 'newest';
+}
+
+export interface WriteOptions {
+  /** Repeating a call with the same key changes nothing. Keys never expire. */
+  idempotencyKey?: string;
+}
+
+/** What can be done to schedules. Every failure is an `EpisodicError`, and reads see the caller's own writes. */
+export interface ScheduleOperations {
+  create(request: ScheduleRequest, options?: WriteOptions): Promise<CreatedSchedule>;
+  get(id: string): Promise<Schedule>;
+  list(filter?: ScheduleFilter): Promise<Page<Schedule>>;
+  episodes(id: string, filter?: EpisodeFilter): Promise<Page<Episode>>;
+  events(filter?: EventFilter): Promise<Page<ScheduleEvent>>;
+  command<Type extends CommandType>(
+    id: string,
+    type: Type,
+    input: CommandInput<Type>,
+    options?: WriteOptions,
+  ): Promise<CommandResult>;
+}

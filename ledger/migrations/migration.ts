@@ -1,0 +1,7 @@
+import type { Engine } from '../tables.js';
+
+/** Once released, a migration is never edited: ledgers that have run it would not run it again. */
+export interface Migration {
+  name: string;
+  statements(dialect: { engine: Engine; serialKey: string }): string[];
+}

@@ -1,0 +1,130 @@
+import type { Generated, Kysely } from 'kysely';
+import type { Instant } from '../schedule/civil-date.js';
+import type { OperationStatus } from '../schedule/machine/state.js';
+import type { MinorUnits, Terms } from '../schedule/terms.js';
+import type {
+  AttentionReason,
+  EpisodeStatus,
+  EventType,
+  OperationType,
+  ScheduleStatus,
+} from '../schedule/vocabulary.js';
+
+// One schema serves SQLite and PostgreSQL: times are integers, flags are 0 or 1, and JSON is text.
+
+type Flag = 0 | 1;
+
+/** What lists filter and sort by. It is kept narrow, so that scanning it stays cheap. */
+export interface SchedulesTable {
+  /** Order of creation. */
+  serial: Generated<number>;
+  id: string;
+  /** Rises by at least one with every change of state. */
+  version: number;
+  status: ScheduleStatus;
+  gateway: string;
+  currency: string;
+  customer_reference: string | null;
+  /** Id and customer details in lower case. */
+  search_text: string;
+  next_due_at: Instant | null;
+  /** When the workflow should next act. */
+  wake_at: Instant | null;
+  attention: AttentionReason | null;
+  /** 1 from creation, and from any change made outside the workflow, until Temporal has been told. */
+  untold: Flag;
+  last_sequence: number;
+  created_at: Instant;
+  updated_at: Instant;
+}
+
+export interface ScheduleDocumentsTable {
+  schedule_id: string;
+  /** A hash of the request as submitted. */
+  fingerprint: string;
+  terms: string;
+  /** The machine's state, less its terms. */
+  state: string;
+}
+
+export interface EpisodesTable {
+  schedule_id: string;
+  episode: number;
+  status: EpisodeStatus;
+  due_at: Instant;
+  amount_minor: MinorUnits;
+  record: string;
+}
+
+export interface OperationsTable {
+  reference: string;
+  schedule_id: string;
+  episode: number;
+  type: OperationType;
+  number: number;
+  status: OperationStatus;
+  trigger: 'SCHEDULE' | 'RETRY' | 'MANUAL' | 'INITIAL';
+  gateway: string;
+  kind: Terms['kind'];
+  currency: string;
+  amount_minor: MinorUnits;
+  started_at: Instant;
+  gateway_id: string | null;
+  /** The machine's `Operation`. */
+  record: string;
+  /** A `Dispatch`. */
+  dispatch: string;
+}
+
+export interface EventsTable {
+  /** In order of commit, across all schedules. */
+  id: Generated<number>;
+  schedule_id: string;
+  sequence: number;
+  type: EventType;
+  episode: number | null;
+  at: Instant;
+  actor: string;
+  data: string;
+}
+
+/** Proof that a keyed command, creation or callback was already applied. */
+export interface ReceiptsTable {
+  /** Empty for the key of a creation. */
+  schedule_id: string;
+  key: string;
+  fingerprint: string;
+  result: string;
+  created_at: Instant;
+}
+
+export interface GatewayHaltsTable {
+  gateway: string;
+  /** Tells one configuration of the gateway from another, so that corrected credentials are not held. */
+  settings_digest: string;
+  message: string;
+  since: Instant;
+}
+
+export interface RateBucketsTable {
+  name: string;
+  /** Microseconds, so that any rate divides finely enough. */
+  next_slot_us: number;
+  /** The last come-back time handed to a caller that was turned away. */
+  queue_end_us: number;
+}
+
+export interface Tables {
+  ledger_facts: { name: string; value: string };
+  schedules: SchedulesTable;
+  schedule_documents: ScheduleDocumentsTable;
+  episodes: EpisodesTable;
+  operations: OperationsTable;
+  events: EventsTable;
+  receipts: ReceiptsTable;
+  gateway_halts: GatewayHaltsTable;
+  rate_buckets: RateBucketsTable;
+}
+
+export type Database = Kysely<Tables>;
+export type Engine = 'sqlite' | 'postgres';

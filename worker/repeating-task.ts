@@ -1,0 +1,30 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+
+export interface RepeatingTask {
+  /** Waits for the round under way. */
+  stop(): Promise<void>;
+}
+
+/** Runs `round` now and after each pause, never overlapping. A round that fails is logged, and the next one goes ahead. */
+export function repeat(
+  { name, pauseMs, logger }: { name: string; pauseMs: number; logger: Logger },
+  round: (stopping: AbortSignal) => Promise<void>,
+): RepeatingTask {
+  const stopping = new AbortController();
+  const { signal } = stopping;
+  const finished = (async () => {
+    while (!signal.aborted) {
+      await round(signal).catch((error: unknown) =>
+        logger.warn({ err: error }, `${name} failed and will be tried again`),
+      );
+      await sleep(pauseMs, undefined, { signal }).catch(() => undefined);
+    }
+  })();
+  return {
+    async stop() {
+      stopping.abort();
+      await finished;
+    },
+  };
+}

@@ -1,0 +1,57 @@
+import {
+  ApplicationFailure,
+  currentUpdateInfo,
+  defineSignal,
+  defineUpdate,
+  setDefaultSignalHandler,
+  setHandler,
+  Trigger,
+  workflowInfo,
+} from '@temporalio/workflow';
+import { COMMAND_TYPES } from '../schedule/command.js';
+import { type CommandRefusal, type CommandReply, REFRESH_SIGNAL, SIGNAL_COMMANDS } from './contract.js';
+
+export interface Message {
+  via: 'signal' | 'update';
+  name: string;
+  input: unknown;
+  options: unknown;
+  /** Used unless the sender gave a key of its own. */
+  defaultKey: string;
+  answer?: Trigger<{ reply: CommandReply } | { refusal: CommandRefusal }>;
+}
+
+/** Handlers only queue. The main loop takes messages one at a time, in the order in which they arrived. */
+export class Inbox {
+  readonly messages: Message[] = [];
+
+  /** Must be called before the workflow's first `await`, because messages may already be waiting. */
+  constructor(public signalCount: number) {
+    // This goes first. It receives all waiting signals in order, where named handlers would take them name by name.
+    setDefaultSignalHandler((name, input, options) => this.signalled(name, input, options));
+    for (const name of [...SIGNAL_COMMANDS, REFRESH_SIGNAL]) {
+      setHandler(defineSignal<unknown[]>(name), (input, options) => this.signalled(name, input, options));
+    }
+    for (const name of COMMAND_TYPES) {
+      setHandler(defineUpdate<CommandReply, unknown[]>(name), (input, options) => this.updated(name, input, options));
+    }
+  }
+
+  private signalled(name: string, input: unknown, options: unknown): void {
+    // Signals keep their order in history, so this count is the same when a local activity is repeated, and when a
+    // reset delivers them again. Updates can change places, and are keyed by their own ids.
+    if (name !== REFRESH_SIGNAL) this.signalCount += 1;
+    const defaultKey = `signal/${workflowInfo().firstExecutionRunId}/${this.signalCount}/${name.slice(0, 50)}`;
+    this.messages.push({ via: 'signal', name, input, options, defaultKey });
+  }
+
+  private async updated(name: string, input: unknown, options: unknown): Promise<CommandReply> {
+    const answer: Message['answer'] = new Trigger();
+    const defaultKey = `update/${workflowInfo().firstExecutionRunId}/${currentUpdateInfo()?.id ?? ''}`;
+    this.messages.push({ via: 'update', name, input, options, defaultKey, answer });
+    const result = await answer;
+    if ('reply' in result) return result.reply;
+    const { type, message, faults = [] } = result.refusal;
+    throw ApplicationFailure.create({ type, message, details: faults, nonRetryable: true });
+  }
+}

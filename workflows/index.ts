@@ -1,0 +1,1 @@
+export { paymentSchedule } from './payment-schedule.js';

@@ -1,0 +1,174 @@
+import {
+  allHandlersFinished,
+  CancellationScope,
+  condition,
+  continueAsNew,
+  defineQuery,
+  isCancellation,
+  proxyActivities,
+  proxyLocalActivities,
+  setHandler,
+  workflowInfo,
+} from '@temporalio/workflow';
+import type { Activities } from '../activities/index.js';
+import { DAY_MS, type Instant } from '../schedule/civil-date.js';
+import {
+  type Carried,
+  CARRIED_FORMAT,
+  type Known,
+  REFRESH_SIGNAL,
+  type Snapshot,
+  STATUS_QUERY,
+  type WorkflowStatus,
+} from './contract.js';
+import { display } from './display.js';
+import { Inbox, type Message } from './inbox.js';
+
+// Replay hazard: any change to the order of timers, activities and upserts here needs `patched()`. See docs/upgrading.md.
+// The rules themselves run inside the activities' ledger transactions, and can change freely.
+
+/** A monthly schedule has left the worker's cache by its next episode, so each one replays the whole run. */
+const MAX_HISTORY_EVENTS = 200;
+/** Also bounds how long a `patched()` branch must be kept, paused schedules included. */
+const MAX_RUN_AGE_MS = 180 * DAY_MS;
+
+/** Each of these is one ledger transaction that is safe to repeat. None can move money. */
+const ledger = proxyLocalActivities<Omit<Activities, 'charge'>>({
+  startToCloseTimeout: '2 minutes',
+  retry: { initialInterval: '500 milliseconds', maximumInterval: '10 seconds' },
+});
+
+/** One schedule, from its creation to its last episode. Takes a request, or the `Carried` state of a recorded one. */
+export async function paymentSchedule(input: unknown): Promise<WorkflowStatus> {
+  const carried = carriedState(input);
+  const inbox = new Inbox(carried?.signalCount ?? 0);
+  // A query can arrive before the ledger has answered.
+  setHandler(defineQuery<WorkflowStatus | null>(STATUS_QUERY), () => null);
+  const snapshot =
+    carried?.snapshot ??
+    (carried === undefined
+      ? await ledger.register(input, workflowInfo().workflowId, Date.now())
+      : await ledger.load(carried.id));
+  return new ScheduleRun(snapshot, inbox).run();
+}
+
+function carriedState(input: unknown): Carried | undefined {
+  if (typeof input !== 'object' || input === null || !('carriedFormat' in input)) return undefined;
+  // A plain error fails only this task, which a newer worker can then pick up.
+  if (input.carriedFormat !== CARRIED_FORMAT) throw new Error('This schedule needs a newer Episodic worker.');
+  return input as Carried;
+}
+
+class ScheduleRun {
+  private charging?: CancellationScope;
+  private readonly rollOverAt: Instant = workflowInfo().runStartTime.getTime() + MAX_RUN_AGE_MS;
+
+  constructor(
+    private snapshot: Snapshot,
+    private readonly inbox: Inbox,
+  ) {
+    setHandler(defineQuery<WorkflowStatus>(STATUS_QUERY), () => this.status);
+  }
+
+  async run(): Promise<WorkflowStatus> {
+    try {
+      await this.loop();
+    } catch (error) {
+      if (!isCancellation(error)) throw error;
+      // Cancelled in Temporal, not by the `cancel` command: the ledger must not go on saying ACTIVE.
+      this.adopt(await CancellationScope.nonCancellable(() => ledger.workflowStopped(this.known)));
+      display(this.snapshot);
+      throw error;
+    }
+    if (this.snapshot.finished) return this.status;
+    const { snapshot, inbox } = this;
+    const carried: Carried = {
+      carriedFormat: CARRIED_FORMAT,
+      id: snapshot.id,
+      snapshot,
+      signalCount: inbox.signalCount,
+    };
+    return continueAsNew<typeof paymentSchedule>(carried);
+  }
+
+  /** Returns when the run should close, with no message waiting and none half answered. */
+  private async loop(): Promise<void> {
+    const hasMessage = (): boolean => this.inbox.messages.length > 0;
+    for (;;) {
+      // Messages go first, so that a command beats an attempt due at the same instant.
+      const message = this.inbox.messages.shift();
+      if (message !== undefined) {
+        await this.handle(message);
+        continue;
+      }
+      display(this.snapshot);
+      const { wake, finished } = this.snapshot;
+      const now = Date.now();
+      if (this.charging !== undefined) {
+        await condition(() => hasMessage() || this.charging === undefined);
+      } else if (finished === true || this.shouldRollOver()) {
+        await condition(() => hasMessage() || allHandlersFinished());
+        if (!hasMessage()) return;
+      } else if (wake !== undefined && wake.at <= now) {
+        this.startCharge(wake.summary);
+      } else {
+        const next = wake !== undefined && wake.at < this.rollOverAt ? wake : undefined;
+        await condition(hasMessage, (next?.at ?? this.rollOverAt) - now, {
+          summary: next?.summary ?? `Start a fresh history${wake === undefined ? '' : `, then ${wake.summary}`}`,
+        });
+      }
+    }
+  }
+
+  private shouldRollOver(): boolean {
+    const { historyLength, continueAsNewSuggested } = workflowInfo();
+    return historyLength >= MAX_HISTORY_EVENTS || continueAsNewSuggested || Date.now() >= this.rollOverAt;
+  }
+
+  /** Runs beside the loop, so that commands are obeyed while a gateway is slow or down. */
+  private startCharge(summary: string): void {
+    const { charge } = proxyActivities<Pick<Activities, 'charge'>>({
+      summary,
+      retry: this.snapshot.faults,
+      startToCloseTimeout: '30 minutes',
+      heartbeatTimeout: '20 seconds',
+      cancellationType: 'TRY_CANCEL',
+    });
+    const scope = new CancellationScope();
+    this.charging = scope;
+    void scope
+      .run(async () => this.adopt(await charge(this.known)))
+      // Cancelled by us, or failed by an operator. Either way the ledger knows how far it got, and the loop asks again.
+      .catch(() => undefined)
+      .finally(() => (this.charging = undefined));
+  }
+
+  private async handle({ answer, ...message }: Message): Promise<void> {
+    const before = this.snapshot.version;
+    if (message.via === 'signal' && message.name === REFRESH_SIGNAL) {
+      this.adopt(await ledger.refresh(this.known));
+    } else {
+      const { snapshot, result } = await ledger.obey(this.known, message);
+      this.adopt(snapshot);
+      answer?.resolve('refusal' in result ? result : { reply: { ...this.status, ...result.accepted } });
+    }
+    // A charge in back-off could sleep for an hour on a plan that has just changed. Letting it go is always safe,
+    // because it is the ledger's permit, not this workflow's attention, that allows a send.
+    const isOutdated = this.snapshot.version > before || this.shouldRollOver();
+    if (isOutdated && this.snapshot.sending !== true) this.charging?.cancel();
+  }
+
+  private adopt(snapshot: Snapshot | undefined): void {
+    if (snapshot !== undefined && snapshot.version >= this.snapshot.version) this.snapshot = snapshot;
+  }
+
+  private get known(): Known {
+    const { id, version, status, newestBegun } = this.snapshot;
+    return { id, version, status, newestBegun, now: Date.now() };
+  }
+
+  private get status(): WorkflowStatus {
+    const { id, status, statusReason, nextDueAt, nextEpisode, version } = this.snapshot;
+    return { id, status, statusReason, nextDueAt, nextEpisode, version };
+  }
+}
