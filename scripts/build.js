@@ -1,6 +1,6 @@
 // Makes dist/: the compiled source, the files it reads at run time, and the workflow bundles.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 
@@ -22,8 +22,11 @@ for (const folder of sourceFolders.filter((name) => existsSync(join(root, name))
 
 const { bundleWorkflows, prebuiltBundlePath } = await import('../dist/worker/workflow-bundle.js');
 for (const encodesFailures of [false, true]) {
-  const code = await bundleWorkflows(join(root, 'workflows', 'index.ts'), encodesFailures);
-  writeFileSync(prebuiltBundlePath(encodesFailures), code);
+  const path = prebuiltBundlePath(encodesFailures);
+  mkdirSync(dirname(path), { recursive: true });
+  // From dist, like the converters: a mix of source and dist would bundle two copies of the modules they share.
+  const code = await bundleWorkflows(join(dist, 'workflows', 'index.js'), encodesFailures);
+  writeFileSync(path, code, { flag: 'wx' });
 }
 
 chmodSync(join(dist, 'cli', 'main.js'), 0o755);

@@ -24,7 +24,7 @@ export async function loadWorkflowBundle(dataConverter?: DataConverter): Promise
 }
 
 export function prebuiltBundlePath(encodesFailures: boolean): string {
-  return join(ROOT, 'worker', encodesFailures ? 'workflow-bundle-encrypted.js' : 'workflow-bundle.js');
+  return join(ROOT, 'bundles', encodesFailures ? 'workflow-encrypted.js' : 'workflow.js');
 }
 
 /** Prints nothing; the bundler's complaints are in the error. */
