@@ -1,7 +1,8 @@
-import { closest, distance } from 'fastest-levenshtein';
 import type { z } from 'zod';
-import type { InputFault } from '../schedule/invalid-input.js';
+import { nearest } from '../schedule/input/nearest.js';
+import { type InputFault, InvalidInputError } from '../schedule/invalid-input.js';
 import type { Terms } from '../schedule/terms.js';
+import type { NotSent } from './gateway.js';
 
 function fieldName(root: string, path: PropertyKey[]): string {
   return root + path.map((key) => (typeof key === 'number' ? `[${key}]` : `.${String(key)}`)).join('');
@@ -12,11 +13,8 @@ function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.code !== 'unrecognized_keys') return undefined;
   const known = Object.keys((issue.inst as Partial<z.ZodObject> | undefined)?.shape ?? {});
   if (known.length === 0) return 'is not a known field. Remove it';
-  const [key = ''] = issue.keys;
-  const near = closest(key, known);
-  return issue.keys.length === 1 && distance(key.toLowerCase(), near.toLowerCase()) <= 2
-    ? `is not a known field. Did you mean "${near}"?`
-    : `is not a known field. Use ${known.join(', ')}`;
+  const near = issue.keys.length === 1 ? nearest(issue.keys.join(), known) : undefined;
+  return `is not a known field. ${near === undefined ? `Use ${known.join(', ')}` : `Did you mean "${near}"?`}`;
 }
 
 /** Parses a value that may hold secrets. Faults name fields under `root` and never quote a value. */
@@ -52,4 +50,9 @@ export function textLimitFaults(terms: Terms, field: 'merchantRef' | 'descriptio
       message: `can reach ${longest.length} characters, and this gateway takes ${limit}. Shorten it.`,
     },
   ];
+}
+
+/** For `send`: what `check` would have refused, had the request come through it. */
+export function invalidRequest(faults: InputFault[]): NotSent {
+  return { outcome: 'NOT_SENT', fault: 'INVALID', message: new InvalidInputError(faults).message };
 }

@@ -86,6 +86,11 @@ export interface NotSent {
   code?: string;
   message: string;
   retryAfterSeconds?: number;
+  /**
+   * The gateway has filed the operation as failed through no fault of the card, and will not take its reference again:
+   * another try needs a new one. In a look-up's answer this is about the operation, not the look-up. Default false.
+   */
+  referenceSpent?: boolean;
 }
 
 export type SendResult = Verdict | Unknown | NotSent;
@@ -111,6 +116,8 @@ export interface GatewayAbilities {
   refund: boolean;
   payout: boolean;
   manualCapture: boolean;
+  /** Whether a capture may be for less than was authorised. Default true. */
+  partialCapture?: boolean;
   /** Whether an initial payment can start with no instrument, through a hosted page or form. */
   hostedSetup: boolean;
 }

@@ -1,10 +1,26 @@
 import { type InputFault, InvalidInputError } from '../schedule/invalid-input.js';
+import { blinkGateway } from './blink/index.js';
+import { cashflowsGateway } from './cashflows/index.js';
 import { parseFields } from './checks.js';
 import type { Gateway, GatewayType } from './gateway.js';
 import { httpGateway } from './http/index.js';
+import { ixopayGateway } from './ixopay/index.js';
+import { mayaGateway } from './maya/index.js';
+import { pay360Gateway } from './pay360/index.js';
 import { withScrubbedText } from './scrub.js';
+import { stripeGateway } from './stripe/index.js';
+import { swedbankGateway } from './swedbank/index.js';
 
-const BUILT_IN_TYPES: GatewayType[] = [httpGateway];
+const BUILT_IN_TYPES: GatewayType[] = [
+  blinkGateway,
+  cashflowsGateway,
+  httpGateway,
+  ixopayGateway,
+  mayaGateway,
+  pay360Gateway,
+  stripeGateway,
+  swedbankGateway,
+];
 
 /** A name is part of the callback address and of a search attribute. */
 const GATEWAY_NAME = /^[A-Za-z0-9][\w.-]{0,63}$/;

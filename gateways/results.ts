@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import { parseAmount } from '../schedule/money.js';
 import type { MinorUnits } from '../schedule/terms.js';
-import type { NotSent, Unknown } from './gateway.js';
+import type { GatewayRequest, LookupResult, NotSent, Unknown, Verdict } from './gateway.js';
 import { type HttpFailure, type HttpReply, retryAfterSeconds } from './transport.js';
 
 export function unknown(message: string, code?: string): Unknown {
@@ -34,8 +34,23 @@ export function notUnderstood({ status }: HttpReply): Unknown {
   return unknown(`The gateway's reply (HTTP ${status}) was not understood.`, `HTTP_${status}`);
 }
 
+/** A capture, void or refund that the gateway will not do is refused. It is no reason to suspend the schedule. */
+export function refusingFollowUps<Result extends LookupResult>(
+  request: GatewayRequest,
+  result: Result,
+): Result | Verdict {
+  if (request.operation === 'CHARGE' || result.outcome !== 'NOT_SENT' || result.fault !== 'INVALID') return result;
+  return { outcome: 'HARD_DECLINE', code: result.code, message: result.message };
+}
+
+/** For a call that throws when it fails, such as deleting a card. Only the code is quoted: text can hold the token. */
+export function gatewayError(action: string, result: LookupResult): Error {
+  const code = ('code' in result ? result.code : undefined) ?? result.outcome;
+  return new Error(`The gateway did not ${action} (${code.replace(/[^\w.-]/g, '').slice(0, 64)}).`);
+}
+
 /** A reply's optional field. A malformed one counts as absent, so that it cannot hide a clear verdict. */
-export function lenient<T>(schema: z.ZodType<T>): z.ZodType<T | undefined> {
+export function lenient<T>(schema: z.ZodType<T>): z.ZodCatch<z.ZodOptional<z.ZodType<T>>> {
   return schema.optional().catch(undefined);
 }
 

@@ -1,0 +1,145 @@
+import { z } from 'zod';
+import { classifyDecline } from '../card-scheme.js';
+import type { LookupResult, NotSent, SendResult, Verdict } from '../gateway.js';
+import {
+  credentialsRejected,
+  lenient,
+  notSent,
+  notUnderstood,
+  rateLimited,
+  replyText,
+  unknown,
+  webAddress,
+} from '../results.js';
+import { type HttpReply, parseJson } from '../transport.js';
+
+export const DUPLICATE_CODE = '3004';
+const NOT_FOUND_CODE = '8001';
+
+const DECLINE_CODE = /^2\d{3}$/;
+const HARD_CODES = new Set([
+  // The card may not be charged again.
+  ...['2001', '2008', '2010', '2011', '2014', '2015', '2016'],
+  // The customer must act.
+  ...['2007', '2009', '2019', '2020', '2021', '2022'],
+  // Cancelled, abandoned or blocked.
+  ...['2002', '2005', '2012', '2013'],
+]);
+
+/** Errors that come before processing. Any other, an upstream timeout for one, may hide a payment. */
+const FAULTS_BY_CODE = new Map<string, NotSent['fault']>([
+  ['1000', 'INVALID'],
+  ['1002', 'INVALID'],
+  ['1005', 'INVALID'],
+  ['1006', 'INVALID'],
+  ['3002', 'INVALID'],
+  ['1004', 'CREDENTIALS'],
+  ['1007', 'CREDENTIALS'],
+  ['1009', 'RATE_LIMITED'],
+  ['1010', 'UNAVAILABLE'],
+  ['3003', 'UNAVAILABLE'],
+]);
+
+const advice = z.object({ merchantAdviceCode: replyText, parsedMerchantAdviceCode: replyText });
+
+/** A transaction's reply says `errorCode` and `errorMessage` where a status or callback says `code` and `message`. */
+export const errorSchema = z.object({
+  errorCode: replyText,
+  errorMessage: replyText,
+  code: replyText,
+  message: replyText,
+  adapterCode: replyText,
+  adapterMessage: replyText,
+});
+
+export const transactionSchema = errorSchema.extend({
+  uuid: replyText,
+  merchantTransactionId: replyText,
+  errors: lenient(z.array(errorSchema)),
+  extraData: lenient(z.object({ doNotResubmit: z.unknown() })),
+  returnData: lenient(advice.extend({ creditcardData: lenient(advice) })),
+});
+type TransactionFields = z.infer<typeof transactionSchema>;
+
+const replySchema = transactionSchema.extend({
+  success: z.boolean(),
+  returnType: replyText,
+  transactionStatus: replyText,
+  redirectUrl: lenient(webAddress),
+  htmlContent: replyText,
+});
+
+/** What success means for the transaction in question. */
+export interface Purpose {
+  holds: boolean;
+  registers: boolean;
+}
+
+export function successVerdict(uuid: string, { holds, registers }: Purpose): Verdict {
+  return { outcome: holds ? 'AUTHORISED' : 'PAID', gatewayId: uuid, ...(registers && { instrument: { token: uuid } }) };
+}
+
+/** Reads a transaction that exists and is in error. */
+export function errorResult(transaction: TransactionFields): SendResult {
+  const { uuid: gatewayId, returnData, extraData } = transaction;
+  const error = transaction.errors?.[0] ?? transaction;
+  const code = error.errorCode ?? error.code;
+  const adapterText = [error.adapterCode, error.adapterMessage].filter(Boolean).join(' ');
+  const message = (error.errorMessage ?? error.message ?? 'Failed') + (adapterText === '' ? '' : ` (${adapterText})`);
+
+  const fault = FAULTS_BY_CODE.get(code ?? '');
+  if (fault) return { ...notSent(fault, message, code), referenceSpent: true };
+  if (code === undefined || !DECLINE_CODE.test(code)) return { ...unknown(message, code), gatewayId };
+
+  const parsed = returnData?.parsedMerchantAdviceCode ?? returnData?.creditcardData?.parsedMerchantAdviceCode;
+  const raw = returnData?.merchantAdviceCode ?? returnData?.creditcardData?.merchantAdviceCode;
+  const forbidden = extraData?.doNotResubmit === true || extraData?.doNotResubmit === 'true';
+  // `adapterCode` is each provider's own, so the card schemes' table of response codes cannot be applied to it.
+  const hard = HARD_CODES.has(code) || forbidden || classifyDecline({ adviceCode: parsed }).outcome === 'HARD_DECLINE';
+  return { ...classifyDecline({ adviceCode: raw ?? parsed, hard }), gatewayId, code, message };
+}
+
+/** Reads a reply that is about the call and names no transaction. */
+function generalError(reply: HttpReply, body: z.infer<typeof replySchema> | undefined): SendResult {
+  const { status } = reply;
+  const code = body?.success === false ? body.errorCode : undefined;
+  const message = body?.errorMessage ?? 'IXOPAY gave no reason.';
+  if (code === DUPLICATE_CODE) return unknown('IXOPAY already has a transaction with this reference.', code);
+  const fault = FAULTS_BY_CODE.get(code ?? '');
+  if (status === 401 || status === 403) return credentialsRejected(code ?? `HTTP_${status}`);
+  if (status === 429 || fault === 'RATE_LIMITED') return rateLimited(reply, code);
+  if (code === undefined) return notUnderstood(reply);
+  if (fault && (status < 500 || fault === 'UNAVAILABLE')) return notSent(fault, message, code);
+  // On a transaction, "not found" is about the registration or payment that it names.
+  return code === NOT_FOUND_CODE && status < 500 ? notSent('INVALID', message, code) : unknown(message, code);
+}
+
+export function readTransactionReply(reply: HttpReply, purpose: Purpose): SendResult {
+  const body = replySchema.safeParse(parseJson(reply.text)).data;
+  if (reply.status !== 200 || body?.returnType === undefined) return generalError(reply, body);
+  const { uuid: gatewayId, returnType: code, redirectUrl: url, htmlContent: html } = body;
+
+  if (code === 'ERROR' && !body.success) return errorResult(body);
+  if (gatewayId === undefined || !body.success) return notUnderstood(reply);
+  if (code === 'FINISHED') return successVerdict(gatewayId, purpose);
+  if (code === 'PENDING') return { outcome: 'PENDING', gatewayId, code };
+  if (code === 'REDIRECT' || code === 'HTML') return { outcome: 'PENDING', gatewayId, code, redirect: { url, html } };
+  return { ...unknown('IXOPAY gave a return type that is not understood.', code), gatewayId };
+}
+
+export function readStatusReply(reply: HttpReply, reference: string, purpose: Purpose): LookupResult {
+  const body = replySchema.safeParse(parseJson(reply.text)).data;
+  if (reply.status !== 200 || !body?.success) {
+    const result = generalError(reply, body);
+    if (result.outcome !== 'NOT_SENT' || result.fault !== 'INVALID') return result;
+    return result.code === NOT_FOUND_CODE ? { outcome: 'NOT_FOUND' } : unknown(result.message, result.code);
+  }
+  const { uuid: gatewayId, transactionStatus: code } = body;
+  if (gatewayId === undefined || (body.merchantTransactionId ?? reference) !== reference) return notUnderstood(reply);
+
+  if (code === 'SUCCESS') return successVerdict(gatewayId, purpose);
+  if (code === 'PENDING' || code === 'REDIRECT') return { outcome: 'PENDING', gatewayId, code };
+  if (code === 'ERROR') return errorResult(body);
+  if (code === 'CANCELLED') return { outcome: 'HARD_DECLINE', gatewayId, code, message: 'Cancelled at IXOPAY.' };
+  return { ...unknown('IXOPAY reports a status that is not understood.', code), gatewayId };
+}
