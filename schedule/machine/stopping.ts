@@ -72,7 +72,10 @@ export function resume(draft: Draft, at: Instant, missed: MissedPolicy | undefin
   const { state } = draft;
   const wasSuspended = state.status === 'SUSPENDED';
   const since = state.stop?.since ?? at;
-  if (state.statusReason === 'BACKLOG') for (const episode of state.episodes) episode.heldUp = false;
+  for (const episode of state.statusReason === 'BACKLOG' ? state.episodes : []) {
+    episode.heldUp = false;
+    draft.saveEpisode(episode);
+  }
   if (wasSuspended) state.declinesInARow = 0;
   draft.setStatus('ACTIVE');
   settleMissedEpisodes(draft, since, at, missed);
@@ -100,7 +103,9 @@ function settleMissedEpisodes(draft: Draft, since: Instant, at: Instant, chosen:
   const missed = due.slice(caughtUp.length);
 
   const canDefer = terms.definition.calendar.type !== 'fixed';
-  const policy = chosen ?? (terms.definition.totalAmountMinor === undefined ? 'SKIP' : 'DEFER');
+  // Skipping an instalment would leave the total short, so by default none is.
+  const keepsTotal = canDefer ? 'DEFER' : 'CHARGE';
+  const policy = chosen ?? (terms.definition.totalAmountMinor === undefined ? 'SKIP' : keepsTotal);
   if (policy === 'DEFER' && canDefer) {
     deferEpisodes(draft, at);
     return;

@@ -29,12 +29,13 @@ export function update(draft: Draft, changes: Changes): void {
     amounts: amountsMinor?.map((amount) => draft.money(amount).amount),
     nextDate,
   });
+  const hasNewDates = !isSame(definition?.calendar, state.terms.definition.calendar);
   // New dates must not swallow an episode that is already owed.
   if (definition !== undefined && nextDate === undefined) keepOverdueEpisodes(draft);
   if (definition !== undefined) changeDefinition(draft, definition, nextDate);
   if (nextDate !== undefined) changeNextDate(draft, nextDate, definition !== undefined);
   if (amountsMinor !== undefined) changeAmounts(draft, amountsMinor);
-  if (definition !== undefined) checkNewPlan(draft);
+  if (definition !== undefined) checkNewPlan(draft, hasNewDates);
   if (definition !== undefined || amountsMinor !== undefined) repriceOwedEpisodes(draft);
   if (instrument !== undefined) changeInstrument(draft, instrument);
 }
@@ -118,10 +119,10 @@ function changeAmounts(draft: Draft, amountsMinor: MinorUnits[]): void {
   state.position.amountsFrom = firstNotBegun(draft);
 }
 
-function checkNewPlan(draft: Draft): void {
+function checkNewPlan(draft: Draft, hasNewDates: boolean): void {
   const { state } = draft;
   const { terms } = state;
-  const { totalAmountMinor, episodeLimit, endOn, calendar } = terms.definition;
+  const { totalAmountMinor, calendar } = terms.definition;
   const { assignedMinor } = state.position;
   if (totalAmountMinor !== undefined && totalAmountMinor < assignedMinor) {
     throw InvalidInputError.at(
@@ -130,8 +131,8 @@ function checkNewPlan(draft: Draft): void {
     );
   }
   state.position = withLastIndex(terms, state.position);
-  const endsOnPurpose = episodeLimit !== undefined || endOn !== undefined;
-  if (!endsOnPurpose && calendarEntries(terms, state.position).next().done) {
+  // A terminator may end the schedule at once, but a calendar with no date is a mistake.
+  if (hasNewDates && nextUnrolledDate(terms.definition, state.position) === undefined) {
     throw InvalidInputError.at(
       `schedule.${calendar.type}`,
       `has no date after ${state.position.after}. Give later dates, or cancel the schedule.`,
