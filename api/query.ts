@@ -1,0 +1,41 @@
+import { z } from 'zod';
+import { Faults } from '../schedule/input/faults.js';
+import { admitJson } from '../schedule/input/json.js';
+import { nearest } from '../schedule/input/nearest.js';
+import { printable } from '../schedule/input/quote.js';
+import { completeDraft, readDraft } from '../schedule/input/read.js';
+
+/** As Fastify gives it: a repeated parameter is a list. */
+export type RawQuery = Record<string, string | string[]>;
+
+/**
+ * Reads a query string as strictly as a body. A filter that is misspelt or left blank is refused, because ignoring it
+ * would list every schedule to a caller about to act on the result.
+ * @throws InvalidInputError
+ */
+export function parseQuery<Schema extends z.ZodObject>(schema: Schema, query: RawQuery): z.output<Schema> {
+  const faults = new Faults();
+  const fields = new Map(Object.entries<z.core.$ZodType>(schema.shape));
+  const given: RawQuery = {};
+  for (const [name, value] of Object.entries(query)) {
+    const field = fields.get(name);
+    const values = [value].flat();
+    if (field === undefined)
+      faults.add(printable(name), `is not a known parameter; ${remedy(name, [...fields.keys()])}`);
+    else if (values.some((entry) => entry.trim() === '')) faults.add(name, 'is empty; give a value or leave it out');
+    else if (takesList(field)) given[name] = values.flatMap((entry) => entry.split(','));
+    else if (values.length > 1) faults.add(name, `is given ${values.length} times; give it once`);
+    else given[name] = value;
+  }
+  return completeDraft(schema, readDraft(schema, admitJson(given, faults), undefined, faults), faults);
+}
+
+function takesList(field: z.core.$ZodType): boolean {
+  return field instanceof z.ZodOptional && field.unwrap() instanceof z.ZodArray;
+}
+
+function remedy(name: string, known: string[]): string {
+  if (known.length === 0) return 'this route takes none';
+  const near = nearest(name, known);
+  return near === undefined ? `remove it or use one of ${known.join(', ')}` : `did you mean "${near}"?`;
+}

@@ -1,0 +1,44 @@
+import type { z } from 'zod';
+import type { ActingOptions } from '../client/service/schedule-service.js';
+import type { ApiKey } from './keys.js';
+import type { ProblemCode } from './problems.js';
+
+type ParameterNames<Path> = Path extends `${string}{${infer Name}}${infer Rest}` ? Name | ParameterNames<Rest> : never;
+
+export interface Call<Path extends string, Query> {
+  params: Record<ParameterNames<Path>, string>;
+  query: Query;
+  /** JSON that is still to be checked, or undefined if there was no body. */
+  body: unknown;
+  acting: ActingOptions;
+  /** Answers 201, and says where the new resource is. */
+  markCreated: (location: string) => void;
+}
+
+/** A route that needs an API key. One of these both serves the route and describes it in the OpenAPI document. */
+export interface Route<Path extends string = string, Query extends z.ZodObject = z.ZodObject> {
+  method: 'GET' | 'POST' | 'PATCH' | 'DELETE';
+  /** With parameters as `{name}`. */
+  path: Path;
+  /** OpenAPI's `operationId`, and the name of the client's method. */
+  name: string;
+  tag: string;
+  summary: string;
+  description?: string;
+  access: ApiKey['access'];
+  /** Default: no parameter is allowed. */
+  query?: Query;
+  /** Describes the body. The handler's own parser checks it, with more spellings and better messages. */
+  body?: z.ZodObject;
+  example?: object;
+  reply: z.ZodType;
+  creates?: boolean;
+  /** Beyond those that any route can give. */
+  problems?: ProblemCode[];
+  handle(call: Call<Path, z.output<Query>>): Promise<unknown>;
+}
+
+/** Infers the types of a handler's parameters from its path and its query schema. */
+export function defineRoute<Path extends string, Query extends z.ZodObject>(route: Route<Path, Query>): Route {
+  return route;
+}

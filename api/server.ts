@@ -1,0 +1,65 @@
+import { randomUUID } from 'node:crypto';
+import { fastify, type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
+import type { ScheduleService } from '../client/service/schedule-service.js';
+import { SECOND_MS } from '../schedule/civil-date.js';
+import { MAX_REQUEST_BYTES } from '../schedule/input/limits.js';
+import { keyedRoutes } from './keyed-routes.js';
+import type { ApiKey } from './keys.js';
+import { logReply, withoutAddresses } from './logging.js';
+import { connectionErrorHandler, notFoundHandler, problemHandler } from './problems.js';
+import { callbackRoutes } from './routes/callbacks.js';
+import { commandRoutes } from './routes/commands.js';
+import { healthRoutes } from './routes/health.js';
+import { scheduleRoutes } from './routes/schedules.js';
+
+export interface ApiSetup {
+  service: ScheduleService;
+  keys: readonly ApiKey[];
+  logger: FastifyBaseLogger;
+  /** For each key, in this process. Default 6,000. */
+  rateLimitPerMinute?: number;
+  /** Which proxies' `X-Forwarded-*` headers to believe: all, or those at these addresses or ranges. Default none. */
+  trustProxy?: boolean | string | string[];
+  /** After this long a read answers 503. Default 10,000. */
+  readTimeoutMs?: number;
+  /** After this long anything else answers 503. Longer than the service's own waits together. Default 30,000. */
+  writeTimeoutMs?: number;
+}
+
+/** A customer's reference of 255 characters, each of four bytes and percent-encoded. */
+const MAX_PATH_PART_CHARACTERS = 255 * 4 * 3;
+const UPLOAD_TIMEOUT_MS = 30 * SECOND_MS;
+
+/** The HTTP API, neither ready nor listening, so that more plugins can be registered. They need no API key. */
+export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
+  const { service, keys, rateLimitPerMinute = 6000 } = setup;
+  const { readTimeoutMs = 10 * SECOND_MS, writeTimeoutMs = 30 * SECOND_MS } = setup;
+  const app = fastify({
+    loggerInstance: withoutAddresses(setup.logger),
+    logController: new LogController({ disableRequestLogging: true }),
+    genReqId: () => randomUUID(),
+    trustProxy: setup.trustProxy ?? false,
+    bodyLimit: MAX_REQUEST_BYTES,
+    requestTimeout: UPLOAD_TIMEOUT_MS,
+    routerOptions: { maxParamLength: MAX_PATH_PART_CHARACTERS },
+    // A request that slips in during shutdown is served, and its connection then closed.
+    return503OnClosing: false,
+    frameworkErrors: problemHandler,
+    clientErrorHandler: connectionErrorHandler,
+  });
+  app.addHook('onRequest', async (request, reply) => {
+    reply.headers({ 'x-request-id': request.id, 'x-content-type-options': 'nosniff' });
+  });
+  app.addHook('onResponse', async (request, reply) => logReply(request, reply));
+  // Defaults for the whole server, since Fastify's own repeat the address. A plugin may set others.
+  app.setNotFoundHandler(notFoundHandler);
+  app.setErrorHandler((error, request, reply) =>
+    request.is404 ? notFoundHandler(request, reply) : problemHandler(error, request, reply),
+  );
+
+  const routes = [...scheduleRoutes(service), ...commandRoutes(service)];
+  await app.register(keyedRoutes({ routes, keys, rateLimitPerMinute, readTimeoutMs, writeTimeoutMs }));
+  await app.register(callbackRoutes(service, writeTimeoutMs));
+  await app.register(healthRoutes(service, readTimeoutMs));
+  return app;
+}

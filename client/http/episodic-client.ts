@@ -1,0 +1,158 @@
+import type { CommandType } from '../../schedule/command.js';
+import type { CommandInput } from '../../schedule/input/command-schemas.js';
+import type { ScheduleRequest } from '../../schedule/input/request-schema.js';
+import type { Preview } from '../../schedule/preview.js';
+import type { Simulation } from '../../schedule/simulate.js';
+import type { PreviewOptions, PreviewRequest, SimulationRequest } from '../dry-run-resources.js';
+import type {
+  EpisodeFilter,
+  EventFilter,
+  PageOptions,
+  ScheduleFilter,
+  ScheduleOperations,
+  WriteOptions,
+} from '../operations.js';
+import type { CommandResult, CreatedSchedule, Episode, Page, Schedule, ScheduleEvent } from '../resources.js';
+import { pathPart } from './encoding.js';
+import { type ClientOptions, Transport } from './transport.js';
+
+const EPISODE_COMMANDS: readonly CommandType[] = ['skip', 'retry', 'resolve', 'capture', 'void', 'refund'];
+
+/** Episodic's HTTP API. Every failure is an `EpisodicError`, and every write carries an idempotency key. */
+export class EpisodicClient implements ScheduleOperations {
+  readonly #transport: Transport;
+
+  constructor(options: ClientOptions) {
+    this.#transport = new Transport(options);
+  }
+
+  async create(request: ScheduleRequest, options: WriteOptions = {}): Promise<CreatedSchedule> {
+    return this.#transport.send({ method: 'POST', path: '/schedules', body: request, write: options });
+  }
+
+  async get(id: string): Promise<Schedule> {
+    return this.#transport.send({ method: 'GET', path: schedulePath(id) });
+  }
+
+  async list(filter?: ScheduleFilter): Promise<Page<Schedule>> {
+    return this.#transport.send({ method: 'GET', path: '/schedules', query: filter });
+  }
+
+  /** Past episodes, then coming ones. */
+  async episodes(id: string, filter?: EpisodeFilter): Promise<Page<Episode>> {
+    return this.#transport.send({ method: 'GET', path: `${schedulePath(id)}/episodes`, query: filter });
+  }
+
+  async events(filter?: EventFilter): Promise<Page<ScheduleEvent>> {
+    return this.#transport.send({ method: 'GET', path: '/events', query: filter });
+  }
+
+  /** Every page of `list`, fetched as it is needed. */
+  allSchedules(filter: ScheduleFilter = {}): AsyncGenerator<Schedule, void> {
+    return everyItem(filter, (page) => this.list(page));
+  }
+
+  allEpisodes(id: string, filter: EpisodeFilter = {}): AsyncGenerator<Episode, void> {
+    return everyItem(filter, (page) => this.episodes(id, page));
+  }
+
+  allEvents(filter: EventFilter = {}): AsyncGenerator<ScheduleEvent, void> {
+    return everyItem(filter, (page) => this.events(page));
+  }
+
+  /** Any command by its name. */
+  async command<Type extends CommandType>(
+    id: string,
+    type: Type,
+    input: CommandInput<Type>,
+    options: WriteOptions = {},
+  ): Promise<CommandResult> {
+    const path = schedulePath(id);
+    if (type === 'update') return this.#transport.send({ method: 'PATCH', path, body: input, write: options });
+    const { episode } = (input as { episode?: unknown } | undefined) ?? {};
+    const subject = EPISODE_COMMANDS.includes(type) ? `${path}/episodes/${pathPart('episode', episode)}` : path;
+    const commandPath = `${subject}/${pathPart('type', type)}`;
+    return this.#transport.send({ method: 'POST', path: commandPath, body: input, write: options });
+  }
+
+  /** Stops automatic attempts, retries included. */
+  pause(id: string, input: CommandInput<'pause'> = {}, options?: WriteOptions): Promise<CommandResult> {
+    return this.command(id, 'pause', input, options);
+  }
+
+  /** Continues a paused or suspended schedule. */
+  continue(id: string, input: CommandInput<'continue'> = {}, options?: WriteOptions): Promise<CommandResult> {
+    return this.command(id, 'continue', input, options);
+  }
+
+  /** Final. A charge that had already left is named in the result's `inFlight`. */
+  cancel(id: string, input: CommandInput<'cancel'> = {}, options?: WriteOptions): Promise<CommandResult> {
+    return this.command(id, 'cancel', input, options);
+  }
+
+  /** Changes the instrument, amounts, definition or next date, for episodes not yet begun. */
+  update(id: string, input: CommandInput<'update'>, options?: WriteOptions): Promise<CommandResult> {
+    return this.command(id, 'update', input, options);
+  }
+
+  /** Clears an alert that a person has dealt with. */
+  dismiss(id: string, input: CommandInput<'dismiss'> = {}, options?: WriteOptions): Promise<CommandResult> {
+    return this.command(id, 'dismiss', input, options);
+  }
+
+  /** Waives an episode. */
+  skip(id: string, input: CommandInput<'skip'>, options?: WriteOptions): Promise<CommandResult> {
+    return this.command(id, 'skip', input, options);
+  }
+
+  /** Makes one attempt now. A decline is no error: read the result's `episode`. */
+  retry(id: string, input: CommandInput<'retry'>, options?: WriteOptions): Promise<CommandResult> {
+    return this.command(id, 'retry', input, options);
+  }
+
+  /** States what became of an unknown or pending attempt. */
+  resolve(id: string, input: CommandInput<'resolve'>, options?: WriteOptions): Promise<CommandResult> {
+    return this.command(id, 'resolve', input, options);
+  }
+
+  /** Takes an authorised payment. */
+  capture(id: string, input: CommandInput<'capture'>, options?: WriteOptions): Promise<CommandResult> {
+    return this.command(id, 'capture', input, options);
+  }
+
+  /** Releases an authorised payment, and skips its episode. */
+  void(id: string, input: CommandInput<'void'>, options?: WriteOptions): Promise<CommandResult> {
+    return this.command(id, 'void', input, options);
+  }
+
+  /** With no `amount`, refunds all that is left. The gateway's answer is in the result's `episode.refunds`. */
+  refund(id: string, input: CommandInput<'refund'>, options?: WriteOptions): Promise<CommandResult> {
+    return this.command(id, 'refund', input, options);
+  }
+
+  /** The episodes that a request would give. Creates nothing. */
+  async preview(request: PreviewRequest, options?: PreviewOptions): Promise<Preview> {
+    return this.#transport.send({ method: 'POST', path: '/preview', query: options, body: request });
+  }
+
+  /** Plays declines and commands through the state machine. Creates nothing. */
+  async simulate(scenario: SimulationRequest): Promise<Simulation> {
+    return this.#transport.send({ method: 'POST', path: '/simulate', body: scenario });
+  }
+}
+
+function schedulePath(id: string): string {
+  return `/schedules/${pathPart('id', id)}`;
+}
+
+async function* everyItem<Filter extends PageOptions, Item>(
+  filter: Filter,
+  fetchPage: (filter: Filter) => Promise<Page<Item>>,
+): AsyncGenerator<Item, void> {
+  let { cursor } = filter;
+  do {
+    const { data, nextCursor } = await fetchPage({ ...filter, cursor });
+    yield* data;
+    cursor = nextCursor ?? undefined;
+  } while (cursor !== undefined);
+}
