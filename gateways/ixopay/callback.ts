@@ -35,7 +35,7 @@ export function readNotices(text: string): CallbackNotice[] | undefined {
 
   if (result === 'OK') {
     const registers = transactionType === 'REGISTER' || !!notification.merchantMetaData?.startsWith(REGISTRATION_MARK);
-    const verdict = successVerdict(gatewayId, { holds: transactionType === 'PREAUTHORIZE', registers });
+    const verdict = successVerdict(gatewayId, { type: transactionType.toLowerCase(), registers });
     return [{ type: 'verdict', reference, gatewayId, verdict }];
   }
   if (result === 'PENDING') return [{ type: 'verdict', reference, gatewayId, verdict: { outcome: result, gatewayId } }];

@@ -38,7 +38,7 @@ type Settings = z.infer<typeof settingsSchema>;
 export const ixopayGateway: GatewayType<Settings> = { type: 'ixopay', settings: settingsSchema, create };
 
 function purposeOf(request: GatewayRequest): Purpose {
-  return { holds: transactionType(request) === 'preauthorize', registers: registersCard(request) };
+  return { type: transactionType(request), registers: registersCard(request) };
 }
 
 function create(settings: Settings, { callbackUrl }: GatewayContext): Gateway {
@@ -83,7 +83,7 @@ function create(settings: Settings, { callbackUrl }: GatewayContext): Gateway {
 
 async function deregister(api: IxopayApi, instrument: Instrument): Promise<void> {
   if (needsRegistering(instrument)) return;
-  const purpose = { holds: false, registers: false };
+  const purpose = { type: 'deregister', registers: false };
   const attempt = (merchantTransactionId: string): Promise<LookupResult> =>
     api.transact({ type: 'deregister', body: { merchantTransactionId, referenceUuid: instrument.token } }, purpose);
 

@@ -71,12 +71,19 @@ const replySchema = transactionSchema.extend({
 
 /** What success means for the transaction in question. */
 export interface Purpose {
-  holds: boolean;
+  /** The transaction's type, in lower case. */
+  type: string;
   registers: boolean;
 }
 
-export function successVerdict(uuid: string, { holds, registers }: Purpose): Verdict {
-  return { outcome: holds ? 'AUTHORISED' : 'PAID', gatewayId: uuid, ...(registers && { instrument: { token: uuid } }) };
+export function successVerdict(uuid: string, { type, registers }: Purpose): Verdict {
+  return {
+    outcome: type === 'preauthorize' ? 'AUTHORISED' : 'PAID',
+    gatewayId: uuid,
+    ...(registers && { instrument: { token: uuid } }),
+    // A refund must name the capture, not the preauthorization.
+    ...(type === 'capture' && { data: { capture: uuid } }),
+  };
 }
 
 /** Reads a transaction that exists and is in error. */
@@ -139,7 +146,11 @@ export function readStatusReply(reply: HttpReply, reference: string, purpose: Pu
 
   if (code === 'SUCCESS') return successVerdict(gatewayId, purpose);
   if (code === 'PENDING' || code === 'REDIRECT') return { outcome: 'PENDING', gatewayId, code };
-  if (code === 'ERROR') return errorResult(body);
+  if (code === 'ERROR') {
+    const result = errorResult(body);
+    // An old failure is no reason to halt or slow the gateway now.
+    return result.outcome === 'NOT_SENT' && result.fault !== 'INVALID' ? { ...result, fault: 'UNAVAILABLE' } : result;
+  }
   if (code === 'CANCELLED') return { outcome: 'HARD_DECLINE', gatewayId, code, message: 'Cancelled at IXOPAY.' };
   return { ...unknown('IXOPAY reports a status that is not understood.', code), gatewayId };
 }

@@ -32,7 +32,8 @@ export function planTransaction(request: GatewayRequest, callbackUrl: string | u
   const body = { merchantTransactionId, merchantMetaData: merchantRef, ...money };
 
   if (request.operation !== 'CHARGE') {
-    const referenceUuid = request.original?.gatewayId;
+    const referenceUuid =
+      (type === 'refund' ? request.original?.data?.capture : undefined) ?? request.original?.gatewayId;
     if (referenceUuid === undefined) return notSent('INVALID', "IXOPAY's UUID for the payment is not known.");
     return { type, body: { ...body, referenceUuid, ...(type === 'refund' && { callbackUrl, description }) } };
   }

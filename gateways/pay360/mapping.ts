@@ -94,6 +94,7 @@ function successVerdict(request: GatewayRequest, record: TransactionRecord): Ver
     return { ...unknown(`Pay360 processed ${amount} ${currency ?? ''}, not ${asked}.`, 'amount_mismatch'), gatewayId };
   }
 
+  if (request.operation === 'CAPTURE') return { outcome: 'PAID', gatewayId, code, data: { capture: gatewayId } };
   const saved = request.operation === 'CHARGE' && request.initial ? { instrument: savedInstrument(record) } : {};
   if (!isHeld(record)) return { outcome: 'PAID', gatewayId, code, ...saved };
   if (request.capture === 'MANUAL') return { outcome: 'AUTHORISED', gatewayId, code, ...saved };

@@ -94,11 +94,12 @@ function planFollowUp(request: GatewayRequest, action: string, callbacks: object
   if (operation === 'CAPTURE' && amountMinor !== original.amountMinor) {
     return notSent('INVALID', 'Pay360 captures the whole amount only. Capture it all, then refund the difference.');
   }
+  const target = (operation === 'REFUND' ? original.data?.capture : undefined) ?? original.gatewayId;
   // The amount is always given, zero too: a refund without one is for everything.
   const money = operation === 'REFUND' ? { amount: formatAmount(amountMinor, currency), currency } : {};
   return {
     area: 'transactions',
-    path: `${encodeURIComponent(original.gatewayId)}/${action}`,
+    path: `${encodeURIComponent(target)}/${action}`,
     body: { transaction: { merchantRef, ...money }, callbacks },
   };
 }

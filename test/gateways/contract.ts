@@ -20,16 +20,14 @@ export function describeGatewayContract({ type, start }: ContractSubject): void 
     const taken = () => booked('PAID').filter(({ operation }) => operation === 'CHARGE' || operation === 'CAPTURE');
     const accepted = expect.stringMatching(/^(PAID|AUTHORISED)$/) as string;
 
-    /** Charges, and captures if the gateway only authorised. Returns the step that took the money. */
-    async function collect(first = charge()) {
-      let request = first;
-      let result = await gateway.send(request);
-      if (result.outcome === 'AUTHORISED') {
-        request = followUpRequest('CAPTURE', request, result);
-        result = await gateway.send(request);
-      }
-      expect(result).toMatchObject({ outcome: 'PAID', gatewayId: expect.any(String) as string });
-      return { request, result };
+    /** Charges, and captures if the gateway only authorised. Like the ledger, adds the capture's data to the charge's. */
+    async function collect(request = charge()) {
+      const charged = await gateway.send(request);
+      const last =
+        charged.outcome === 'AUTHORISED' ? await gateway.send(followUpRequest('CAPTURE', request, charged)) : charged;
+      expect(last).toMatchObject({ outcome: 'PAID' });
+      expect(charged).toMatchObject({ gatewayId: expect.any(String) as string });
+      return { request, result: { ...charged, data: { ...traceOf(charged).data, ...traceOf(last).data } } };
     }
 
     beforeEach(async () => {
@@ -142,9 +140,9 @@ export function describeGatewayContract({ type, start }: ContractSubject): void 
       expect(JSON.stringify(result)).not.toContain('127.0.0.1');
     });
 
-    it('refunds part of a payment', async ({ skip }) => {
-      if (!gateway.abilities.refund) skip();
-      const { request, result } = await collect(charge({ requestedAt: Date.now() - 3 * 86_400_000 }));
+    it.for(['AUTOMATIC', 'MANUAL'] as const)('refunds part of a payment with %s capture', async (capture, { skip }) => {
+      if (!gateway.abilities.refund || (capture === 'MANUAL' && !gateway.abilities.manualCapture)) skip();
+      const { request, result } = await collect(charge({ capture, requestedAt: Date.now() - 3 * 86_400_000 }));
       const refund = await gateway.send(followUpRequest('REFUND', request, result, { amountMinor: 1000 }));
       expect(refund).toMatchObject({ outcome: 'PAID' });
       expect(booked('PAID').filter(({ operation }) => operation === 'REFUND')).toMatchObject([{ amountMinor: 1000 }]);

@@ -26,7 +26,7 @@ it.each([
 
 describe('ixopay', () => {
   const URI = new URL(CALLBACK_URL).pathname;
-  const plain = { holds: false, registers: false };
+  const plain = { type: 'debit', registers: false };
   let ixopay: IxopayStandIn;
   let gateway: Gateway;
   const charge = (changes: Partial<GatewayRequest> = {}) => chargeRequest(ixopay, changes);
@@ -95,7 +95,6 @@ describe('ixopay', () => {
     [3001, { outcome: 'UNKNOWN' }],
     [9999, { outcome: 'UNKNOWN' }],
     [3003, { outcome: 'NOT_SENT', fault: 'UNAVAILABLE', referenceSpent: true }],
-    [1007, { outcome: 'NOT_SENT', fault: 'CREDENTIALS', referenceSpent: true }],
     [1006, { outcome: 'NOT_SENT', fault: 'INVALID', referenceSpent: true }],
   ])('reads error %i alike in a reply and a status', async (code, expected) => {
     const request = charge({ instrument: { token: `error-${code}` } });
@@ -113,6 +112,12 @@ describe('ixopay', () => {
   ])('follows the advice in %j', (advice, expected) => {
     const body = { success: false, uuid: 'u1', returnType: 'ERROR', errors: [{ errorCode: 2003 }], ...advice };
     expect(readTransactionReply(reply(body), plain)).toMatchObject(expected);
+  });
+
+  it('halts for a configuration error when it happens, and not when it is read back', async () => {
+    const request = charge({ instrument: { token: 'error-1007' } });
+    expect(await gateway.send(request)).toMatchObject({ fault: 'CREDENTIALS', referenceSpent: true });
+    expect(await gateway.lookUp!(request, {})).toMatchObject({ fault: 'UNAVAILABLE', referenceSpent: true });
   });
 
   it('takes nothing odd as paid or as absent', () => {

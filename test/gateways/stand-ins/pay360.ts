@@ -163,6 +163,7 @@ export async function startPay360StandIn(): Promise<Pay360StandIn> {
     }
     const earlier = followUps(original.transactionId);
     if (action === 'refund') {
+      if (original.deferred) return notValid;
       const total = earlier.reduce((sum, each) => sum + (each.type === 'REFUND' ? each.amountMinor : 0), amountMinor);
       if (total > original.amountMinor) return refusal(400, 'V402', 'Amount exceeds amount refundable');
       return created(add({ ...base, type: 'REFUND', merchantRef }));
