@@ -1,12 +1,11 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { GatewayRequest, LookupResult, NotSent, SendResult, Unknown, Verdict } from '../gateways/gateway.js';
-import { haltGateway, haltMessage } from '../ledger/gateway-halts.js';
-import { type Changed, NoSuchScheduleError } from '../ledger/ledger.js';
+import { haltMessage } from '../ledger/gateway-halts.js';
 import type { StoredOperation, StoredSchedule } from '../ledger/records.js';
-import { type Cause, MachineFailedError, type ScheduleTransaction } from '../ledger/schedule-transaction.js';
-import { type Instant, MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
+import type { Cause, ScheduleTransaction } from '../ledger/schedule-transaction.js';
+import { type Instant, SECOND_MS } from '../schedule/civil-date.js';
 import { redactCardNumbers } from '../schedule/input/card-number.js';
 import { dueOperation, mayResend } from '../schedule/machine/outlook.js';
+import type { OperationResult } from '../schedule/machine/results.js';
 import { isUnsettled, type OperationKey } from '../schedule/machine/state.js';
 import type { Known } from '../workflows/contract.js';
 import { keepTrace, recordAnswer, storedOperation } from './answers.js';
@@ -22,9 +21,7 @@ import {
   PERMIT_LIFETIME_MS,
   presumeSentIfRestored,
 } from './permits.js';
-
-/** For how long a gateway's answer is held in memory while the ledger is down. It may be the only copy. */
-const RECORDING_PATIENCE_MS = 15 * MINUTE_MS;
+import { recordCall } from './recording.js';
 
 /** Nothing was sent, for a reason that time can mend. Temporal tries the activity again, with back-off. */
 export class GatewayFaultError extends Error {
@@ -159,6 +156,8 @@ export class ChargeRun {
       ) {
         return { step: 'done' };
       }
+      if (found?.outcome === 'NOT_SENT' && found.referenceSpent === true)
+        return this.notSent(transaction, stored, found);
       const { cause } = this;
       const unacknowledged = status !== 'PENDING' && stored.dispatch.gatewayId === undefined;
       const provableFrom =
@@ -199,18 +198,26 @@ export class ChargeRun {
     return { step: 'done' };
   }
 
-  /** One call that never left clears the operation only if no other may have. */
+  /** One call that never left clears the operation only if no other may have, or the gateway has filed it as failed. */
   private async notSent(transaction: ScheduleTransaction, stored: StoredOperation, fault: NotSent): Promise<Next> {
     const { operation, dispatch } = stored;
-    if (dispatch.sends.length > 0 || operation.status === 'PENDING') return this.answer(transaction, stored, NO_WORD);
+    const { code, referenceSpent, retryAfterSeconds } = fault;
+    if (referenceSpent === true && isUnsettled(operation)) dispatch.sends = [];
+    else if (dispatch.sends.length > 0) return this.answer(transaction, stored, NO_WORD);
+    const { cause } = this;
     const isInvalid = fault.fault === 'INVALID';
-    const result = {
-      code: fault.code,
-      message: redactCardNumbers(fault.message),
+    // A refund may be told to wait a day. It does so on a timer, so that the schedule's charges are not held up too.
+    const waitsAlone = operation.type === 'REFUND' && fault.fault === 'UNAVAILABLE' && (retryAfterSeconds ?? 0) > 0;
+    const result: OperationResult = {
+      outcome: 'NOT_SENT',
       cause: isInvalid ? 'INVALID' : 'FAULT',
-    } as const;
-    await transaction.apply({ type: 'result', operation, result: { outcome: 'NOT_SENT', ...result } }, this.cause);
-    return isInvalid ? { step: 'done' } : { step: 'fault', fault };
+      code,
+      message: redactCardNumbers(fault.message),
+      referenceSpent,
+      notBefore: waitsAlone ? cause.now + (retryAfterSeconds ?? 0) * SECOND_MS : undefined,
+    };
+    await transaction.apply({ type: 'result', operation, result }, cause);
+    return isInvalid || waitsAlone ? { step: 'done' } : { step: 'fault', fault };
   }
 
   private async guarded<Result extends LookupResult>(
@@ -231,36 +238,15 @@ export class ChargeRun {
     }
   }
 
-  /** Records a gateway's answer, waiting out a ledger outage rather than dropping it. `work` must be safe to repeat. */
   private async record(
-    key: OperationKey,
+    operation: OperationKey,
     result: LookupResult | undefined,
     work: (transaction: ScheduleTransaction, stored: StoredOperation) => Promise<Next>,
   ): Promise<Next> {
-    const { ledger, logger, onResult } = this.context;
-    const fault = result?.outcome === 'NOT_SENT' ? result : undefined;
-    const { value, stored } = await patiently(() =>
-      ledger.change(this.known.id, async (transaction) => {
-        if (fault?.fault === 'CREDENTIALS') await haltGateway(transaction.db, this.lane, fault.message, this.clock());
-        const operation = await storedOperation(transaction, key);
-        return { next: await work(transaction, operation), operation };
-      }),
-    );
+    const call = { lane: this.lane, scheduleId: this.known.id, operation, result };
+    const { value, stored } = await recordCall(this.context, call, work);
     this.stored = stored;
-    if (result === undefined) return value.next;
-    const { reference, operation } = value.operation;
-    const fields = {
-      scheduleId: this.known.id,
-      gateway: this.lane.name,
-      reference,
-      episode: key.episode,
-      operation: key.type,
-    };
-    if (fault?.fault === 'CREDENTIALS') logger.error(fields, 'gateway rejected our credentials and is halted');
-    else logger.info({ ...fields, outcome: result.outcome }, 'gateway answered');
-    onResult?.({ gateway: this.lane.name, operation, outcome: result.outcome });
-    if (fault?.fault === 'RATE_LIMITED') await this.lane.holdFor(fault.retryAfterSeconds ?? 1);
-    return value.next;
+    return value;
   }
 }
 
@@ -276,16 +262,6 @@ function asVerdict(result: LookupResult): Verdict | undefined {
 }
 
 function isTurnedAway(result: LookupResult | undefined): boolean {
-  return result?.outcome === 'NOT_SENT' && (result.fault === 'CREDENTIALS' || result.fault === 'RATE_LIMITED');
-}
-
-async function patiently<Value>(commit: () => Promise<Changed<Value>>): Promise<Changed<Value>> {
-  for (const deadline = Date.now() + RECORDING_PATIENCE_MS; ; await sleep(SECOND_MS)) {
-    try {
-      return await commit();
-    } catch (error) {
-      const isHopeless = error instanceof MachineFailedError || error instanceof NoSuchScheduleError;
-      if (isHopeless || Date.now() > deadline) throw error;
-    }
-  }
+  if (result?.outcome !== 'NOT_SENT') return false;
+  return result.fault === 'CREDENTIALS' || result.fault === 'RATE_LIMITED' || result.referenceSpent === true;
 }

@@ -9,6 +9,7 @@ import { canonicalJson } from '../schedule/input/json.js';
 import { quote } from '../schedule/input/quote.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import { operationToResolve } from '../schedule/machine/episode-commands.js';
+import { unsettledAttempt } from '../schedule/machine/outlook.js';
 import { CommandRefusedError, NoSuchEpisodeError } from '../schedule/machine/refusal.js';
 import type { StepResult } from '../schedule/machine/state.js';
 import { type CommandAccepted, type CommandRefusal, SIGNAL_COMMANDS } from '../workflows/contract.js';
@@ -78,7 +79,18 @@ async function apply(
   const before = transaction.state;
   const checkGateway = ({ state: { terms } }: StepResult): void => {
     if (command.type === 'update') checkAgainstGateway(gateways, terms);
-    if (command.type === 'refund' && gateways.get(terms.gateway)?.gateway.abilities.refund === false) {
+    const abilities = gateways.get(terms.gateway)?.gateway.abilities;
+    const heldMinor = unsettledAttempt(before)?.amountMinor;
+    if (
+      command.type === 'capture' &&
+      (command.amountMinor ?? heldMinor) !== heldMinor &&
+      abilities?.partialCapture === false
+    ) {
+      throw new CommandRefusedError(
+        `Gateway "${terms.gateway}" captures only the whole amount. Refund the rest afterwards.`,
+      );
+    }
+    if (command.type === 'refund' && abilities?.refund === false) {
       throw new CommandRefusedError(`Gateway "${terms.gateway}" cannot refund. Use the gateway's own portal.`);
     }
   };

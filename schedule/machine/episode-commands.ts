@@ -59,6 +59,7 @@ export function retry(draft: Draft, { episode: index }: CommandOf<'retry'>): voi
   if (episode.status !== 'RETRYING' && episode.status !== 'FAILED') {
     refuseStatus(episode, 'Only a RETRYING or FAILED episode can be retried.');
   }
+  if (state.terms.instrument === undefined) throw new CommandRefusedError('The schedule has no instrument to charge.');
   if (state.hardDeclined !== undefined) {
     throw new CommandRefusedError('The instrument was hard-declined. Update the schedule with a new one first.');
   }

@@ -24,6 +24,10 @@ export type OperationResult = { code?: string; message?: string } & (
       outcome: 'NOT_SENT';
       /** `ABSENT`: the gateway has shown that it never got it. `STATED`: a person says so. */
       cause: 'FAULT' | 'INVALID' | 'ABSENT' | 'STATED';
+      /** The gateway will not take this reference again. */
+      referenceSpent?: boolean;
+      /** For a refund that is to be sent again. */
+      notBefore?: Instant;
     }
 );
 type NotSent = Extract<OperationResult, { outcome: 'NOT_SENT' }>;
@@ -109,8 +113,11 @@ function keepWaiting(
   draft.saveOperation(operation);
 }
 
-function applyNotSent(draft: Draft, operation: Operation, { cause }: NotSent): void {
+function applyNotSent(draft: Draft, operation: Operation, result: NotSent): void {
   const { state, now } = draft;
+  const { cause, referenceSpent = false, notBefore = now } = result;
+  // A reference that was rejected, or that a person has ruled on, may be remembered by the gateway.
+  const keepsReference = (cause === 'FAULT' || cause === 'ABSENT') && !referenceSpent;
   const episode = draft.episode(operation.episode);
   if (cause === 'ABSENT' || cause === 'STATED') episode.confirmedUnsent = true;
   if (cause === 'FAULT' && episode.delayed !== true) emitAbout(draft, 'payment.delayed', operation);
@@ -125,8 +132,8 @@ function applyNotSent(draft: Draft, operation: Operation, { cause }: NotSent): v
     operation.type === 'CHARGE' && (operation.trigger === 'SCHEDULE' || operation.trigger === 'RETRY');
   const isStillWanted = cause !== 'INVALID' && mayResend(state, operation);
   if (!isAutomatic && isStillWanted) {
-    if (cause === 'STATED') requeueUnderNewNumber(draft, operation);
-    else draft.saveOperation({ ...operation, status: 'QUEUED', nextAt: now, checks: 0 });
+    const queued = keepsReference ? operation : underNewNumber(draft, operation);
+    draft.saveOperation({ ...queued, status: 'QUEUED', nextAt: notBefore, checks: 0 });
     return;
   }
   if (operation.type !== 'CHARGE') {
@@ -135,20 +142,19 @@ function applyNotSent(draft: Draft, operation: Operation, { cause }: NotSent): v
     return;
   }
 
-  // The next tick plans it afresh, so a pause, a new instrument or a growing backlog is seen first. After a fault it
-  // takes the same number, and so the same reference. A rejected or resolved reference may be remembered by the gateway.
+  // The next tick plans it afresh, so a pause, a new instrument or a growing backlog is seen first.
   withdrawAttempt(draft, operation);
-  if (isAutomatic && (cause === 'FAULT' || cause === 'ABSENT')) episode.numbersUsed.CHARGE = operation.number - 1;
+  if (isAutomatic && keepsReference) episode.numbersUsed.CHARGE = operation.number - 1;
   if (cause !== 'INVALID' || operation.onReplacedInstrument === true) return;
   emitAbout(draft, 'payment.failed', operation, { outcome: 'NOT_SENT', nextRetryAt: null });
   if (operation.trigger !== 'INITIAL') suspend(draft, 'INVALID_REQUEST');
   else if (!hasEnded(state)) cancel(draft, 'INITIAL_PAYMENT_FAILED');
 }
 
-function requeueUnderNewNumber(draft: Draft, operation: Operation): void {
+function underNewNumber(draft: Draft, operation: Operation): Operation {
   draft.saveOperation({ ...operation, status: 'NOT_SENT' });
   const { type, trigger, amountMinor, attempt } = operation;
-  queueOperation(draft, draft.episode(operation.episode), { type, trigger, amountMinor, attempt });
+  return queueOperation(draft, draft.episode(operation.episode), { type, trigger, amountMinor, attempt });
 }
 
 function settleFollowUp(draft: Draft, operation: Operation, status: 'PAID' | 'SOFT_DECLINE' | 'HARD_DECLINE'): void {
