@@ -38,7 +38,7 @@ export function keyedRoutes(setup: KeyedRoutesSetup): FastifyPluginAsync {
         url: route.path.replace(/\{(\w+)\}/g, ':$1'),
         // Before the body is read, so that a stranger cannot make the server parse one.
         async onRequest(request, reply) {
-          reply.header('cache-control', 'no-store');
+          reply.header('cache-control', 'no-store').type('application/json');
           request.setDecorator('actor', `key:${(await admit(request, reply, route.access)).name}`);
         },
         handler: (request, reply) => withinDeadline(timeoutMs, advice, serve(route, request, reply)),

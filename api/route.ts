@@ -35,7 +35,8 @@ export interface Route<Path extends string = string, Query extends z.ZodObject =
   creates?: boolean;
   /** Beyond those that any route can give. */
   problems?: ProblemCode[];
-  handle(call: Call<Path, z.output<Query>>): Promise<unknown>;
+  /** Resolves to the reply, or to its JSON text. */
+  handle(call: Call<Path, z.output<Query>>): Promise<object | string>;
 }
 
 /** Infers the types of a handler's parameters from its path and its query schema. */

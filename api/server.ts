@@ -3,12 +3,15 @@ import { fastify, type FastifyBaseLogger, type FastifyInstance, LogController } 
 import type { ScheduleService } from '../client/service/schedule-service.js';
 import { SECOND_MS } from '../schedule/civil-date.js';
 import { MAX_REQUEST_BYTES } from '../schedule/input/limits.js';
+import { DryRunner } from './dry-run/runner.js';
 import { keyedRoutes } from './keyed-routes.js';
 import type { ApiKey } from './keys.js';
 import { logReply, withoutAddresses } from './logging.js';
+import { openApiDocument } from './openapi.js';
 import { connectionErrorHandler, notFoundHandler, problemHandler } from './problems.js';
 import { callbackRoutes } from './routes/callbacks.js';
 import { commandRoutes } from './routes/commands.js';
+import { dryRunRoutes } from './routes/dry-runs.js';
 import { healthRoutes } from './routes/health.js';
 import { scheduleRoutes } from './routes/schedules.js';
 
@@ -57,7 +60,11 @@ export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
     request.is404 ? notFoundHandler(request, reply) : problemHandler(error, request, reply),
   );
 
-  const routes = [...scheduleRoutes(service), ...commandRoutes(service)];
+  const dryRunner = new DryRunner();
+  app.addHook('onClose', () => dryRunner.stop());
+  const routes = [...scheduleRoutes(service), ...commandRoutes(service), ...dryRunRoutes(dryRunner)];
+  let document: object | undefined;
+  app.get('/openapi.json', async () => (document ??= openApiDocument(routes)));
   await app.register(keyedRoutes({ routes, keys, rateLimitPerMinute, readTimeoutMs, writeTimeoutMs }));
   await app.register(callbackRoutes(service, writeTimeoutMs));
   await app.register(healthRoutes(service, readTimeoutMs));

@@ -1,0 +1,94 @@
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { ScheduleService } from '../../client/service/schedule-service.js';
+import { Ledger } from '../../ledger/ledger.js';
+import { eventually } from '../support/eventually.js';
+import { dueNow, startSystem, type System } from '../support/system.js';
+import { type RunningApi, startApi } from './running-api.js';
+
+const UNAVAILABLE = { code: 'unavailable', status: 503, retryAfterSeconds: 5 };
+const later = () => dueNow('tok_ok', { startDate: '2090-01-31' });
+
+let system: System;
+let api: RunningApi;
+/** Gives up soon, for the calls that are meant to fail. */
+let impatient: RunningApi;
+
+beforeAll(async () => {
+  system = await startSystem();
+  api = await startApi(system);
+  const { ledger, gateways, temporal } = system.service;
+  const service = new ScheduleService({ ledger, gateways, temporal, temporalTimeoutMs: 500 });
+  impatient = await startApi({ service });
+});
+afterAll(async () => {
+  await Promise.all([api.stop(), impatient.stop()]);
+  await system.stop();
+});
+
+const callback = (to: RunningApi) =>
+  to.call('POST', '/v1/gateways/sandbox/callback', {
+    body: { type: 'verdict', reference: 'a'.repeat(30), id: 'x', outcome: 'PAID' },
+  });
+
+test('while the database hangs, every route answers 503', async () => {
+  const own = await startApi(system, { readTimeoutMs: 100, writeTimeoutMs: 100 });
+  onTestFinished(() => own.stop());
+  const { id } = await api.client.create(later());
+  // SQLite has one connection, so everything else waits for this transaction.
+  await system.ledger.change(id, async () => {
+    await expect(own.client.get(id)).rejects.toMatchObject(UNAVAILABLE);
+    await expect(own.client.skip(id, { episode: 0 })).rejects.toMatchObject(UNAVAILABLE);
+    expect((await callback(own)).status).toBe(503);
+    expect((await own.call('GET', '/readyz')).status).toBe(503);
+    expect((await own.call('GET', '/healthz')).status).toBe(200);
+  });
+  expect(own.logLines.join('')).toContain('There was no answer within 100 ms.');
+  expect((await api.call('GET', '/readyz')).json).toEqual({ status: 'ok' });
+});
+
+test('a broken ledger is a 500 whose cause is in the log alone, and a callback is asked for again', async () => {
+  const ledger = await Ledger.open(system.databaseUrl);
+  const own = await startApi({ service: new ScheduleService({ ...system.service, ledger } as any) });
+  onTestFinished(() => own.stop());
+  await ledger.close();
+  const { status, text, headers } = await own.call('GET', '/v1/schedules');
+  expect(status).toBe(500);
+  const line = JSON.parse(own.logLines.find((line) => line.includes('"level":50'))!);
+  expect(line).toMatchObject({ reqId: headers.get('x-request-id'), code: 'internal' });
+  expect(line.causes[0].stack).toContain('destroyed');
+  expect(text).not.toContain('destroyed');
+  expect((await callback(own)).status).toBe(503);
+});
+
+test('with no worker a command is 503, and takes effect once when repeated with the key from its error', async () => {
+  const { id } = await api.client.create(later());
+  await system.stopWorker();
+  const error = await impatient.client.skip(id, { episode: 1 }).catch((thrown) => thrown);
+  expect(error).toMatchObject(UNAVAILABLE);
+  expect((await api.client.episodes(id)).data[0]?.status).toBe('SCHEDULED');
+
+  await system.startWorker();
+  const { episode } = await eventually(() =>
+    api.client.skip(id, { episode: 1 }, { idempotencyKey: error.idempotencyKey }),
+  );
+  expect(episode?.status).toBe('SKIPPED');
+  expect((await api.client.events({ scheduleId: id, type: 'episode.skipped' })).data).toHaveLength(1);
+});
+
+test('with no Temporal, writes are 503 and create nothing, while reads go on', async () => {
+  const { id } = await api.client.create(later());
+  await system.stopWorker();
+  process.kill(system.server!.pid, 'SIGKILL');
+  await system.server!.exited;
+
+  const request = later();
+  await expect(impatient.client.create(request)).rejects.toMatchObject(UNAVAILABLE);
+  await expect(impatient.client.get(request.id)).rejects.toMatchObject({ code: 'not_found' });
+  await expect(impatient.client.cancel(id)).rejects.toMatchObject(UNAVAILABLE);
+  expect((await impatient.client.get(id)).status).toBe('ACTIVE');
+  expect(await impatient.call('GET', '/readyz')).toMatchObject({
+    status: 503,
+    json: { detail: 'Temporal is not ready.' },
+  });
+  expect((await impatient.call('GET', '/healthz')).status).toBe(200);
+});
