@@ -33,6 +33,8 @@ export async function sqliteDialect(path: string): Promise<Dialect> {
   }
   // A permit must be on disk before the request leaves, or a power cut could forget a charge that was made.
   file.pragma('synchronous = FULL');
+  // Always on, because every change leaves an old copy of its row that an erasure could not find later.
+  file.pragma('secure_delete = ON');
   const database = withStatementCache(file);
   return new (class extends SqliteDialect {
     override createDriver(): Driver {

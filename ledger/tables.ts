@@ -114,6 +114,36 @@ export interface RateBucketsTable {
   queue_end_us: number;
 }
 
+/** One event on its way to one channel. Bodies are rendered for each try, so no address or personal detail is here. */
+export interface DeliveriesTable {
+  id: Generated<number>;
+  channel: string;
+  event_id: number;
+  schedule_id: string;
+  status: 'PENDING' | 'DELIVERED' | 'FAILED';
+  tries: number;
+  /** Failed tries since it was queued or last resent. */
+  failures: number;
+  /** Set while, and only while, it is `PENDING`. Under a lease, this is when the lease runs out. */
+  next_try_at: Instant | null;
+  give_up_at: Instant;
+  /** Names the batch that holds it, so that a worker that has lost its lease cannot write over its successor. */
+  lease: string | null;
+  last_try_at: Instant | null;
+  last_result: string | null;
+  created_at: Instant;
+}
+
+/** The latest `payment.upcoming` of each schedule. */
+export interface UpcomingNoticesTable {
+  schedule_id: string;
+  /** The schedule's version at the time. While that stands, there is nothing new to announce. */
+  version: number;
+  episode: number;
+  due_at: Instant;
+  amount_minor: MinorUnits;
+}
+
 export interface Tables {
   ledger_facts: { name: string; value: string };
   schedules: SchedulesTable;
@@ -124,6 +154,10 @@ export interface Tables {
   receipts: ReceiptsTable;
   gateway_halts: GatewayHaltsTable;
   rate_buckets: RateBucketsTable;
+  /** How far each channel has read the event log. */
+  delivery_channels: { name: string; last_event_id: number };
+  deliveries: DeliveriesTable;
+  upcoming_notices: UpcomingNoticesTable;
 }
 
 export type Database = Kysely<Tables>;

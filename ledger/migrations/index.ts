@@ -2,9 +2,10 @@ import { sql } from 'kysely';
 import { takeAdvisoryLock } from '../advisory-lock.js';
 import type { Database, Engine } from '../tables.js';
 import { schedules } from './001-schedules.js';
+import { webhooks } from './002-webhooks.js';
 import type { Migration } from './migration.js';
 
-const MIGRATIONS: Migration[] = [schedules];
+const MIGRATIONS: Migration[] = [schedules, webhooks];
 
 const SERIAL_KEY = {
   sqlite: 'integer primary key autoincrement',
