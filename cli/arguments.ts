@@ -1,0 +1,44 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+
+export interface JsonOption {
+  json?: boolean;
+}
+
+export function jsonOption(): Option {
+  return new Option('--json', 'print JSON, for programs');
+}
+
+export function encodingOption(): Option {
+  return new Option('--encoding <name>', "the file's code page if it is not Unicode, such as windows-1252");
+}
+
+export function keyOption(): Option {
+  return new Option('--key <text>', 'an idempotency key: repeating the command with it changes nothing');
+}
+
+/** A parser for commander. */
+export function wholeNumber(least: number, most: number): (text: string) => number {
+  return (text) => {
+    const value = /^\d+$/.test(text) ? Number(text) : NaN;
+    if (value >= least && value <= most) return value;
+    throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`);
+  };
+}
+
+export const portNumber = wholeNumber(0, 65_535);
+export const episodeNumber = wholeNumber(0, 999_999_999);
+
+/** A parser for commander that takes any letter case, and hyphens for underscores. */
+export function oneOf<Choice extends string>(choices: readonly Choice[]): (text: string) => Choice {
+  const folded = (text: string): string => text.trim().toLowerCase().replaceAll('-', '_');
+  return (text) => {
+    const choice = choices.find((candidate) => folded(candidate) === folded(text));
+    if (choice !== undefined) return choice;
+    throw new InvalidArgumentError(`Give one of ${choices.join(', ')}.`);
+  };
+}
+
+/** Ends a command's help with examples. Each is what follows `episodic`. */
+export function addExamples(command: Command, ...examples: string[]): Command {
+  return command.addHelpText('after', ['', 'Examples:', ...examples.map((line) => `  episodic ${line}`)].join('\n'));
+}

@@ -1,0 +1,88 @@
+import { CommanderError } from 'commander';
+import { EpisodicError, type ErrorCode } from '../client/errors.js';
+import { EpisodicRequestError } from '../client/http/request-error.js';
+import { InvalidInputError } from '../schedule/invalid-input.js';
+import { PortInUseError } from '../worker/ports.js';
+import { printError } from './output.js';
+import { shellWord } from './terminal-text.js';
+
+/** Scripts depend on these. */
+export const EXIT_CODES = {
+  broken: 1,
+  badInput: 2,
+  refused: 3,
+  notFound: 4,
+  unavailable: 5,
+  unauthorised: 6,
+  declined: 7,
+} as const;
+export type FailureKind = keyof typeof EXIT_CODES;
+
+/** A failure that was foreseen. Its message is printed with no stack, and should name the remedy. */
+export class CliError extends Error {
+  override readonly name = 'CliError';
+
+  constructor(
+    readonly kind: FailureKind,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+}
+
+/** Partial, because a later server may send a code that is not here. */
+const KINDS: Partial<Record<string, FailureKind>> = {
+  invalid_input: 'badInput',
+  too_large: 'badInput',
+  command_refused: 'refused',
+  id_taken: 'refused',
+  idempotency_key_reused: 'refused',
+  not_found: 'notFound',
+  unavailable: 'unavailable',
+  rate_limited: 'unavailable',
+  unauthenticated: 'unauthorised',
+  forbidden: 'unauthorised',
+  initial_payment_failed: 'declined',
+  internal: 'broken',
+} satisfies Record<ErrorCode, FailureKind>;
+
+/** Prints why a command failed, and returns its exit code. */
+export function reportFailure(error: unknown): number {
+  // Commander has printed its own message, or the help that was asked for.
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_CODES.badInput;
+  if (error instanceof Error && 'code' in error && error.code === 'EPIPE') return 0;
+  const { kind, message } = explain(error);
+  printError(message);
+  return EXIT_CODES[kind];
+}
+
+function explain(error: unknown): { kind: FailureKind; message: string } {
+  if (error instanceof CliError) return error;
+  if (error instanceof InvalidInputError) return { kind: 'badInput', message: error.message };
+  if (error instanceof PortInUseError) return { kind: 'refused', message: error.message };
+  if (!(error instanceof EpisodicError)) return { kind: 'broken', message: stacksOf(error) };
+
+  const kind = KINDS[error.code] ?? 'broken';
+  const lines = [error.faults.length > 0 ? new InvalidInputError(error.faults).message : error.message];
+  if (error.scheduleId !== undefined) lines.push(`The schedule's id is ${error.scheduleId}.`);
+  if (!(error instanceof EpisodicRequestError)) {
+    if (kind === 'broken' && error.cause !== undefined) lines.push(stacksOf(error.cause));
+  } else if (error.idempotencyKey !== undefined && (error.code === 'unavailable' || kind === 'broken')) {
+    lines.push(`It may have taken effect. To repeat it safely, add --key ${shellWord(error.idempotencyKey)}`);
+  }
+  return { kind, message: lines.join('\n') };
+}
+
+/** An error's other properties are left out: a driver's may hold the connection's password. */
+function stacksOf(error: unknown, depth = 0): string {
+  if (!(error instanceof Error)) return String(error);
+  const cause = error.cause === undefined || depth >= 5 ? '' : `\nCaused by ${stacksOf(error.cause, depth + 1)}`;
+  return (error.stack ?? error.message) + cause;
+}
+
+export function messageOf(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  // Node gives a connection that failed at every address of a host no message of its own.
+  return error instanceof AggregateError && error.message === '' ? messageOf(error.errors[0]) : error.message;
+}

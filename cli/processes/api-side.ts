@@ -1,0 +1,34 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { codecRoutes } from '../../api/codec-routes.js';
+import { bearerToken, findKey } from '../../api/keys.js';
+import { createApi } from '../../api/server.js';
+import { EncryptionCodec } from '../../client/encryption.js';
+import type { Backend } from '../backend.js';
+import type { Lifetime } from './lifetime.js';
+
+export interface ApiSideOptions {
+  /** Lets the Web UI's pages decrypt with no API key. Only for `dev`, whose Web UI has none to send. Default false. */
+  trustTemporalUi?: boolean;
+}
+
+/** Everything that `serve` and `dev` run for callers. The server is returned ready, and not yet listening. */
+export async function startApiSide(
+  { configuration, service, logger }: Backend,
+  lifetime: Lifetime,
+  { trustTemporalUi = false }: ApiSideOptions = {},
+): Promise<FastifyInstance> {
+  const { apiKeys: keys, rateLimitPerMinute, trustProxy, encryptionKeys, temporalUiUrl } = configuration;
+  const app = await createApi({ service, keys, logger, rateLimitPerMinute, trustProxy });
+  lifetime.onStop(() => app.close());
+
+  if (encryptionKeys.length > 0) {
+    const authorise = ({ headers }: FastifyRequest): boolean =>
+      findKey(keys, bearerToken(headers.authorization)) !== undefined ||
+      (trustTemporalUi && headers.origin !== undefined && headers.origin === temporalUiUrl);
+    const codec = new EncryptionCodec(encryptionKeys);
+    await app.register(codecRoutes({ codec, allowedOrigin: temporalUiUrl, authorise }));
+  }
+
+  await app.ready();
+  return app;
+}

@@ -1,0 +1,54 @@
+import { InvalidInputError } from '../../schedule/invalid-input.js';
+import type { RunningWorker } from '../../worker/worker.js';
+import type { BackendOptions } from '../backend.js';
+import { ledgerName, openParts, readBackendSettings } from './backend-parts.js';
+import { runUntilStopped } from './lifetime.js';
+import { listen } from './listening.js';
+import { createJsonLogger } from './logging.js';
+import { createProbes } from './probes.js';
+import { startWorkerSide } from './worker-side.js';
+
+export interface WorkerOptions extends BackendOptions {
+  host: string;
+  metricsPort?: number;
+}
+
+export async function runWorker(options: WorkerOptions): Promise<void> {
+  const logger = createJsonLogger('worker');
+  const settings = await readBackendSettings(options);
+  const { gateways, taskQueue } = settings.configuration;
+  // It would take charges from the other workers, and could make none of them.
+  if (Object.keys(gateways).length === 0) {
+    throw InvalidInputError.at('--config', 'a worker needs a configuration file with at least one of "gateways"');
+  }
+
+  await runUntilStopped(
+    async (lifetime) => {
+      const backend = await openParts(settings, logger);
+      lifetime.onStop(() => backend.close());
+
+      // Up first and down last, so that the process counts as alive while its charges finish.
+      let worker: RunningWorker | undefined = undefined;
+      let metricsUrl: string | undefined;
+      if (options.metricsPort !== undefined) {
+        const probes = await createProbes(backend, () => worker?.isRunning() === true);
+        lifetime.onStop(() => probes.close());
+        metricsUrl = await listen(probes, {
+          host: options.host,
+          port: options.metricsPort,
+          portFlag: '--metrics-port',
+        });
+      }
+      worker = await startWorkerSide(backend, lifetime);
+
+      const { namespace, connection } = settings.temporalSettings;
+      const ledger = ledgerName(settings.databaseUrl);
+      logger.info(
+        { temporal: connection.address, namespace, taskQueue, ledger, gateways: Object.keys(gateways), metricsUrl },
+        'Worker ready',
+      );
+    },
+    (signal) => logger.info({ signal }, 'Stopping once the charges in flight have finished'),
+  );
+  logger.info('Worker stopped');
+}

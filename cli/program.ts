@@ -1,0 +1,40 @@
+import { createRequire } from 'node:module';
+import { Command } from 'commander';
+import { InvalidInputError } from '../schedule/invalid-input.js';
+import { addExamples } from './arguments.js';
+import { addProcessCommands } from './commands/processes.js';
+import { escapeForTerminal } from './terminal-text.js';
+
+const EXIT_CODE_HELP = `
+Exit codes:
+  0 done   1 something broke   2 bad input   3 refused   4 not found
+  5 unavailable   6 unauthorised   7 declined by the gateway`;
+
+/** Command files load their heavy modules inside their actions, so that `--help` and `preview` start quickly. */
+export function createProgram(): Command {
+  const { version } = createRequire(import.meta.url)('episodic/package.json') as { version: string };
+  const program = new Command('episodic')
+    .description('Collect recurring payments through your own gateway.')
+    .version(version, '-V, --version', 'print the version')
+    .helpOption('-h, --help', 'print this help')
+    .helpCommand('help [command]', "print a command's help, with examples")
+    .exitOverride()
+    .configureOutput({ outputError: (text, write) => write(text.split('\n').map(escapeForTerminal).join('\n')) })
+    .hook('preAction', (_program, command) => refuseBlankOptions(command));
+
+  addProcessCommands(program.commandsGroup('Run:'));
+
+  addExamples(program, 'dev --examples', 'preview examples/monthly.json', 'show example-monthly');
+  return program.addHelpText('after', EXIT_CODE_HELP);
+}
+
+/** An unset shell variable must not pass for an option left out: `refund --amount "$PART"` would refund everything. */
+function refuseBlankOptions(command: Command): void {
+  for (const option of command.options) {
+    const value: unknown = command.getOptionValue(option.attributeName());
+    const isGiven = command.getOptionValueSource(option.attributeName()) === 'cli';
+    if (isGiven && typeof value === 'string' && value.trim() === '') {
+      throw InvalidInputError.at(option.long ?? option.flags, 'is blank; give a value, or leave the option out');
+    }
+  }
+}

@@ -1,0 +1,76 @@
+import type { ScheduleEvent } from '../../client/resources.js';
+import type { EventType } from '../../schedule/vocabulary.js';
+import { printLine, type Tone, toned } from '../output.js';
+import { zonedTime } from './time.js';
+import { attentionWords, episodeReasonWords, gatewayWords, outcomeWords, statusReasonWords } from './words.js';
+
+type EventFacts = Pick<ScheduleEvent, 'type' | 'data'> & { episode?: number | null };
+
+const TONES: Partial<Record<EventType, Tone>> = {
+  'payment.succeeded': 'good',
+  'payment.refunded': 'good',
+  'payment.pending': 'caution',
+  'payment.delayed': 'caution',
+  'payment.failed': 'caution',
+  'payment.unknown': 'bad',
+  'payment.refund_failed': 'bad',
+  'payment.charged_back': 'bad',
+  'episode.failed': 'bad',
+  'schedule.suspended': 'bad',
+  'schedule.alert': 'bad',
+};
+
+/** What an event's type leaves unsaid, such as "episode 1: 25.00 GBP paid". */
+export function describeEvent({ type, episode, data }: EventFacts, zone = 'UTC'): string {
+  const text = (name: string): string => (typeof data[name] === 'string' ? data[name] : '');
+  const time = (lead: string, name: string): string => text(name) && `${lead} ${zonedTime(text(name), zone)}`;
+  const operation = text('operation').toLowerCase();
+  const call = operation === '' || operation === 'charge' ? '' : `${operation} of `;
+  const money = `${call}${text('amount')} ${text('currency')}`;
+  const said = gatewayWords(data);
+
+  const descriptions: Partial<Record<EventType, () => string>> = {
+    'schedule.updated': () => (Array.isArray(data.changed) ? `changed ${data.changed.join(', ')}` : ''),
+    'schedule.paused': () => time('until', 'until'),
+    'schedule.suspended': () => statusReasonWords(text('reason')),
+    'schedule.cancelled': () => statusReasonWords(text('reason')),
+    'schedule.alert': () => attentionWords(text('alert')),
+    'schedule.alert_dismissed': () => attentionWords(text('alert')),
+    'schedule.signal_ignored': () => `${text('signal')}: ${text('reason')}`,
+    'episode.skipped': () => `${money}, ${episodeReasonWords(text('reason'))}`,
+    'episode.failed': () => `${money}, ${episodeReasonWords(text('reason'))}`,
+    'payment.upcoming': () => money + time(' due', 'dueAt'),
+    'payment.delayed': () => `${money} could not be sent yet${said}`,
+    'payment.succeeded': () => `${money} paid`,
+    'payment.failed': () => `${money} ${outcomeWords(text('outcome'))}${said}${time('; retry at', 'nextRetryAt')}`,
+    'payment.resolved': () => `${money} stated as ${outcomeWords(text('outcome'))}`,
+  };
+  const what = descriptions[type]?.() ?? (text('amount') && money + said);
+  const note = text('note') && `"${text('note')}"`;
+  return [typeof episode === 'number' ? `episode ${episode}:` : '', what, note].filter(Boolean).join(' ');
+}
+
+/**
+ * Prints events as they come, so a column only ever widens. `live` is for what is happening now: it gives the local
+ * time of day and no actor.
+ */
+export function eventPrinter(style: 'live' | 'log'): (events: readonly ScheduleEvent[]) => void {
+  const widths = { id: 0, scheduleId: 0, type: 'schedule.continued'.length };
+  return (events) => {
+    for (const field of ['id', 'scheduleId', 'type'] as const) {
+      for (const event of events) widths[field] = Math.max(widths[field], event[field].length);
+    }
+    for (const event of events) {
+      const column = (field: keyof typeof widths): string => event[field].padEnd(widths[field] + 2);
+      const when = style === 'live' ? new Date(event.at).toTimeString().slice(0, 8) : `${event.at.slice(0, 19)}Z`;
+      const description = describeEvent(event);
+      printLine(
+        toned('faint', `${style === 'log' ? column('id') : ''}${when}  `),
+        column('scheduleId'),
+        toned(TONES[event.type], column('type')),
+        description,
+        toned('faint', style === 'log' ? `${description && ' '}[${event.actor}]` : ''),
+      );
+    }
+  };
+}
