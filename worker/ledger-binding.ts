@@ -27,6 +27,8 @@ export async function bindLedger(client: Client, ledgerIdentity: string): Promis
       .start(TYPE_PREFIX + ledgerIdentity, {
         workflowId: BINDING_WORKFLOW_ID,
         taskQueue: 'episodic-ledger-binding',
+        // So that no task sits waiting for a worker, which would look like a fault and stops a test server's clock.
+        startDelay: '30000 days',
         staticSummary: 'Ties this namespace to one Episodic ledger. It needs no worker. Leave it running.',
       })
       .catch((error: unknown) => {

@@ -1,5 +1,6 @@
 import {
   ApplicationFailure,
+  CancellationScope,
   currentUpdateInfo,
   defineSignal,
   defineUpdate,
@@ -24,9 +25,12 @@ export interface Message {
 /** Handlers only queue. The main loop takes messages one at a time, in the order in which they arrived. */
 export class Inbox {
   readonly messages: Message[] = [];
+  /** Someone has asked Temporal to cancel the workflow itself. */
+  isCancelRequested = false;
 
   /** Must be called before the workflow's first `await`, because messages may already be waiting. */
   constructor(public signalCount: number) {
+    CancellationScope.current().cancelRequested.catch(() => (this.isCancelRequested = true));
     // This goes first. It receives all waiting signals in order, where named handlers would take them name by name.
     setDefaultSignalHandler((name, input, options) => this.signalled(name, input, options));
     for (const name of [...SIGNAL_COMMANDS, REFRESH_SIGNAL]) {

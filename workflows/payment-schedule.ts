@@ -1,10 +1,10 @@
 import {
   allHandlersFinished,
   CancellationScope,
+  CancelledFailure,
   condition,
   continueAsNew,
   defineQuery,
-  isCancellation,
   proxyActivities,
   proxyLocalActivities,
   setHandler,
@@ -44,12 +44,14 @@ export async function paymentSchedule(input: unknown): Promise<WorkflowStatus> {
   const inbox = new Inbox(carried?.signalCount ?? 0);
   // A query can arrive before the ledger has answered.
   setHandler(defineQuery<WorkflowStatus | null>(STATUS_QUERY), () => null);
-  const snapshot =
-    carried?.snapshot ??
-    (carried === undefined
-      ? await ledger.register(input, workflowInfo().workflowId, Date.now())
-      : await ledger.load(carried.id));
-  return new ScheduleRun(snapshot, inbox).run();
+  // A request to cancel the workflow is taken in turn, through the inbox, so that it interrupts no ledger write.
+  return CancellationScope.nonCancellable(async () => {
+    const snapshot =
+      carried === undefined
+        ? await ledger.register(input, workflowInfo().workflowId, Date.now())
+        : (carried.snapshot ?? (await ledger.load(carried.id)));
+    return new ScheduleRun(snapshot, inbox).run();
+  });
 }
 
 function carriedState(input: unknown): Carried | undefined {
@@ -71,15 +73,7 @@ class ScheduleRun {
   }
 
   async run(): Promise<WorkflowStatus> {
-    try {
-      await this.loop();
-    } catch (error) {
-      if (!isCancellation(error)) throw error;
-      // Cancelled in Temporal, not by the `cancel` command: the ledger must not go on saying ACTIVE.
-      this.adopt(await CancellationScope.nonCancellable(() => ledger.workflowStopped(this.known)));
-      display(this.snapshot);
-      throw error;
-    }
+    await this.loop();
     if (this.snapshot.finished) return this.status;
     const { snapshot, inbox } = this;
     const carried: Carried = {
@@ -93,7 +87,7 @@ class ScheduleRun {
 
   /** Returns when the run should close, with no message waiting and none half answered. */
   private async loop(): Promise<void> {
-    const hasMessage = (): boolean => this.inbox.messages.length > 0;
+    const hasMessage = (): boolean => this.inbox.messages.length > 0 || this.inbox.isCancelRequested;
     for (;;) {
       // Messages go first, so that a command beats an attempt due at the same instant.
       const message = this.inbox.messages.shift();
@@ -101,6 +95,7 @@ class ScheduleRun {
         await this.handle(message);
         continue;
       }
+      if (this.inbox.isCancelRequested) await this.stop();
       display(this.snapshot);
       const { wake, finished } = this.snapshot;
       const now = Date.now();
@@ -118,6 +113,14 @@ class ScheduleRun {
         });
       }
     }
+  }
+
+  /** Cancelled in Temporal, not by the `cancel` command: the ledger must not go on saying ACTIVE. */
+  private async stop(): Promise<never> {
+    this.adopt(await ledger.workflowStopped(this.known));
+    for (let message; (message = this.inbox.messages.shift());) await this.handle(message);
+    display(this.snapshot);
+    throw new CancelledFailure('The workflow was cancelled, so its schedule is suspended.');
   }
 
   private shouldRollOver(): boolean {

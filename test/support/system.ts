@@ -25,15 +25,15 @@ export interface SystemOptions
   temporal?: { address: string; client: Client };
 }
 
-let isRuntimeQuiet = false;
+// At import, because the runtime cannot be set up once a test server or worker has started it.
+Runtime.install({
+  logger: new DefaultLogger(process.env.TEST_LOGS ? 'INFO' : 'ERROR'),
+  shutdownSignals: [],
+  telemetryOptions: { logging: { forward: {} } },
+});
 
 /** The whole back end in this process, on real parts: Temporal, a ledger, a worker and the sandbox gateway. */
 export async function startSystem(options: SystemOptions = {}) {
-  if (!isRuntimeQuiet) {
-    const logger = new DefaultLogger(process.env.TEST_LOGS ? 'INFO' : 'ERROR');
-    Runtime.install({ logger, shutdownSignals: [], telemetryOptions: { logging: { forward: {} } } });
-    isRuntimeQuiet = true;
-  }
   const ownServer = options.temporal ? undefined : await startTestTemporal();
   const { address, client } = options.temporal ?? ownServer!;
   const sandbox = await startSandbox(options.sandbox);

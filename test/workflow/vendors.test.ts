@@ -1,0 +1,82 @@
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { startBlinkStandIn } from '../gateways/stand-ins/blink.js';
+import { startCashflowsStandIn } from '../gateways/stand-ins/cashflows.js';
+import { startIxopayStandIn } from '../gateways/stand-ins/ixopay.js';
+import { startMayaStandIn } from '../gateways/stand-ins/maya.js';
+import { startPay360StandIn } from '../gateways/stand-ins/pay360.js';
+import type { StandIn } from '../gateways/stand-ins/stand-in.js';
+import { startStripeStandIn } from '../gateways/stand-ins/stripe.js';
+import { startSwedbankStandIn } from '../gateways/stand-ins/swedbank.js';
+import { eventually } from '../support/eventually.js';
+import { dueNow, startSystem, type System } from '../support/system.js';
+
+// Each adapter under the real workflow and protocol, against a stand-in that keeps its vendor's rules.
+
+const VENDORS = [
+  { name: 'pay360', start: startPay360StandIn, afterLostReply: 'PAID' },
+  { name: 'ixopay', start: startIxopayStandIn, afterLostReply: 'PAID' },
+  { name: 'cashflows', start: startCashflowsStandIn, afterLostReply: 'UNKNOWN' },
+  { name: 'maya', start: startMayaStandIn, afterLostReply: 'PAID' },
+  { name: 'swedbank', start: startSwedbankStandIn, afterLostReply: 'UNKNOWN' },
+  { name: 'blink', start: startBlinkStandIn, afterLostReply: 'UNKNOWN' },
+  { name: 'stripe', start: startStripeStandIn, afterLostReply: 'PAID' },
+];
+const standIns: Record<string, StandIn> = {};
+let system: System;
+
+beforeAll(async () => {
+  for (const { name, start } of VENDORS) standIns[name] = await start();
+  const gateways = Object.fromEntries(Object.entries(standIns).map(([name, { settings }]) => [name, settings]));
+  system = await startSystem({
+    gateways,
+    outcomeWaitMs: 60_000,
+    publicUrl: 'https://siteproxy.ruqli.workers.dev:443/https/billing.example.com',
+  });
+});
+afterAll(async () => {
+  await system.stop();
+  await Promise.all(Object.values(standIns).map((standIn) => standIn.close()));
+});
+
+describe.each(VENDORS)('$name', ({ name, afterLostReply }) => {
+  async function create(card: keyof StandIn['instruments'], more = {}) {
+    const { instruments, currency, gatewayOptions, books } = standIns[name];
+    const already = books().length;
+    const terms = { gateway: name, instrument: instruments[card], currency, gatewayOptions, ...more };
+    const { id } = await system.service.create(dueNow('', { retry: { unit: 'DAY' } }, terms));
+    return {
+      id,
+      books: () => books().slice(already),
+      untilAttempt: (expected) =>
+        eventually(async () => expect((await system.service.episodes(id)).data[0].attempts).toMatchObject([expected])),
+    };
+  }
+
+  test('collects, and refunds', async () => {
+    const { id, books } = await create('paid');
+    await system.untilEpisode(id, 1, 'PAID');
+    expect(books().filter(({ outcome }) => outcome === 'PAID')).toMatchObject([{ amountMinor: 2500 }]);
+    // Blink cancels a payment that has not yet settled.
+    const reversal = name === 'blink' ? 'VOID' : 'REFUND';
+    const { episode } = await system.service.command(id, 'refund', { episode: 1 });
+    expect([episode.refunds, books().at(-1)]).toMatchObject([
+      [{ status: 'SUCCEEDED' }],
+      { operation: reversal, amountMinor: 2500 },
+    ]);
+  });
+
+  test('retries a soft decline and suspends on a hard one', async () => {
+    await system.untilEpisode((await create('soft')).id, 1, 'RETRYING');
+    const { id } = await create('hard');
+    await system.untilEpisode(id, 1, 'FAILED');
+    expect((await system.service.get(id)).statusReason).toBe('HARD_DECLINE');
+  });
+
+  test(`charges once when the reply is lost, and shows ${afterLostReply}`, async () => {
+    standIns[name].inject('lost-reply');
+    const { id, books, untilAttempt } = await create('paid');
+    await untilAttempt({ outcome: afterLostReply });
+    await system.service.command(id, 'cancel', {});
+    expect(books().filter(({ operation }) => operation === 'CHARGE')).toHaveLength(1);
+  });
+});
