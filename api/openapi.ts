@@ -1,5 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
+import { deliverySchema, gatewaySchema, webhookBodySchema } from '../client/admin-resources.js';
 import {
   previewRequestSchema,
   previewSchema,
@@ -37,6 +38,8 @@ const NAMED_SCHEMAS: Record<string, z.ZodType> = {
   Preview: previewSchema,
   SimulationRequest: simulationRequestSchema,
   Simulation: simulationSchema,
+  Delivery: deliverySchema,
+  Gateway: gatewaySchema,
   Problem: problemSchema,
 };
 
@@ -97,6 +100,7 @@ export function openApiDocument(routes: Route[]): object {
     info: { title: 'Episodic', version: '1', description: DESCRIPTION, license: { name: 'MIT', identifier: 'MIT' } },
     security: [{ apiKey: [] }],
     paths: { ...paths, ...openPaths() },
+    webhooks: { event: { post: webhookOperation(components) } },
     components: { securitySchemes: { apiKey: { type: 'http', scheme: 'bearer' } }, schemas: components.toJson() },
   };
 }
@@ -130,6 +134,20 @@ function operation(route: Route, components: Components): object {
       }),
       ...problemResponses(problems),
     },
+  };
+}
+
+function webhookOperation(components: Components): object {
+  const headers = ['webhook-id', 'webhook-timestamp', 'webhook-signature'];
+  const schema = components.reference(webhookBodySchema, 'WebhookBody');
+  return {
+    operationId: 'webhook',
+    tags: ['Events'],
+    summary: 'An event, sent to each configured endpoint and signed by Standard Webhooks',
+    security: [],
+    parameters: headers.map((name) => ({ name, in: 'header', required: true, schema: TEXT })),
+    requestBody: { required: true, content: { 'application/json': { schema } } },
+    responses: { '2XX': { description: 'Received. Any other answer has it sent again.' } },
   };
 }
 

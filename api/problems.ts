@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import type { ConnectionError, FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import { EpisodicError, ERROR_STATUSES, type ErrorCode } from '../client/errors.js';
+import { ERROR_STATUSES } from '../client/errors.js';
 import { asEpisodicError } from '../client/service/failures.js';
 import { logFailure } from './logging.js';
 
@@ -63,15 +63,14 @@ function frameworkProblem(error: unknown, request: FastifyRequest): Problem | un
 /** Answers any error as an RFC 9457 problem, and logs those that are not the caller's doing. */
 export function problemHandler(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
   const refusal = frameworkProblem(error, request);
-  if (refusal !== undefined) return send(reply, refusal);
+  if (refusal !== undefined) {
+    send(reply, refusal);
+    return;
+  }
   const known = asEpisodicError(error);
   const { code, message, faults, scheduleId, retryAfterSeconds } = known;
-  if (isOurs(code)) logFailure(request, known);
+  if (ERROR_STATUSES[code] >= 500) logFailure(request, known);
   send(reply, { ...problemOf(code, message), faults, scheduleId }, retryAfterSeconds);
-}
-
-function isOurs(code: ErrorCode): boolean {
-  return ERROR_STATUSES[code] >= 500;
 }
 
 /** 405 if another method serves the path, and otherwise 404. */
@@ -79,11 +78,9 @@ export function notFoundHandler(request: FastifyRequest, reply: FastifyReply): v
   const { server, url } = request;
   // The typings leave out the null that stands for no route.
   const allowed = server.supportedMethods.filter((method) => (server.findRoute({ method, url }) as unknown) !== null);
-  if (allowed.length === 0) {
-    return problemHandler(new EpisodicError('not_found', 'There is no such route. See /openapi.json.'), request, reply);
-  }
   const allow = allowed.join(', ');
-  send(reply.header('allow', allow), problemOf('method_not_allowed', `This route takes ${allow}.`));
+  if (allow === '') send(reply, problemOf('not_found', 'There is no such route. See /openapi.json.'));
+  else send(reply.header('allow', allow), problemOf('method_not_allowed', `This route takes ${allow}.`));
 }
 
 /** For what Node refuses before there is a request to reply to. */

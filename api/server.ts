@@ -9,6 +9,7 @@ import type { ApiKey } from './keys.js';
 import { logReply, withoutAddresses } from './logging.js';
 import { openApiDocument } from './openapi.js';
 import { connectionErrorHandler, notFoundHandler, problemHandler } from './problems.js';
+import { administrationRoutes } from './routes/administration.js';
 import { callbackRoutes } from './routes/callbacks.js';
 import { commandRoutes } from './routes/commands.js';
 import { dryRunRoutes } from './routes/dry-runs.js';
@@ -54,6 +55,7 @@ export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
     reply.headers({ 'x-request-id': request.id, 'x-content-type-options': 'nosniff' });
   });
   app.addHook('onResponse', async (request, reply) => logReply(request, reply));
+  closeConnectionsOnShutdown(app);
   // Defaults for the whole server, since Fastify's own repeat the address. A plugin may set others.
   app.setNotFoundHandler(notFoundHandler);
   app.setErrorHandler((error, request, reply) =>
@@ -62,11 +64,28 @@ export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
 
   const dryRunner = new DryRunner();
   app.addHook('onClose', () => dryRunner.stop());
-  const routes = [...scheduleRoutes(service), ...commandRoutes(service), ...dryRunRoutes(dryRunner)];
+  const routes = [
+    ...scheduleRoutes(service),
+    ...commandRoutes(service),
+    ...dryRunRoutes(dryRunner),
+    ...administrationRoutes(service),
+  ];
   let document: object | undefined;
   app.get('/openapi.json', async () => (document ??= openApiDocument(routes)));
   await app.register(keyedRoutes({ routes, keys, rateLimitPerMinute, readTimeoutMs, writeTimeoutMs }));
   await app.register(callbackRoutes(service, writeTimeoutMs));
   await app.register(healthRoutes(service, readTimeoutMs));
   return app;
+}
+
+/** Closing ends only the connections that are idle. One that is busy would be kept alive, and hold it up for 72 s. */
+function closeConnectionsOnShutdown(app: FastifyInstance): void {
+  let isClosing = false;
+  app.addHook('preClose', async () => {
+    isClosing = true;
+  });
+  app.addHook('onSend', (_request, reply, _payload, done) => {
+    if (isClosing) reply.header('connection', 'close');
+    done();
+  });
 }

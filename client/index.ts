@@ -5,6 +5,7 @@ export { EpisodicRequestError } from './http/request-error.js';
 export type { ClientOptions } from './http/transport.js';
 export { EpisodicError, type ErrorCode } from './errors.js';
 
+export type { Delivery, DeliveryFilter, Erasure, GatewayInfo, ResumedGateway, WebhookBody } from './admin-resources.js';
 export type { PreviewOptions, PreviewRequest, SimulationRequest } from './dry-run-resources.js';
 export type {
   EpisodeFilter,

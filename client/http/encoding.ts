@@ -14,7 +14,7 @@ export function pathPart(field: string, value: unknown): string {
 
 export function queryString(filter: object = {}): string {
   const query = new URLSearchParams();
-  for (const [name, value] of Object.entries(filter) as [string, unknown][]) {
+  for (const [name, value] of Object.entries(filter) as [string, Date | string | string[] | undefined][]) {
     // An empty list is sent blank, and refused. Left out, it would match everything.
     if (value !== undefined) query.set(name, value instanceof Date ? value.toJSON() : [value].flat().join(','));
   }

@@ -3,6 +3,7 @@ import type { CommandInput } from '../../schedule/input/command-schemas.js';
 import type { ScheduleRequest } from '../../schedule/input/request-schema.js';
 import type { Preview } from '../../schedule/preview.js';
 import type { Simulation } from '../../schedule/simulate.js';
+import type { Delivery, DeliveryFilter, Erasure, GatewayInfo, ResumedGateway } from '../admin-resources.js';
 import type { PreviewOptions, PreviewRequest, SimulationRequest } from '../dry-run-resources.js';
 import type {
   EpisodeFilter,
@@ -138,6 +139,42 @@ export class EpisodicClient implements ScheduleOperations {
   /** Plays declines and commands through the state machine. Creates nothing. */
   async simulate(scenario: SimulationRequest): Promise<Simulation> {
     return this.#transport.send({ method: 'POST', path: '/simulate', body: scenario });
+  }
+
+  /** Newest first. */
+  async webhookDeliveries(filter?: DeliveryFilter): Promise<Page<Delivery>> {
+    return this.#transport.send({ method: 'GET', path: '/webhook-deliveries', query: filter });
+  }
+
+  allWebhookDeliveries(filter: DeliveryFilter = {}): AsyncGenerator<Delivery, void> {
+    return everyItem(filter, (page) => this.webhookDeliveries(page));
+  }
+
+  /** Sends a delivery again, under the same `webhook-id`. */
+  async resendWebhook(deliveryId: string): Promise<Delivery> {
+    const path = `/webhook-deliveries/${pathPart('deliveryId', deliveryId)}/resend`;
+    return this.#transport.send({ method: 'POST', path, write: {} });
+  }
+
+  /** Every configured gateway with its health, in one page. */
+  async gateways(): Promise<Page<GatewayInfo>> {
+    return this.#transport.send({ method: 'GET', path: '/gateways' });
+  }
+
+  /** Lifts the halt that rejected credentials put on a gateway. */
+  async resumeGateway(name: string): Promise<ResumedGateway> {
+    return this.#transport.send({ method: 'POST', path: `/gateways/${pathPart('name', name)}/resume`, write: {} });
+  }
+
+  /** Erases the personal details in all of a customer's schedules, which must have ended. It cannot be undone. */
+  async eraseCustomer(reference: string): Promise<Erasure> {
+    const path = `/customers/${pathPart('reference', reference)}/erase`;
+    return this.#transport.send({ method: 'POST', path, write: {} });
+  }
+
+  /** Deletes an ended schedule's stored card, at its gateway and in the ledger. */
+  async deleteInstrument(id: string): Promise<Schedule> {
+    return this.#transport.send({ method: 'DELETE', path: `${schedulePath(id)}/instrument`, write: {} });
   }
 }
 

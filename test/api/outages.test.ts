@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { ScheduleService } from '../../client/service/schedule-service.js';
 import { Ledger } from '../../ledger/ledger.js';
@@ -44,6 +45,22 @@ test('while the database hangs, every route answers 503', async () => {
   });
   expect(own.logLines.join('')).toContain('There was no answer within 100 ms.');
   expect((await api.call('GET', '/readyz')).json).toEqual({ status: 'ok' });
+});
+
+test('shutting down answers the requests under way, and lets go of their connections', async () => {
+  const own = await startApi(system);
+  const { id } = await api.client.create(later());
+  const arrival = once(own.server, 'request');
+  const { value } = await system.ledger.change(id, async () => {
+    const reply = own.call('GET', `/v1/schedules/${id}`);
+    await arrival;
+    const stopped = own.stop();
+    await eventually(() => expect(own.server.listening).toBe(false));
+    return { reply, stopped };
+  });
+  const { status, headers } = await value.reply;
+  expect([status, headers.get('connection')]).toEqual([200, 'close']);
+  await value.stopped;
 });
 
 test('a broken ledger is a 500 whose cause is in the log alone, and a callback is asked for again', async () => {

@@ -27,6 +27,7 @@ export async function startApi({ service }: Pick<System, 'service'>, setup: Part
   const url = await app.listen({ host: '127.0.0.1', port: 0 });
   return {
     url,
+    server: app.server,
     logLines,
     client: new EpisodicClient({ url, apiKey: WRITE_KEY, maxRetries: 0 }),
     async call(method: string, path: string, { body, key = WRITE_KEY, headers }: CallOptions = {}) {

@@ -1,5 +1,12 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import type { EpisodicClient } from '../../client/index.js';
+import {
+  DEFAULT_TASK_QUEUE,
+  type EpisodicClient,
+  STATUS_QUERY,
+  WORKFLOW_TYPE,
+  workflowIdOf,
+} from '../../client/index.js';
+import { eventually } from '../support/eventually.js';
 import { commandResultSchema, createdScheduleSchema } from '../../client/resources.js';
 import { dueNow, startSystem, type System } from '../support/system.js';
 import { type RunningApi, startApi } from './running-api.js';
@@ -77,6 +84,18 @@ describe('creation', () => {
     expect(error.code).toBe('invalid_input');
     expect(error.faults.map(({ field }) => field)).toEqual(['amount', 'curency']);
     await expect(client.get(bad.id)).rejects.toMatchObject({ code: 'not_found', status: 404 });
+  });
+
+  test('sees a schedule that a Temporal client started and paused by the exported names', async () => {
+    const request = later();
+    const handle = await system.client.workflow.start(WORKFLOW_TYPE, {
+      workflowId: workflowIdOf(request.id),
+      taskQueue: DEFAULT_TASK_QUEUE,
+      args: [request],
+    });
+    await handle.signal('pause');
+    await eventually(async () => expect(await handle.query(STATUS_QUERY)).toMatchObject({ status: 'PAUSED' }));
+    expect((await client.get(request.id)).status).toBe('PAUSED');
   });
 
   test('answers 402 when the initial payment is declined, and names the schedule', async () => {
@@ -256,5 +275,29 @@ describe('lists', () => {
   ])('refuse ?%s', async (query, words) => {
     const { status, json } = await api.call('GET', `/v1/schedules?${query}`);
     expect([status, json.detail]).toEqual([400, expect.stringContaining(words)]);
+  });
+});
+
+describe('administration', () => {
+  test('lists and resumes gateways', async () => {
+    expect(await client.gateways()).toMatchObject({ data: [{ name: 'sandbox', status: 'OK' }], nextCursor: null });
+    expect(await client.resumeGateway('sandbox')).toMatchObject({ name: 'sandbox', wasHalted: false });
+    await expect(client.resumeGateway('other')).rejects.toMatchObject({ code: 'not_found' });
+    await expect(client.resendWebhook('dlv_1')).rejects.toMatchObject({ code: 'not_found' });
+  });
+
+  test('deletes an instrument and erases a customer, once the schedule has ended', async () => {
+    const reference = `a/b?${'😀'.repeat(120)}`;
+    const { id } = await client.create(later({ instrument: { token: 'tok_own' }, customer: { reference } }));
+    await refused(client.deleteInstrument(id));
+    await refused(client.eraseCustomer(reference));
+    await client.cancel(id);
+    expect((await client.deleteInstrument(id)).instrument).toBeNull();
+    const path = `/v1/customers/${encodeURIComponent(reference)}/erase`;
+    expect((await api.call('POST', path, { body: { dryRun: true } })).status).toBe(400);
+    expect(await client.eraseCustomer(reference)).toEqual({ scheduleIds: [id] });
+    expect((await client.events({ scheduleId: id, type: 'schedule.erased' })).data).toMatchObject([
+      { actor: 'key:shop' },
+    ]);
   });
 });
