@@ -46,3 +46,4 @@ export {
   workflowIdOf,
   type WorkflowStatus,
 } from '../workflows/contract.js';
+export type { Forecast, ForecastOptions, Overview, OverviewOptions } from './report-resources.js';

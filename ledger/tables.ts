@@ -9,6 +9,7 @@ import type {
   OperationType,
   ScheduleStatus,
 } from '../schedule/vocabulary.js';
+import type { ReportTables } from './reports-tables.js';
 
 // One schema serves SQLite and PostgreSQL: times are integers, flags are 0 or 1, and JSON is text.
 
@@ -144,7 +145,7 @@ export interface UpcomingNoticesTable {
   amount_minor: MinorUnits;
 }
 
-export interface Tables {
+export interface Tables extends ReportTables {
   ledger_facts: { name: string; value: string };
   schedules: SchedulesTable;
   schedule_documents: ScheduleDocumentsTable;

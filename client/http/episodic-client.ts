@@ -13,6 +13,7 @@ import type {
   ScheduleOperations,
   WriteOptions,
 } from '../operations.js';
+import type { Forecast, ForecastOptions, Overview, OverviewOptions } from '../report-resources.js';
 import type { CommandResult, CreatedSchedule, Episode, Page, Schedule, ScheduleEvent } from '../resources.js';
 import { pathPart } from './encoding.js';
 import { type ClientOptions, Transport } from './transport.js';
@@ -129,6 +130,16 @@ export class EpisodicClient implements ScheduleOperations {
   /** With no `amount`, refunds all that is left. The gateway's answer is in the result's `episode.refunds`. */
   refund(id: string, input: CommandInput<'refund'>, options?: WriteOptions): Promise<CommandResult> {
     return this.command(id, 'refund', input, options);
+  }
+
+  /** What was collected, failed, recovered and refunded, for each currency. */
+  async overview(options?: OverviewOptions): Promise<Overview> {
+    return this.#transport.send({ method: 'GET', path: '/reports/overview', query: options });
+  }
+
+  /** What falls due in the coming days, for each currency. */
+  async forecast(options?: ForecastOptions): Promise<Forecast> {
+    return this.#transport.send({ method: 'GET', path: '/reports/forecast', query: options });
   }
 
   /** The episodes that a request would give. Creates nothing. */

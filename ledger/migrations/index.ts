@@ -3,9 +3,10 @@ import { takeAdvisoryLock } from '../advisory-lock.js';
 import type { Database, Engine } from '../tables.js';
 import { schedules } from './001-schedules.js';
 import { webhooks } from './002-webhooks.js';
+import { reports } from './004-reports.js';
 import type { Migration } from './migration.js';
 
-const MIGRATIONS: Migration[] = [schedules, webhooks];
+const MIGRATIONS: Migration[] = [schedules, webhooks, reports];
 
 const SERIAL_KEY = {
   sqlite: 'integer primary key autoincrement',
