@@ -12,10 +12,6 @@ export function encodingOption(): Option {
   return new Option('--encoding <name>', "the file's code page if it is not Unicode, such as windows-1252");
 }
 
-export function keyOption(): Option {
-  return new Option('--key <text>', 'an idempotency key: repeating the command with it changes nothing');
-}
-
 /** A parser for commander. */
 export function wholeNumber(least: number, most: number): (text: string) => number {
   return (text) => {

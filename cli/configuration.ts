@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { z } from 'zod';
+import { compatSettingsSchema } from '../api/compat/settings.js';
 import { type ApiKey, apiKeySchema } from '../api/keys.js';
 import { type EncryptionKey, parseEncryptionKeys } from '../client/encryption.js';
 import { parseFields } from '../gateways/checks.js';
@@ -10,6 +11,7 @@ import { createGateways } from '../gateways/registry.js';
 import { baseUrlSetting, flagSetting, numberSetting } from '../gateways/settings.js';
 import { fieldPath } from '../schedule/input/quote.js';
 import { type InputFault, InvalidInputError } from '../schedule/invalid-input.js';
+import { webhookSettingsSchema } from '../worker/webhooks/settings.js';
 import { DEFAULT_TASK_QUEUE } from '../workflows/contract.js';
 import { variable } from './environment.js';
 import { messageOf } from './failures.js';
@@ -31,6 +33,8 @@ const fileSchema = z.strictObject({
     .optional(),
   taskQueue: z.string().trim().min(1).max(200).optional(),
   temporalUiUrl: z.url({ protocol: /^https?$/, error: 'must be an http or https address' }).optional(),
+  webhooks: webhookSettingsSchema.prefault({}),
+  compat: compatSettingsSchema.prefault({}),
 });
 type FileSettings = z.output<typeof fileSchema>;
 

@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { EpisodicError } from '../client/errors.js';
 import { EpisodicClient } from '../client/http/episodic-client.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
@@ -14,9 +14,9 @@ export interface ConnectionOptions extends DataOptions {
 }
 
 export function addConnectionOptions(command: Command): Command {
-  return command
-    .option('--url <address>', "the API's address (default: EPISODIC_URL, or that of the running dev)")
-    .addOption(dataOption('the data folder of the dev to talk to'));
+  const group = 'Server (its key is read from EPISODIC_API_KEY):';
+  const url = new Option('--url <address>', "the API's address (default: EPISODIC_URL, or the running dev's)");
+  return command.addOption(url.helpGroup(group)).addOption(dataOption("the running dev's folder").helpGroup(group));
 }
 
 /** A client for the API that the options, the environment or a running `dev` name. It calls nothing yet. */

@@ -1,10 +1,8 @@
 import { CommanderError } from 'commander';
 import { EpisodicError, type ErrorCode } from '../client/errors.js';
-import { EpisodicRequestError } from '../client/http/request-error.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import { PortInUseError } from '../worker/ports.js';
 import { printError } from './output.js';
-import { shellWord } from './terminal-text.js';
 
 /** Scripts depend on these. */
 export const EXIT_CODES = {
@@ -52,12 +50,12 @@ export function reportFailure(error: unknown): number {
   // Commander has printed its own message, or the help that was asked for.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_CODES.badInput;
   if (error instanceof Error && 'code' in error && error.code === 'EPIPE') return 0;
-  const { kind, message } = explain(error);
+  const { kind, message } = explainFailure(error);
   printError(message);
   return EXIT_CODES[kind];
 }
 
-function explain(error: unknown): { kind: FailureKind; message: string } {
+export function explainFailure(error: unknown): { kind: FailureKind; message: string } {
   if (error instanceof CliError) return error;
   if (error instanceof InvalidInputError) return { kind: 'badInput', message: error.message };
   if (error instanceof PortInUseError) return { kind: 'refused', message: error.message };
@@ -66,11 +64,7 @@ function explain(error: unknown): { kind: FailureKind; message: string } {
   const kind = KINDS[error.code] ?? 'broken';
   const lines = [error.faults.length > 0 ? new InvalidInputError(error.faults).message : error.message];
   if (error.scheduleId !== undefined) lines.push(`The schedule's id is ${error.scheduleId}.`);
-  if (!(error instanceof EpisodicRequestError)) {
-    if (kind === 'broken' && error.cause !== undefined) lines.push(stacksOf(error.cause));
-  } else if (error.idempotencyKey !== undefined && (error.code === 'unavailable' || kind === 'broken')) {
-    lines.push(`It may have taken effect. To repeat it safely, add --key ${shellWord(error.idempotencyKey)}`);
-  }
+  if (kind === 'broken' && error.cause !== undefined) lines.push(stacksOf(error.cause));
   return { kind, message: lines.join('\n') };
 }
 

@@ -8,6 +8,7 @@ export type Tone = 'good' | 'bad' | 'caution' | 'faint' | 'strong' | 'command';
 export type Text = string | { text: string; tone: Tone | undefined };
 
 export interface Column<Row> {
+  /** Printed in capitals, up to any bracket. */
   heading: string;
   cell(row: Row): Text | null | undefined;
   /** Default left. */
@@ -85,7 +86,12 @@ export function printTable<Row>(rows: readonly Row[], columns: readonly Column<R
   const shown = columns
     .map((column) => ({ ...column, cells: rows.map((row) => column.cell(row) ?? '') }))
     .filter(({ optional, cells }) => optional !== true || cells.some((cell) => plain(cell) !== ''));
-  const headings = shown.map(({ heading }) => toned('faint', heading.toUpperCase()));
+  const headings = shown.map(({ heading }) =>
+    toned(
+      'faint',
+      heading.replace(/^[^(]*/, (words) => words.toUpperCase()),
+    ),
+  );
   const lines = rows.map((_row, index) => shown.map(({ cells }) => cells[index] ?? ''));
   printGrid([headings, ...lines], { alignments: shown.map(({ align }) => align) });
 }

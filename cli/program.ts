@@ -2,7 +2,14 @@ import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import { addExamples } from './arguments.js';
+import { addAdministrationCommands } from './commands/administration.js';
+import { addDryRunCommands } from './commands/dry-runs.js';
+import { addEventCommands } from './commands/events.js';
+import { addExportCommands } from './commands/export.js';
+import { addImportCommands } from './commands/import.js';
 import { addProcessCommands } from './commands/processes.js';
+import { addScheduleCommands } from './commands/schedules.js';
+import { addVerbCommands } from './commands/verbs.js';
 import { escapeForTerminal } from './terminal-text.js';
 
 const EXIT_CODE_HELP = `
@@ -17,12 +24,21 @@ export function createProgram(): Command {
     .description('Collect recurring payments through your own gateway.')
     .version(version, '-V, --version', 'print the version')
     .helpOption('-h, --help', 'print this help')
-    .helpCommand('help [command]', "print a command's help, with examples")
     .exitOverride()
+    .configureHelp({ subcommandTerm: (command) => command.name() })
     .configureOutput({ outputError: (text, write) => write(text.split('\n').map(escapeForTerminal).join('\n')) })
     .hook('preAction', (_program, command) => refuseBlankOptions(command));
 
+  addDryRunCommands(program.commandsGroup('Try a schedule, with no server:'));
   addProcessCommands(program.commandsGroup('Run:'));
+  addScheduleCommands(program.commandsGroup('Create and read schedules:'));
+  addEventCommands(program);
+  addVerbCommands(program.commandsGroup('Change a schedule:'));
+  addImportCommands(program.commandsGroup('Move data:'));
+  addExportCommands(program);
+  addAdministrationCommands(program.commandsGroup('Administer:'));
+
+  program.commandsGroup('Help:').helpCommand('help [command]', "print a command's help, with examples");
 
   addExamples(program, 'dev --examples', 'preview examples/monthly.json', 'show example-monthly');
   return program.addHelpText('after', EXIT_CODE_HELP);

@@ -48,7 +48,8 @@ export async function runDev(options: DevOptions): Promise<void> {
   const url = `http://${LOOPBACK}:${apiPort.port}`;
   printLine(toned('faint', 'Starting Temporal, the worker and the API…'));
   // A first download can be slow. Until signals are taken over below, Ctrl-C ends it at once.
-  await findTemporalProgram('temporal').catch((error: unknown) =>
+  const onDownload = (): void => printLine(toned('faint', 'Fetching the Temporal server. This happens once.'));
+  await findTemporalProgram('temporal', { onDownload }).catch((error: unknown) =>
     Promise.reject(new CliError('unavailable', messageOf(error))),
   );
 

@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { codecRoutes } from '../../api/codec-routes.js';
+import { compatRoutes, startCompatNotifications } from '../../api/compat/index.js';
 import { bearerToken, findKey } from '../../api/keys.js';
 import { createApi } from '../../api/server.js';
 import { EncryptionCodec } from '../../client/encryption.js';
@@ -28,6 +29,11 @@ export async function startApiSide(
     const codec = new EncryptionCodec(encryptionKeys);
     await app.register(codecRoutes({ codec, allowedOrigin: temporalUiUrl, authorise }));
   }
+
+  const compat = { service, settings: configuration.compat, logger };
+  await app.register(compatRoutes(compat));
+  const notifications = startCompatNotifications(compat);
+  lifetime.onStop(() => notifications.stop());
 
   await app.ready();
   return app;

@@ -1,6 +1,7 @@
 import { DefaultLogger, type LogEntry, NativeConnection, Runtime } from '@temporalio/worker';
 import type { Logger } from 'pino';
 import { SECOND_MS } from '../../schedule/civil-date.js';
+import { startWebhooks } from '../../worker/webhooks/index.js';
 import { type RunningWorker, startWorker } from '../../worker/worker.js';
 import type { Backend } from '../backend.js';
 import type { Lifetime } from './lifetime.js';
@@ -11,7 +12,7 @@ const PINO_LEVELS = { TRACE: 'trace', DEBUG: 'debug', INFO: 'info', WARN: 'warn'
 
 /** Everything that `worker` and `dev` run beside the ledger. Once in a process. */
 export async function startWorkerSide(backend: Backend, lifetime: Lifetime): Promise<RunningWorker> {
-  const { temporal, temporalSettings, ledger, gateways, logger } = backend;
+  const { configuration, temporal, temporalSettings, ledger, gateways, logger } = backend;
   const fault = await temporalFault(backend, CONNECT_TIMEOUT_MS);
   lifetime.stopping.throwIfAborted();
   if (fault !== undefined) throw fault;
@@ -21,6 +22,10 @@ export async function startWorkerSide(backend: Backend, lifetime: Lifetime): Pro
     Promise.reject(explainTemporalFailure(error, temporalSettings)),
   );
   lifetime.onStop(() => connection.close());
+
+  // Started first and so stopped last, to send the events of the last charges.
+  const webhooks = startWebhooks({ ledger, settings: configuration.webhooks, logger });
+  lifetime.onStop(() => webhooks.stop());
 
   const worker = await startWorker({ temporal, connection, ledger, gateways, logger });
   lifetime.onStop(() => worker.stop());

@@ -1,6 +1,6 @@
 import type { ScheduleEvent } from '../../client/resources.js';
 import type { EventType } from '../../schedule/vocabulary.js';
-import { printLine, type Tone, toned } from '../output.js';
+import { printLine, type Text, type Tone, toned } from '../output.js';
 import { zonedTime } from './time.js';
 import { attentionWords, episodeReasonWords, gatewayWords, outcomeWords, statusReasonWords } from './words.js';
 
@@ -19,6 +19,10 @@ const TONES: Partial<Record<EventType, Tone>> = {
   'schedule.suspended': 'bad',
   'schedule.alert': 'bad',
 };
+
+export function eventTypeText(type: EventType, text: string = type): Text {
+  return toned(TONES[type], text);
+}
 
 /** What an event's type leaves unsaid, such as "episode 1: 25.00 GBP paid". */
 export function describeEvent({ type, episode, data }: EventFacts, zone = 'UTC'): string {
@@ -67,7 +71,7 @@ export function eventPrinter(style: 'live' | 'log'): (events: readonly ScheduleE
       printLine(
         toned('faint', `${style === 'log' ? column('id') : ''}${when}  `),
         column('scheduleId'),
-        toned(TONES[event.type], column('type')),
+        eventTypeText(event.type, column('type')),
         description,
         toned('faint', style === 'log' ? `${description && ' '}[${event.actor}]` : ''),
       );

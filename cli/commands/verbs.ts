@@ -1,0 +1,201 @@
+import { type Command, Option } from 'commander';
+import type { CommandResult } from '../../client/resources.js';
+import type { CommandType } from '../../schedule/command.js';
+import type { CommandInput } from '../../schedule/input/command-schemas.js';
+import { InvalidInputError } from '../../schedule/invalid-input.js';
+import {
+  addExamples,
+  encodingOption,
+  episodeNumber,
+  type JsonOption,
+  jsonOption,
+  oneOf,
+  wholeNumber,
+} from '../arguments.js';
+import { addConnectionOptions, connect, type ConnectionOptions } from '../connect.js';
+import { CliError } from '../failures.js';
+import { keyedWrite, type KeyOption, keyOption } from '../keyed-write.js';
+import { printJson, printLine, printWarning } from '../output.js';
+import {
+  callOutcome,
+  callsOf,
+  type GatewayCall,
+  nextAttemptWords,
+  printEpisodes,
+  scheduleStatusText,
+  zoneOf,
+} from '../views/schedules.js';
+
+interface Verb {
+  summary: string;
+  /** Follows the summary in the command's own help. */
+  more?: string;
+  takesEpisode?: true;
+  /** Each is named after the command's field, in kebab case. */
+  options?: Option[];
+  /** The gateway call that it makes and waits for. */
+  makes?: GatewayCall['kind'];
+  /** What follows the verb. */
+  examples: string[];
+}
+
+type VerbOptions = ConnectionOptions & JsonOption & KeyOption & Record<string, unknown>;
+
+const missedOption = (): Option =>
+  new Option(
+    '--missed <policy>',
+    'SKIP, CHARGE or DEFER the episodes that fall due meanwhile (default: SKIP; DEFER with totalAmount)',
+  ).argParser(oneOf(['SKIP', 'CHARGE', 'DEFER']));
+
+const verbs = (): Record<CommandType, Verb> => ({
+  pause: {
+    summary: 'stop automatic attempts, retries included',
+    options: [
+      new Option('--until <when>', "continue by itself at this instant, or date in the schedule's zone"),
+      missedOption(),
+    ],
+    examples: ['gym-1042', 'gym-1042 --until 2027-09-01 --missed defer --reason "Away for the summer"'],
+  },
+  continue: {
+    summary: 'start a paused or suspended schedule again',
+    options: [missedOption(), new Option('--force', 'even after a hard decline, for which card schemes may fine you')],
+    examples: ['gym-1042', 'gym-1042 --missed charge'],
+  },
+  cancel: {
+    summary: 'end a schedule for good',
+    more: 'A charge that had already left is named, and may yet succeed.',
+    examples: ['gym-1042 --reason "Moved away"'],
+  },
+  update: {
+    summary: 'change the card, amounts, definition or next date',
+    more: 'It applies to the episodes that have not begun.',
+    options: [
+      new Option('--token <token>', "the gateway's token for a new card"),
+      new Option('--amount <amount>', 'the amount of every episode'),
+      new Option('--amounts <amounts...>', 'one for each episode; the last repeats'),
+      new Option('--next-date <date>', "the next episode's date, from which later ones are counted"),
+      new Option(
+        '--file <file>',
+        'JSON with any of instrument, amount, amounts, schedule and nextDate; - is standard input',
+      ),
+      encodingOption(),
+    ],
+    examples: ['gym-1042 --token tok_ok', 'gym-1042 --amounts 10.00 30.00', 'gym-1042 --file changes.json'],
+  },
+  skip: { summary: 'waive an episode', takesEpisode: true, examples: ['gym-1042 4'] },
+  retry: {
+    summary: 'attempt a retrying or failed episode now',
+    takesEpisode: true,
+    makes: 'attempt',
+    examples: ['gym-1042 3'],
+  },
+  resolve: {
+    summary: 'state what became of an unknown or pending call',
+    more: "Look its reference up in the gateway's own records first. NOT_SENT charges again.",
+    takesEpisode: true,
+    options: [
+      new Option('--outcome <outcome>', 'PAID, SOFT_DECLINE, HARD_DECLINE or NOT_SENT')
+        .argParser(oneOf(['PAID', 'SOFT_DECLINE', 'HARD_DECLINE', 'NOT_SENT']))
+        .makeOptionMandatory(),
+      new Option('--gateway-id <id>', "the gateway's id for the payment, which a later refund needs"),
+      new Option('--refund <number>', "the refund's number, if it is a refund").argParser(wholeNumber(1, 999_999)),
+    ],
+    examples: ['gym-1042 3 --outcome paid --gateway-id pi_123'],
+  },
+  capture: {
+    summary: 'take an authorised payment',
+    takesEpisode: true,
+    options: [new Option('--amount <amount>', 'how much (default: all that was authorised)')],
+    makes: 'capture',
+    examples: ['gym-1042 3', 'gym-1042 3 --amount 20.00'],
+  },
+  void: {
+    summary: 'release an authorised payment, and skip its episode',
+    takesEpisode: true,
+    makes: 'void',
+    examples: ['gym-1042 3'],
+  },
+  refund: {
+    summary: 'give back a payment, or part of it',
+    takesEpisode: true,
+    options: [new Option('--amount <amount>', 'how much (default: all that is not yet refunded)')],
+    makes: 'refund',
+    examples: ['gym-1042 3', 'gym-1042 3 --amount 5.00 --key ticket-881'],
+  },
+  dismiss: { summary: 'clear an alert that has been dealt with', examples: ['gym-1042 --reason "Refunded"'] },
+});
+
+export function addVerbCommands(program: Command): void {
+  for (const [type, verb] of Object.entries(verbs()) as [CommandType, Verb][]) {
+    const { summary, more = '', options = [] } = verb;
+    const command = program
+      .command(type)
+      .summary(summary)
+      .description(`${summary.charAt(0).toUpperCase()}${summary.slice(1)}. ${more}`.trim())
+      .argument('<id>', "the schedule's id");
+    if (verb.takesEpisode)
+      command.argument('<episode>', "the episode's number; 0 is the initial payment", episodeNumber);
+    const fields = [...options, new Option('--reason <text>', 'why, for the event log')];
+    for (const option of [...fields, keyOption(), jsonOption()]) command.addOption(option);
+
+    command.action(async () => {
+      const [id, episode] = command.processedArgs as [string, number?];
+      const given = command.opts<VerbOptions>();
+      const flags = Object.fromEntries(fields.map((option) => [option.attributeName(), given[option.attributeName()]]));
+      const input = type === 'update' ? await updateInput(flags) : { ...flags, episode };
+      const client = connect(given);
+      // The server checks it, against the schedule's currency and zone.
+      const result = await keyedWrite(given, (write) =>
+        client.command(id, type, input as CommandInput<CommandType>, write),
+      );
+      if (given.json === true) printJson(result);
+      else printResult(result);
+      if (verb.makes !== undefined) judgeCall(result, verb.makes);
+    });
+    addExamples(addConnectionOptions(command), ...verb.examples.map((rest) => `${type} ${rest}`));
+  }
+}
+
+async function updateInput({ file, encoding, token, ...rest }: Record<string, unknown>): Promise<object> {
+  const { refuseCardNumbers } = await import('../../schedule/input/card-number.js');
+  const { compact, isJsonObject } = await import('../../schedule/input/json.js');
+  const { readJsonFile } = await import('../files/decode.js');
+  const fromFlags = compact({ ...rest, instrument: token === undefined ? undefined : { token } });
+  const fromFile =
+    typeof file === 'string' ? await readJsonFile(file, { encoding: encoding as string | undefined }) : {};
+  if (!isJsonObject(fromFile)) throw InvalidInputError.at('--file', 'must hold an object such as {"amount": "30.00"}');
+
+  const repeated = Object.keys(fromFlags).find((field) => field in fromFile);
+  if (repeated !== undefined) throw InvalidInputError.at(repeated, 'is both in the file and in a flag; give it once');
+  const input = { ...fromFile, ...fromFlags };
+  if (Object.keys(input).every((field) => field === 'reason')) {
+    throw InvalidInputError.at('', 'Nothing would change. Give --token, --amount, --amounts, --next-date or --file.');
+  }
+  refuseCardNumbers(input);
+  return input;
+}
+
+function printResult(result: CommandResult): void {
+  const { id, episode, inFlight } = result;
+  const next = nextAttemptWords(result);
+  printLine(`${id} is `, scheduleStatusText(result), next === undefined ? '.' : `. Next: ${next}.`);
+  if (episode !== null) {
+    printLine();
+    printEpisodes([episode], zoneOf(result));
+  }
+  for (const { type, episode: index, reference } of inFlight) {
+    printWarning(`The ${type.toLowerCase()} of episode ${index} had already left, and may yet succeed (${reference}).`);
+  }
+}
+
+/** The API counts a decline as an answer. A script that goes on after `refund &&` must not. */
+function judgeCall({ episode }: CommandResult, kind: GatewayCall['kind']): void {
+  const call = episode === null ? undefined : callsOf(episode).findLast((candidate) => candidate.kind === kind);
+  if (call === undefined) return;
+  if (['SOFT_DECLINE', 'HARD_DECLINE', 'FAILED', 'NOT_SENT'].includes(call.status)) {
+    throw new CliError('declined', `The ${kind} did not go through: ${callOutcome(call)}.`);
+  }
+  if (['PROCESSING', 'PENDING', 'UNKNOWN'].includes(call.status)) {
+    printWarning(`The ${kind} is not settled yet. Episodic follows it up by itself: do not send it again.`);
+  }
+}
