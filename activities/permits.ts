@@ -1,6 +1,6 @@
 import type { GatewayAbilities, GatewayRequest } from '../gateways/gateway.js';
 import type { Dispatch, StoredOperation } from '../ledger/records.js';
-import { lostSpan } from '../ledger/restoration.js';
+import { lostSpans } from '../ledger/restoration.js';
 import type { Cause, ScheduleTransaction } from '../ledger/schedule-transaction.js';
 import { type Instant, MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
 import type { OperationKey } from '../schedule/machine/state.js';
@@ -63,22 +63,38 @@ export function absenceProvableFrom({ sends }: Dispatch, { arrivalWindowMs }: Ga
 /**
  * If the ledger was restored from a backup and could have lost a send of this operation, notes that send as if it
  * had been recorded, and returns true. It is then looked up like any other in doubt.
+ *
+ * Each reference is doubted once for each restoration, because what was proved before a backup says nothing of the
+ * time after it. Only a person's word that nothing was sent also clears the numbers that follow.
  */
 export async function presumeSentIfRestored(
   transaction: ScheduleTransaction,
   { operation, dispatch }: StoredOperation,
   now: Instant,
 ): Promise<boolean> {
-  const { doubtedThrough = -1 } = transaction.state;
-  const span = await lostSpan(transaction.db);
-  if (span === undefined && doubtedThrough < 0) return false;
-  const episode = await transaction.episode(operation.episode);
-  if (episode === undefined || episode.confirmedUnsent === true) return false;
-  // A schedule created since the restoration has lost nothing.
-  const wasDue = span !== undefined && transaction.stored.createdAt <= span.to && episode.dueAt <= span.to;
-  if (!wasDue && operation.episode > doubtedThrough) return false;
+  const allSpans = await lostSpans(transaction.db, transaction.state.id);
+  const episode = allSpans.length === 0 ? undefined : await transaction.episode(operation.episode);
+  if (episode === undefined) return false;
+  const spans = allSpans.filter(
+    ({ to, throughEpisode = -1 }) => episode.dueAt <= to || episode.index <= throughEpisode,
+  );
+  if (spans.length === 0) return false;
+
+  const restoredAt = Math.max(...spans.map(({ to }) => to));
+  const receiptKey = (number: number): string => `doubted/${restoredAt}/${episode.index}/${operation.type}/${number}`;
+  if ((await transaction.receipt(receiptKey(operation.number))) !== undefined) return false;
+  for (let number = 1; number < operation.number; number += 1) {
+    const earlier = (await transaction.operation({ ...operation, number }))?.operation;
+    const wasRuledUnsent = earlier?.status === 'NOT_SENT' && earlier.resolved === true;
+    if (wasRuledUnsent && (await transaction.receipt(receiptKey(number))) !== undefined) return false;
+  }
+  await transaction.keepReceipt(receiptKey(operation.number), { fingerprint: '', result: {} }, now);
+
+  // The gateway's memory runs from the lost send, which an update may have brought forward to the span's very start.
+  const dueAt = operation.trigger === 'SCHEDULE' ? episode.dueAt : operation.plannedAt;
+  const at = Math.min(now, dueAt, ...spans.map(({ from }) => from));
   dispatch.request = await buildRequest(transaction, operation, now);
   dispatch.permits += 1;
-  dispatch.sends.push({ permit: dispatch.permits, at: Math.min(episode.dueAt, now), endedAt: now });
+  dispatch.sends.push({ permit: dispatch.permits, at, endedAt: now });
   return true;
 }
