@@ -7,7 +7,7 @@ import { defineRoute, type Route } from './route.js';
 
 const interval = oneOf(REPORT_INTERVALS).describe('The length of a period. Weeks start on Monday. Default DAY.');
 
-export function reportRoutes({ ledger }: ScheduleService): Route[] {
+export function reportRoutes({ ledger }: Pick<ScheduleService, 'ledger'>): Route[] {
   return [
     defineRoute({
       method: 'GET',

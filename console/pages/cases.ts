@@ -1,0 +1,92 @@
+import { commandAddress, type CommandTarget } from '../addresses.js';
+import { capitalised, localDateText, minorMoney } from '../format.js';
+import { type Html, html } from '../html.js';
+import type { Case } from '../page-data.js';
+import {
+  ATTENTION_WORDS,
+  COMMAND_WORDS,
+  episodeName,
+  gatewayWords,
+  OPERATION_WORDS,
+  STATUS_REASON_WORDS,
+} from '../words.js';
+
+export interface Diagnosis {
+  cause: string;
+  /** The gateway's own words. May be empty. */
+  evidence: string;
+  advice: string;
+  /** The likeliest first. */
+  remedies: CommandTarget[];
+}
+
+/** Why a schedule needs attention, and which of the commands that it allows would put that right. */
+export function diagnose({ schedule, rehearsal, cause: event }: Case): Diagnosis | undefined {
+  const { attention, statusReason, kind, currency } = schedule;
+  if (attention === null) return undefined;
+  const { operations, terms } = rehearsal.state;
+  const { advice } = ATTENTION_WORDS[attention];
+  const evidence = event === undefined ? '' : gatewayWords(event.data);
+
+  if (attention === 'SUSPENDED') {
+    const needsCard =
+      statusReason === 'HARD_DECLINE' || statusReason === 'FAILURE_COUNT' || statusReason === 'INVALID_REQUEST';
+    return {
+      cause: statusReason === null ? '' : STATUS_REASON_WORDS[statusReason],
+      evidence,
+      advice: needsCard ? 'Ask the customer for another payment method. Nothing is charged meanwhile.' : advice,
+      remedies: rehearsal.allowed(
+        needsCard ? [{ type: 'update' }, { type: 'continue' }] : [{ type: 'continue' }, { type: 'cancel' }],
+      ),
+    };
+  }
+  const operation = operations.find(({ status }) => status === (attention === 'UNKNOWN' ? 'UNKNOWN' : 'AUTHORISED'));
+  if (operation !== undefined && (attention === 'UNKNOWN' || attention === 'AUTHORISATION_STUCK')) {
+    const { episode, type, number, amountMinor, startedAt } = operation;
+    const name = episodeName(episode, kind);
+    const subject = `${type === 'CHARGE' ? capitalised(name) : `A ${OPERATION_WORDS[type]} of ${name}`} (${minorMoney(amountMinor, currency)})`;
+    const date = localDateText(startedAt, terms.definition.timeZone);
+    const isUnknown = attention === 'UNKNOWN';
+    return {
+      cause: isUnknown
+        ? `${subject} was sent on ${date}, and we cannot tell whether it went through.`
+        : `${subject} has been held since ${date}.`,
+      evidence: gatewayWords(operation),
+      advice,
+      remedies: rehearsal.allowed(
+        isUnknown
+          ? [{ type: 'resolve', episode, refund: type === 'REFUND' ? number : undefined }]
+          : [
+              { type: 'capture', episode },
+              { type: 'void', episode },
+            ],
+      ),
+    };
+  }
+  const episode = event?.episode;
+  const refunds: CommandTarget[] =
+    episode === undefined || attention === 'RESOLUTION_CONTRADICTED' ? [] : [{ type: 'refund', episode }];
+  return {
+    cause: `The gateway reported on ${episode === undefined ? 'a payment' : episodeName(episode, kind)} after it had been settled otherwise.`,
+    evidence,
+    advice,
+    remedies: rehearsal.allowed([...refunds, { type: 'dismiss' }]),
+  };
+}
+
+/** `about` tells one row's buttons from another's, for someone who hears them out of context. */
+export function commandButtons(
+  id: string,
+  targets: CommandTarget[],
+  { about = '', leads = false, asRemedies = false } = {},
+): Html {
+  return html`<div class="actions">
+    ${targets.map((target, at) => {
+      const verb = asRemedies && target.type === 'update' ? 'New payment method' : COMMAND_WORDS[target.type];
+      const label = target.refund === undefined ? verb : `Resolve refund ${target.refund}`;
+      return html`<a class="button ${leads && at === 0 && 'primary'}" href="${commandAddress(id, target)}"
+        >${label}${about !== '' && html`<span class="unseen"> ${about}</span>`}</a
+      >`;
+    })}
+  </div>`;
+}
