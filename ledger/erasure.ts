@@ -24,6 +24,9 @@ const KEPT_REQUEST_FIELDS = [
 /** No request has this fingerprint. A real one would confirm a guess at the details. */
 const ERASED_FINGERPRINT = 'erased';
 
+/** Charges wait while the file is rewritten, so a larger one is left for its operator to vacuum. */
+const MAX_REWRITTEN_BYTES = 32 * 1024 * 1024;
+
 export async function scheduleIdsOfCustomer({ db }: Ledger, reference: string): Promise<string[]> {
   const rows = await db.selectFrom('schedules').select('id').where('customer_reference', '=', reference).execute();
   return rows.map(({ id }) => id);
@@ -100,9 +103,14 @@ async function eraseReceipts({ db, state }: ScheduleTransaction): Promise<void> 
   }
 }
 
-/** Empties SQLite's write-ahead log, which holds old copies of pages. Returns false if another process prevented it. */
+/**
+ * Clears old copies of rows from SQLite's files. Returns false if another process kept the log from being emptied.
+ * `secure_delete` has wiped nearly all, but misses the odd one in a page that was rebalanced, so the file is rewritten.
+ */
 export async function dropOldPages({ db, engine }: Ledger): Promise<boolean> {
   if (engine !== 'sqlite') return true;
+  const size = sql<{ bytes: number }>`select page_count * page_size as bytes from pragma_page_count, pragma_page_size`;
+  if (((await size.execute(db)).rows[0]?.bytes ?? 0) <= MAX_REWRITTEN_BYTES) await sql`vacuum`.execute(db);
   const { rows } = await sql<{ busy: number }>`pragma wal_checkpoint(truncate)`.execute(db);
   return rows[0]?.busy === 0;
 }

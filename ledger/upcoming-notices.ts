@@ -85,11 +85,11 @@ export async function announceUpcoming(ledger: Ledger, ids: string[], window: No
       .insertInto('upcoming_notices')
       .values([...notices.values()])
       .onConflict((conflict) =>
-        conflict.column('schedule_id').doUpdateSet(({ ref }) => ({
-          version: ref('excluded.version'),
-          episode: ref('excluded.episode'),
-          due_at: ref('excluded.due_at'),
-          amount_minor: ref('excluded.amount_minor'),
+        conflict.column('schedule_id').doUpdateSet((row) => ({
+          version: row.ref('excluded.version'),
+          episode: row.ref('excluded.episode'),
+          due_at: row.ref('excluded.due_at'),
+          amount_minor: row.ref('excluded.amount_minor'),
         })),
       )
       .execute();

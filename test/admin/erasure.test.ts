@@ -1,4 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
+import { sql } from 'kysely';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { eraseCustomer, eraseSchedule } from '../../client/service/customers.js';
 import { listDeliveries } from '../../client/service/webhooks.js';
@@ -146,26 +147,32 @@ describe.each(ENGINES)('on %s', (engine) => {
   });
 });
 
-test('no copy stays in a SQLite file whose pages have split and moved', async () => {
-  const path = await newDatabase('sqlite');
-  const ledger = await openLedger(path);
-  const now = Date.now();
-  const references = Array.from({ length: 300 }, (_, index) => `private${(index * 7919) % 1000}x`);
-  for (const [index, reference] of references.entries()) {
+describe("SQLite's file", () => {
+  async function endedCustomer() {
+    const path = await newDatabase('sqlite');
+    const ledger = await openLedger(path);
     const metadata = Object.fromEntries(
-      Array.from({ length: index % 20 }, (_, key) => [`k${key}`, reference.repeat(20)]),
+      Array.from({ length: 30 }, (_, key) => [`k${key}`, 'privatevalue '.repeat(19)]),
     );
-    await writeSchedule(
-      ledger,
-      `s${index}`,
-      now,
-      {},
-      { customer: { reference, name: reference }, metadata, instrument: { token: 't' } },
-    );
+    await writeSchedule(ledger, 'a', Date.now(), {}, { customer: { reference: 'privateref' }, metadata });
+    await writeCommand(ledger, 'a', Date.now(), 'cancel');
+    return { path, ledger, run: (statement: string) => sql.raw(statement).execute(ledger.db) };
   }
-  for (const index of references.keys()) await writeCommand(ledger, `s${index}`, now, 'cancel');
-  const erased = references.filter((_, index) => index % 3 === 0);
-  for (const reference of erased) await eraseCustomer({ ledger }, reference);
-  const file = fileText(path);
-  expect(references.filter((reference) => !file.includes(reference))).toEqual(erased);
+
+  test('if small, loses even a stray copy, such as a rebalanced page can keep', async () => {
+    const { path, ledger, run } = await endedCustomer();
+    await run('pragma secure_delete = off');
+    await run('create table stray as select terms from schedule_documents');
+    await run('drop table stray');
+    await eraseCustomer({ ledger }, 'privateref');
+    expect(privateWords(fileText(path))).toEqual([]);
+  });
+
+  test('if too large to rewrite, still has the freed space and its log wiped', async () => {
+    const { path, ledger, run } = await endedCustomer();
+    await run('create table padding as select zeroblob(34000000)');
+    await eraseCustomer({ ledger }, 'privateref');
+    expect(privateWords(fileText(path))).toEqual([]);
+    expect((await run('pragma freelist_count')).rows).not.toEqual([{ freelist_count: 0 }]);
+  });
 });

@@ -46,9 +46,10 @@ export class Courier {
 
   /** Returns once nothing more is waiting. */
   async round(stopping: AbortSignal): Promise<void> {
-    for (let hasMore = true; hasMore && !stopping.aborted; await yieldToOthers()) {
+    for (let hasMore = true; hasMore && !stopping.aborted;) {
       const hasMoreEvents = await this.queueNewEvents();
       hasMore = (await this.sendBatch(stopping)) || hasMoreEvents;
+      await yieldToOthers();
     }
   }
 
