@@ -37,7 +37,7 @@ export async function obeyCommand(
 ): Promise<CommandResult> {
   const { via, name, input, defaultKey } = message;
   const options = optionsSchema.safeParse(message.options ?? {});
-  const { key = fingerprintOf(defaultKey), actor = via, expiresAt = Infinity } = options.data ?? {};
+  const { key = defaultKey, actor = via, expiresAt = Infinity } = options.data ?? {};
   const cause = { actor, now, note: commandReason(input) };
   try {
     const type = (via === 'signal' ? SIGNAL_COMMANDS : COMMAND_TYPES).find((known) => known === name);
@@ -48,7 +48,9 @@ export async function obeyCommand(
     const command = parseCommand(type, input, transaction.state.terms);
 
     const fingerprint = fingerprintOf(canonicalJson([type, input ?? {}]));
-    const receipt = await transaction.receipt(`command/${key}`);
+    // Hashed, because a caller's key can hold personal details and is kept for ever.
+    const receiptKey = `command/${fingerprintOf(key)}`;
+    const receipt = await transaction.receipt(receiptKey);
     if (receipt !== undefined && receipt.fingerprint !== fingerprint) throw new KeyReusedError();
     if (receipt !== undefined) return { accepted: receipt.result as CommandAccepted };
 
@@ -59,7 +61,7 @@ export async function obeyCommand(
       );
     }
     const accepted = await apply(context, transaction, command, cause);
-    await transaction.keepReceipt(`command/${key}`, { fingerprint, result: accepted }, now);
+    await transaction.keepReceipt(receiptKey, { fingerprint, result: accepted }, now);
     return { accepted };
   } catch (error) {
     const refusal = refusalFor(error);

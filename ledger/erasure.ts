@@ -1,5 +1,4 @@
 import { sql } from 'kysely';
-import type { OperationKey } from '../schedule/machine/state.js';
 import type { Terms } from '../schedule/terms.js';
 import type { Ledger } from './ledger.js';
 import { eventFromRow, operationFromRow } from './records.js';
@@ -45,7 +44,6 @@ export async function erasePersonalDetails(transaction: ScheduleTransaction, cau
     .execute();
   await eraseOperations(transaction);
   await eraseEvents(transaction);
-  await eraseReceipts(transaction);
   if (hasDetails || stored.fingerprint !== ERASED_FINGERPRINT) {
     transaction.record({ type: 'schedule.erased', data: {} }, cause);
   }
@@ -89,17 +87,6 @@ async function eraseEvents({ db, state }: ScheduleTransaction): Promise<void> {
     const kept = JSON.stringify(type === 'schedule.signal_ignored' ? {} : rest);
     if (kept !== JSON.stringify(data))
       await db.updateTable('events').set({ data: kept }).where('id', '=', id).execute();
-  }
-}
-
-/** Idempotency keys are the caller's text. Those of refunds stay, or a repeated request would return the money again. */
-async function eraseReceipts({ db, state }: ScheduleTransaction): Promise<void> {
-  await db.deleteFrom('receipts').where('schedule_id', '=', '').where('fingerprint', '=', state.id).execute();
-  const rows = await db.selectFrom('receipts').select(['key', 'result']).where('schedule_id', '=', state.id).execute();
-  for (const { key, result } of rows) {
-    const { operation } = JSON.parse(result) as { operation?: OperationKey };
-    if (!key.startsWith('command/') || operation?.type === 'REFUND') continue;
-    await db.deleteFrom('receipts').where('schedule_id', '=', state.id).where('key', '=', key).execute();
   }
 }
 

@@ -1,12 +1,14 @@
 import type { Instant } from '../schedule/civil-date.js';
 import { isRefusal } from '../schedule/machine/refusal.js';
-import type {
-  Effects,
-  Episode,
-  OperationKey,
-  ScheduleEvent,
-  ScheduleState,
-  StepResult,
+import {
+  attemptKeyOf,
+  type Effects,
+  type Episode,
+  type Operation,
+  type OperationKey,
+  type ScheduleEvent,
+  type ScheduleState,
+  type StepResult,
 } from '../schedule/machine/state.js';
 import { type MachineEvent, step, subjectOf } from '../schedule/machine/step.js';
 import { OPERATION_TYPES } from '../schedule/vocabulary.js';
@@ -67,9 +69,13 @@ export class ScheduleTransaction {
   /** Feeds the machine one event. A refusal is thrown, and leaves this transaction as it was. */
   async apply(event: MachineEvent, cause: Cause, check?: (next: StepResult) => void): Promise<Effects> {
     const subject = subjectOf(this.state, event);
+    const find = async (key?: OperationKey): Promise<Operation | undefined> =>
+      key && (await this.operation(key))?.operation;
+    const operation = await find(subject.operation);
     const recalled = {
       episode: subject.episode === undefined ? undefined : await this.episode(subject.episode),
-      operation: subject.operation && (await this.operation(subject.operation))?.operation,
+      operation,
+      attempt: operation && (await find(attemptKeyOf(operation))),
     };
     let result: StepResult;
     try {

@@ -150,7 +150,7 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
       return await registerSchedule(this, id, parsed, cause, async () => {
         // A row written now would start later, unknown to a caller who has been told that the call failed.
         await this.checkTemporal();
-        if (key !== undefined && !(await claimCreationKey(this.ledger, key, id, cause.now))) throw keyReused();
+        if (key !== undefined && !(await claimCreationKey(this.ledger, fingerprintOf(key), id, cause.now))) throw keyReused();
       });
     } catch (error) {
       throw error instanceof IdTakenError && parsed.id === undefined ? keyReused() : error;

@@ -5,8 +5,8 @@ import type { MinorUnits } from '../terms.js';
 import type { AttentionReason } from '../vocabulary.js';
 import { lineUpHeldEpisodes } from './backlog.js';
 import type { Draft } from './draft.js';
-import { emitAbout, queueFollowUp } from './operations.js';
-import { retryingEpisodes } from './outlook.js';
+import { emitAbout, queueFollowUp, withdrawQueuedAttempt, withdrawQueuedFollowUp } from './operations.js';
+import { isHeldIdle, retryingEpisodes, unsettledAttempt } from './outlook.js';
 import { moveAnchor, planRetry, releaseWaitingEpisodes, replanRetry, retriesAllowedFrom } from './retrying.js';
 import { type Episode, hasEnded, type Operation } from './state.js';
 import { cancel, suspend, voidIfCancelled } from './stopping.js';
@@ -19,8 +19,7 @@ export function raiseAlert(draft: Draft, alert: AttentionReason, operation: Oper
   emitAbout(draft, 'schedule.alert', operation, { alert });
 }
 
-/** Records the money. Also used when a verified payment overturns an attempt that was already settled. */
-export function recordPayment(draft: Draft, attempt: Operation, amountMinor: MinorUnits): Episode {
+function recordPayment(draft: Draft, attempt: Operation, amountMinor: MinorUnits): Episode {
   const episode = draft.episode(attempt.episode);
   const wasCalledOff = episode.status === 'SKIPPED' || episode.status === 'CANCELLED';
   const tooLate = attempt.trigger === 'INITIAL' && draft.state.statusReason !== undefined && hasEnded(draft.state);
@@ -43,6 +42,28 @@ export function attemptPaid(draft: Draft, attempt: Operation, amountMinor: Minor
   if (wasRetrying && !moveAnchor(draft, episode, attempt)) releaseWaitingEpisodes(draft, attempt.plannedAt);
   lineUpHeldEpisodes(draft, attempt.plannedAt);
   if (attempt.trigger === 'INITIAL') activate(draft);
+}
+
+/** An attempt that was settled as unpaid has turned out paid. */
+export function overturnAttempt(draft: Draft, attempt: Operation, amountMinor: MinorUnits): void {
+  const { state } = draft;
+  if (unsettledAttempt(state)?.episode === attempt.episode) withdrawQueuedAttempt(draft);
+  const episode = draft.episode(attempt.episode);
+  const wasRetrying = episode.plan?.trigger === 'RETRY';
+  episode.numbersUsed.CHARGE = Math.max(episode.numbersUsed.CHARGE ?? 0, attempt.number);
+  if (state.hardDeclined === episode.index && attempt.status === 'HARD_DECLINE') state.hardDeclined = undefined;
+  recordPayment(draft, attempt, amountMinor);
+  if (attempt.trigger === 'INITIAL') activate(draft);
+  // A later attempt may be holding the same money again.
+  const later = unsettledAttempt(state);
+  if (later?.episode === episode.index && later.status === 'AUTHORISED') {
+    withdrawQueuedFollowUp(draft);
+    if (isHeldIdle(state)) queueFollowUp(draft, later, 'VOID', 'SCHEDULE');
+  }
+  if (!wasRetrying || hasEnded(state)) return;
+  // It was paid all along, so the episodes that waited behind it since then were held up, not missed.
+  releaseWaitingEpisodes(draft, attempt.plannedAt);
+  lineUpHeldEpisodes(draft, attempt.plannedAt);
 }
 
 export function attemptAuthorised(draft: Draft, attempt: Operation): void {

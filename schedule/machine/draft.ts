@@ -20,6 +20,8 @@ import {
 export interface Recalled {
   episode?: Episode;
   operation?: Operation;
+  /** The attempt that `operation` acts on, if it is a capture, void or refund. */
+  attempt?: Operation;
 }
 
 const STATUS_EVENTS = {
@@ -142,9 +144,12 @@ export class Draft {
   }
 
   operation(key: OperationKey): Operation {
-    const operation = [...this.state.operations, ...this.operations, this.recalled.operation].find(
-      (candidate) => candidate !== undefined && isSameOperation(candidate, key),
-    );
+    const operation = [
+      ...this.state.operations,
+      ...this.operations,
+      this.recalled.operation,
+      this.recalled.attempt,
+    ].find((candidate) => candidate !== undefined && isSameOperation(candidate, key));
     if (operation === undefined) {
       throw new Error(`${key.type} ${key.number} of episode ${key.episode} was not given to the machine.`);
     }

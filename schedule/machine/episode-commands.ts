@@ -3,10 +3,11 @@ import type { CommandOf } from '../command.js';
 import { InvalidInputError } from '../invalid-input.js';
 import { formatMoney } from '../money.js';
 import type { Draft } from './draft.js';
+import { adjustRefunded } from './follow-up-outcomes.js';
 import { emitAbout, queueAttempt, queueFollowUp, queueOperation, withdrawQueuedAttempt } from './operations.js';
-import { comingEpisodes, unsettledAttempt } from './outlook.js';
+import { comingEpisodes, followUpUnderWay, unsettledAttempt } from './outlook.js';
 import { CommandRefusedError, NoSuchEpisodeError } from './refusal.js';
-import { adjustRefunded, applyResult } from './results.js';
+import { applyResult } from './results.js';
 import { releaseWaitingEpisodes, retriesAllowedFrom } from './retrying.js';
 import type { Episode, Operation } from './state.js';
 
@@ -108,7 +109,7 @@ export function captureOrVoid(draft: Draft, command: CommandOf<'capture' | 'void
   if (attempt?.episode !== episode.index || attempt.status !== 'AUTHORISED') {
     refuseStatus(episode, `Only an authorised attempt can take a ${command.type}.`);
   }
-  const underWay = state.operations.find(({ type }) => type === 'CAPTURE' || type === 'VOID');
+  const underWay = followUpUnderWay(state);
   if (underWay !== undefined) throw new CommandRefusedError(`A ${underWay.type.toLowerCase()} is already under way.`);
   if (command.type === 'void') {
     emitAbout(draft, 'payment.requested', queueFollowUp(draft, attempt, 'VOID', 'MANUAL'));

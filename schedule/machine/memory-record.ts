@@ -1,5 +1,13 @@
 import { formatInstant, type Instant } from '../civil-date.js';
-import type { Episode, Operation, OperationKey, ScheduleEvent, ScheduleState, StepResult } from './state.js';
+import {
+  attemptKeyOf,
+  type Episode,
+  type Operation,
+  type OperationKey,
+  type ScheduleEvent,
+  type ScheduleState,
+  type StepResult,
+} from './state.js';
 import { type MachineEvent, step, subjectOf } from './step.js';
 
 export type RecordedEvent = ScheduleEvent & { at: string };
@@ -18,9 +26,12 @@ export class MemoryRecord {
 
   apply(event: MachineEvent, now: Instant): void {
     const { episode, operation } = subjectOf(this.state, event);
+    const find = (key?: OperationKey): Operation | undefined => key && this.operations.get(nameOf(key));
+    const subject = find(operation);
     const recalled = {
       episode: episode === undefined ? undefined : this.episodes.get(episode),
-      operation: operation && this.operations.get(nameOf(operation)),
+      operation: subject,
+      attempt: subject && find(attemptKeyOf(subject)),
     };
     this.keep(step(this.state, event, now, recalled), now);
   }

@@ -2,7 +2,7 @@ import type { Instant } from '../civil-date.js';
 import type { MinorUnits } from '../terms.js';
 import type { EventType } from '../vocabulary.js';
 import type { Draft } from './draft.js';
-import { unsettledAttempt } from './outlook.js';
+import { followUpUnderWay, unsettledAttempt } from './outlook.js';
 import type { Episode, Operation, ScheduleEvent } from './state.js';
 
 type Queued = Pick<Operation, 'type' | 'trigger' | 'amountMinor' | 'attempt'> & { plannedAt?: Instant };
@@ -63,6 +63,11 @@ export function withdrawAttempt(draft: Draft, attempt: Operation): void {
 export function withdrawQueuedAttempt(draft: Draft): void {
   const attempt = unsettledAttempt(draft.state);
   if (attempt?.status === 'QUEUED') withdrawAttempt(draft, attempt);
+}
+
+export function withdrawQueuedFollowUp(draft: Draft): void {
+  const followUp = followUpUnderWay(draft.state);
+  if (followUp?.status === 'QUEUED') draft.saveOperation({ ...followUp, status: 'NOT_SENT' });
 }
 
 export function emitAbout(draft: Draft, type: EventType, operation: Operation, more: ScheduleEvent['data'] = {}): void {

@@ -37,6 +37,20 @@ export function unsettledAttempt(state: ScheduleState): Operation | undefined {
   return state.operations.find(({ type }) => type === 'CHARGE');
 }
 
+/** The capture or void under way for the unsettled attempt. */
+export function followUpUnderWay(state: ScheduleState): Operation | undefined {
+  const attempt = unsettledAttempt(state);
+  return state.operations.find(
+    ({ type, episode, attempt: number }) =>
+      (type === 'CAPTURE' || type === 'VOID') && episode === attempt?.episode && number === attempt.number,
+  );
+}
+
+/** Whether money is held and nothing is on its way to take or release it. */
+export function isHeldIdle(state: ScheduleState): boolean {
+  return unsettledAttempt(state)?.status === 'AUTHORISED' && followUpUnderWay(state) === undefined;
+}
+
 export function retryingEpisodes(state: ScheduleState): Episode[] {
   return state.episodes.filter(({ plan }) => plan?.trigger === 'RETRY');
 }
@@ -86,9 +100,9 @@ export function dueOperation(state: ScheduleState, now: Instant): Operation | un
 export function mayResend(state: ScheduleState, operation: Operation): boolean {
   if (operation.type === 'REFUND' || operation.type === 'VOID') return true;
   if (state.status === 'CANCELLED') return false;
-  if (operation.type === 'CAPTURE') return true;
   // A late verdict on an earlier attempt has paid the episode.
   if (!state.episodes.some(({ index }) => index === operation.episode)) return false;
+  if (operation.type === 'CAPTURE') return true;
   return state.stop === undefined || (operation.trigger === 'MANUAL' && operation.plannedAt >= state.stop.since);
 }
 
@@ -101,8 +115,7 @@ export function attentionReason(state: ScheduleState): AttentionReason | undefin
   if (state.alert !== undefined) return state.alert;
   if (state.operations.some(({ status }) => status === 'UNKNOWN')) return 'UNKNOWN';
   const automatic = state.terms.capture === 'AUTOMATIC' || state.status === 'CANCELLED';
-  const inHand = state.operations.some(({ type }) => type === 'CAPTURE' || type === 'VOID');
-  if (unsettledAttempt(state)?.status === 'AUTHORISED' && automatic && !inHand) return 'AUTHORISATION_STUCK';
+  if (automatic && isHeldIdle(state)) return 'AUTHORISATION_STUCK';
   return state.status === 'SUSPENDED' ? 'SUSPENDED' : undefined;
 }
 

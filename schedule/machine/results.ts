@@ -1,19 +1,12 @@
 import { DAY_MS, HOUR_MS, type Instant, MINUTE_MS, SECOND_MS } from '../civil-date.js';
 import type { Instrument } from '../terms.js';
 import type { Outcome } from '../vocabulary.js';
-import {
-  attemptAuthorised,
-  attemptDeclined,
-  attemptPaid,
-  attemptVoided,
-  raiseAlert,
-  recordPayment,
-} from './attempt-outcomes.js';
-import { lineUpHeldEpisodes } from './backlog.js';
+import { attemptAuthorised, attemptDeclined, attemptPaid } from './attempt-outcomes.js';
 import type { Draft } from './draft.js';
-import { emitAbout, queueOperation, withdrawAttempt, withdrawQueuedAttempt } from './operations.js';
-import { mayResend, unsettledAttempt } from './outlook.js';
-import { releaseWaitingEpisodes } from './retrying.js';
+import { settleFollowUp } from './follow-up-outcomes.js';
+import { applyLateResult } from './late-results.js';
+import { emitAbout, queueOperation, withdrawAttempt, withdrawQueuedFollowUp } from './operations.js';
+import { followUpUnderWay, mayResend } from './outlook.js';
 import { hasEnded, isUnsettled, type Operation } from './state.js';
 import { cancel, suspend, voidIfCancelled } from './stopping.js';
 
@@ -44,7 +37,7 @@ export function markSent(draft: Draft, operation: Operation, checkAt: Instant): 
 
 export function applyResult(draft: Draft, operation: Operation, result: OperationResult): void {
   if (!isUnsettled(operation)) {
-    applyLateResult(draft, operation, result);
+    if (result.outcome !== 'NOT_SENT') applyLateResult(draft, operation, result);
     return;
   }
   if (result.outcome === 'PENDING' || result.outcome === 'UNKNOWN') {
@@ -53,6 +46,7 @@ export function applyResult(draft: Draft, operation: Operation, result: Operatio
   }
   operation.code = result.code;
   operation.message = result.message;
+  draft.saveOperation(operation);
   if (result.outcome === 'NOT_SENT') {
     applyNotSent(draft, operation, result);
     return;
@@ -67,29 +61,23 @@ export function applyResult(draft: Draft, operation: Operation, result: Operatio
     else settleFollowUp(draft, operation, declined ?? 'PAID');
     return;
   }
+  // An authorisation can be settled by other means, such as a capture in the gateway's own portal.
+  if (result.outcome !== 'AUTHORISED') withdrawQueuedFollowUp(draft);
+  const followUp = followUpUnderWay(draft.state);
+  const capture = followUp?.type === 'CAPTURE' ? followUp : undefined;
   if (declined !== undefined) {
-    withdrawQueuedFollowUp(draft);
-    attemptDeclined(draft, operation, declined, result.retryAfterSeconds);
+    // A capture that is on its way may yet take the money, so no retry can be planned until it is settled.
+    if (capture === undefined) attemptDeclined(draft, operation, declined, result.retryAfterSeconds);
     return;
   }
   if (operation.trigger === 'INITIAL' && result.instrument !== undefined && !operation.onReplacedInstrument) {
     draft.state.terms = { ...draft.state.terms, instrument: result.instrument };
   }
   if (result.outcome === 'PAID' || operation.amountMinor === 0) {
-    withdrawQueuedFollowUp(draft);
-    const capture = draft.state.operations.find(({ type }) => type === 'CAPTURE');
     attemptPaid(draft, operation, capture?.amountMinor);
   } else if (operation.status !== 'AUTHORISED') {
     attemptAuthorised(draft, operation);
   }
-}
-
-/** The attempt was settled by other means, such as a capture in the gateway's own portal. */
-function withdrawQueuedFollowUp(draft: Draft): void {
-  const queued = draft.state.operations.find(
-    ({ type, status }) => (type === 'CAPTURE' || type === 'VOID') && status === 'QUEUED',
-  );
-  if (queued !== undefined) draft.saveOperation({ ...queued, status: 'NOT_SENT' });
 }
 
 /** An answer that says less than is already known changes only the time of the next check. */
@@ -155,63 +143,4 @@ function underNewNumber(draft: Draft, operation: Operation): Operation {
   draft.saveOperation({ ...operation, status: 'NOT_SENT' });
   const { type, trigger, amountMinor, attempt } = operation;
   return queueOperation(draft, draft.episode(operation.episode), { type, trigger, amountMinor, attempt });
-}
-
-function settleFollowUp(draft: Draft, operation: Operation, status: 'PAID' | 'SOFT_DECLINE' | 'HARD_DECLINE'): void {
-  operation.status = status;
-  draft.saveOperation(operation);
-  if (operation.type === 'REFUND') {
-    if (status !== 'PAID') adjustRefunded(draft, operation, -operation.amountMinor);
-    emitAbout(draft, status === 'PAID' ? 'payment.refunded' : 'payment.refund_failed', operation);
-    return;
-  }
-  const attempt = unsettledAttempt(draft.state);
-  if (attempt?.episode !== operation.episode || attempt.number !== operation.attempt) return;
-  if (status !== 'PAID') {
-    emitAbout(draft, 'payment.failed', operation, { outcome: status, nextRetryAt: null });
-    if (operation.type === 'CAPTURE') voidIfCancelled(draft);
-  } else if (operation.type === 'CAPTURE') {
-    attemptPaid(draft, attempt, operation.amountMinor);
-  } else {
-    attemptVoided(draft, attempt);
-  }
-}
-
-export function adjustRefunded(draft: Draft, refund: Operation, changeMinor: number): void {
-  const episode = draft.episode(refund.episode);
-  const payment = episode.payments.find(({ attempt }) => attempt === refund.attempt);
-  if (payment !== undefined) payment.refundedMinor += changeMinor;
-  draft.saveEpisode(episode);
-}
-
-/** Only a verified payment replaces a final outcome. */
-function applyLateResult(draft: Draft, operation: Operation, { outcome, code, message }: OperationResult): void {
-  const isDecline = outcome === 'SOFT_DECLINE' || outcome === 'HARD_DECLINE';
-  if (operation.status === 'PAID') {
-    if (operation.resolved !== true || (outcome !== 'PAID' && !isDecline)) return;
-    operation.resolved = undefined;
-    draft.saveOperation(operation);
-    if (isDecline) raiseAlert(draft, 'RESOLUTION_CONTRADICTED', operation);
-    return;
-  }
-  // A gateway may report a voided authorisation as approved, in a callback that arrives late.
-  if (outcome !== 'PAID' || operation.status === 'VOIDED') return;
-  Object.assign(operation, { code, message, resolved: undefined });
-  if (operation.type !== 'CHARGE') {
-    if (operation.type === 'REFUND') adjustRefunded(draft, operation, operation.amountMinor);
-    settleFollowUp(draft, operation, 'PAID');
-    raiseAlert(draft, 'RESOLUTION_CONTRADICTED', operation);
-    return;
-  }
-  const { state } = draft;
-  if (unsettledAttempt(state)?.episode === operation.episode) withdrawQueuedAttempt(draft);
-  const episode = draft.episode(operation.episode);
-  const wasRetrying = episode.plan?.trigger === 'RETRY';
-  episode.numbersUsed.CHARGE = Math.max(episode.numbersUsed.CHARGE ?? 0, operation.number);
-  if (state.hardDeclined === episode.index && operation.status === 'HARD_DECLINE') state.hardDeclined = undefined;
-  recordPayment(draft, operation, operation.amountMinor);
-  if (!wasRetrying || hasEnded(state)) return;
-  // It was paid all along, so the episodes that waited behind it since then were held up, not missed.
-  releaseWaitingEpisodes(draft, operation.plannedAt);
-  lineUpHeldEpisodes(draft, operation.plannedAt);
 }

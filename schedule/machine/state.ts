@@ -139,6 +139,11 @@ export function isSameOperation(first: OperationKey, second: OperationKey): bool
   return first.type === second.type && first.episode === second.episode && first.number === second.number;
 }
 
+/** The attempt that a capture, void or refund acts on. */
+export function attemptKeyOf({ episode, attempt }: Operation): OperationKey | undefined {
+  return attempt === undefined ? undefined : { type: 'CHARGE', episode, number: attempt };
+}
+
 export function hasEnded({ status }: Pick<ScheduleState, 'status'>): boolean {
   return status === 'COMPLETED' || status === 'CANCELLED';
 }

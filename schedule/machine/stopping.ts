@@ -5,8 +5,15 @@ import type { StatusReason } from '../vocabulary.js';
 import { catchesUp, owe } from './backlog.js';
 import { deferEpisodes } from './deferral.js';
 import type { Draft } from './draft.js';
-import { queueFollowUp, withdrawQueuedAttempt } from './operations.js';
-import { dueInCalendar, isBlockedByRetry, retryingEpisodes, unsettledAttempt } from './outlook.js';
+import { queueFollowUp, withdrawQueuedAttempt, withdrawQueuedFollowUp } from './operations.js';
+import {
+  dueInCalendar,
+  followUpUnderWay,
+  isBlockedByRetry,
+  isHeldIdle,
+  retryingEpisodes,
+  unsettledAttempt,
+} from './outlook.js';
 import { CommandRefusedError } from './refusal.js';
 import { replanRetry } from './retrying.js';
 import { hasEnded } from './state.js';
@@ -123,16 +130,14 @@ export function cancel(draft: Draft, reason?: StatusReason): void {
   for (const episode of state.episodes.filter(({ status }) => status !== 'PROCESSING')) {
     draft.setEpisodeStatus(episode, 'CANCELLED');
   }
-  const capture = state.operations.find(({ type, status }) => type === 'CAPTURE' && status === 'QUEUED');
-  if (capture !== undefined) draft.saveOperation({ ...capture, status: 'NOT_SENT' });
+  if (followUpUnderWay(state)?.type === 'CAPTURE') withdrawQueuedFollowUp(draft);
   voidIfCancelled(draft);
 }
 
 export function voidIfCancelled(draft: Draft): void {
   const { state } = draft;
   const attempt = unsettledAttempt(state);
-  const inHand = state.operations.some(({ type }) => type === 'CAPTURE' || type === 'VOID');
-  if (state.status === 'CANCELLED' && attempt?.status === 'AUTHORISED' && !inHand) {
+  if (attempt !== undefined && state.status === 'CANCELLED' && isHeldIdle(state)) {
     queueFollowUp(draft, attempt, 'VOID', 'SCHEDULE');
   }
 }

@@ -18,7 +18,9 @@ export function update(draft: Draft, changes: Changes): void {
   const { state } = draft;
   const { instrument, amountsMinor, definition, nextDate } = changes;
   const changesPlan = amountsMinor !== undefined || definition !== undefined || nextDate !== undefined;
-  if (hasEnded(state) && (changesPlan || state.status === 'CANCELLED' || state.failedEpisodes === 0)) {
+  // With no instrument left, its customer has been erased.
+  const isRecoverable = state.status === 'COMPLETED' && state.failedEpisodes > 0 && state.terms.instrument !== undefined;
+  if (hasEnded(state) && (changesPlan || !isRecoverable)) {
     throw new CommandRefusedError(
       `The schedule is ${state.status}. Only one that completed with a failed episode can change, and only its instrument.`,
     );

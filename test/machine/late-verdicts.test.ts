@@ -105,3 +105,24 @@ test('a capture that the gateway refuses is left for a person, not charged again
   send('SOFT_DECLINE');
   expect([attentionReason(record.state), nextWakeAt(record.state)]).toEqual(['AUTHORISATION_STUCK', undefined]);
 });
+
+test('a decline that arrives while the capture is in doubt plans no retry', () => {
+  const { send, tell, episode } = schedule();
+  send('AUTHORISED');
+  send('UNKNOWN');
+  tell(1, 'SOFT_DECLINE');
+  expect(episode().status).toBe('PROCESSING');
+  tell(1, 'PAID', 'CAPTURE');
+  expect(episode().status).toBe('PAID');
+});
+
+test('a capture that turns out to have worked pays the episode, and a second hold is released', () => {
+  const { send, tell, obey, episode, record } = schedule();
+  send('AUTHORISED');
+  send('SOFT_DECLINE');
+  obey({ type: 'resolve', episode: 1, outcome: 'SOFT_DECLINE' });
+  send('AUTHORISED');
+  tell(1, 'PAID', 'CAPTURE');
+  expect(episode()).toMatchObject({ status: 'PAID', payments: [{ attempt: 1 }] });
+  expect(record.state.operations.map(({ type }) => type)).toEqual(['CHARGE', 'VOID']);
+});
