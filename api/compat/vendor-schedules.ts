@@ -99,7 +99,7 @@ export class VendorSchedules {
   fit({ forms, fieldNames, paymentOnly }: Creation): object {
     let nearest: InvalidInputError | undefined;
     for (const form of forms) {
-      const request = { ...form, gateway: this.lane.name };
+      const request = { gateway: this.lane.name, ...form };
       try {
         const { state } = createSchedule('', parseRequest(request, { paymentOnly }).terms, Date.now());
         checkAgainstGateway(this.service.gateways, state.terms);
@@ -141,9 +141,11 @@ export class VendorSchedules {
 
   /** Gives what is due now a little while to be charged, since vendors answer with the outcome. */
   async awaitCharges(id: string): Promise<Schedule> {
-    for (const deadline = Date.now() + OUTCOME_WAIT_MS; Date.now() < deadline; await sleep(OUTCOME_POLL_MS)) {
+    const deadline = Date.now() + OUTCOME_WAIT_MS;
+    while (Date.now() < deadline) {
       const stored = await this.ledger.find(id);
       if (stored === undefined || !isCharging(stored.state)) break;
+      await sleep(OUTCOME_POLL_MS);
     }
     return this.service.get(id);
   }

@@ -13,6 +13,7 @@ export type Amount = string | number;
 
 /** A native request, not yet checked. */
 export interface NativeRequest {
+  gateway?: string;
   instrument?: Instrument;
   currency?: string;
   amount?: Amount;

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import type { Episode } from '../../../client/resources.js';
 import { wholeNumber } from '../../../schedule/input/fields.js';
 import { isJsonObject } from '../../../schedule/input/json.js';
+import { InvalidInputError } from '../../../schedule/invalid-input.js';
 import { isRefunded } from '../../dialects/blink/replies.js';
 import { paymentToken, paymentType } from '../../dialects/blink/requests.js';
 import { instrumentOf, readFields } from '../../dialects/translation.js';
@@ -32,7 +33,11 @@ function answer(status: number, message: string): VendorReply {
 }
 
 export async function deletePayments(schedules: VendorSchedules, call: VendorCall): Promise<VendorReply> {
-  const { payment_type: type, recurring_id: episode } = readFields(deleteSchema, inputOf(call));
+  const input = inputOf(call);
+  if (isJsonObject(input) && input.recurring_id === '') {
+    throw InvalidInputError.at('recurring_id', 'is empty; give one, or leave the field out to delete every payment');
+  }
+  const { payment_type: type, recurring_id: episode } = readFields(deleteSchema, input);
   const { id } = await namedSchedule(schedules, call, type);
   if (episode === undefined) {
     if ((await schedules.service.get(id)).status !== 'CANCELLED') await schedules.command(id, 'cancel');

@@ -42,6 +42,8 @@ export async function planOf(schedules: VendorSchedules, payment: Payment): Prom
 
   const form = {
     ...translatePlan(readFields(startSchema, JSON.parse(carried)), Date.now(), description),
+    // The configuration may name another by now, which would not know the card.
+    gateway: held.gateway,
     currency: held.currency,
     instrument: held.instrument ?? undefined,
     customer: held.customer ?? undefined,
