@@ -1,0 +1,193 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { findOperations } from '../../ledger/queries.js';
+import { eventually } from '../support/eventually.js';
+import { type Ambush, GATEWAY_KINDS, type GatewayKind, startHostileGateway } from './hostile-gateway.js';
+import { startInstallation } from './installation.js';
+import { type Findings, judge, readOperations } from './judge.js';
+import { EPISODES_EACH, merchant } from './merchant.js';
+import { seededChoices } from './random.js';
+
+export const DISASTERS = [
+  'kill after claim',
+  'kill after send',
+  'frozen worker',
+  'Temporal crash',
+  'database crash',
+  'workflow resets',
+] as const;
+
+export interface ChaosOptions {
+  seed: number;
+  episodes: number;
+  workers: number;
+  /** One disaster strikes in each act, while that act's schedules are being charged. */
+  acts: { disaster: (typeof DISASTERS)[number]; gateway: GatewayKind }[];
+  withoutClaim?: boolean;
+  onProgress?(line: string): void;
+}
+
+export interface ChaosReport extends Findings {
+  seed: number;
+  episodes: number;
+  gatewayEntries: number;
+  /** Attempts and refunds that the run left for a person, who then resolved them from the gateway's books. */
+  leftUnknown: Record<string, number>;
+  workerCrashes: string[];
+  injected: Record<string, number>;
+}
+
+const KINDS = Object.keys(GATEWAY_KINDS) as GatewayKind[];
+const PATIENCE = { timeoutMs: 300_000 };
+
+/** Every disaster against every kind of gateway, in an order that the seed decides. */
+export function allActs(seed: number): ChaosOptions['acts'] {
+  const { fraction } = seededChoices(seed);
+  const acts = DISASTERS.flatMap((disaster) => KINDS.map((gateway) => ({ disaster, gateway })));
+  return acts.sort((first, second) => fraction(JSON.stringify(first)) - fraction(JSON.stringify(second)));
+}
+
+export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
+  const { seed, acts, onProgress = () => undefined } = options;
+  const choices = seededChoices(seed);
+  const injected: Record<string, number> = {};
+  const count = (fault: string) => void (injected[fault] = (injected[fault] ?? 0) + 1);
+  const gateways = await Promise.all(KINDS.map((kind) => startHostileGateway(kind, choices, count)));
+  const installation = await startInstallation(gateways, options.workers, options.withoutClaim ?? false);
+  const { ledger, client } = installation;
+  const { diaries, open, obey } = merchant(installation, choices, count);
+  const books = () => gateways.flatMap((gateway) => gateway.books());
+
+  const strikes: Record<(typeof DISASTERS)[number], (gateway: GatewayKind) => Ambush> = {
+    'kill after claim': () => (caught) => installation.killWorker(caught.worker),
+    'kill after send': () => async (caught) => {
+      await caught.deliver();
+      await installation.killWorker(caught.worker);
+    },
+    // The request is held with its sender, and arrives only after another worker has taken the attempt over.
+    'frozen worker': (gateway) => async (caught) => {
+      installation.signalWorker(caught.worker, 'SIGSTOP');
+      await eventually(async () => {
+        const [{ operation }] = await findOperations(ledger, gateway, caught);
+        if (operation.status === 'SENT') throw new Error(`Nobody took over ${caught.reference}.`);
+      }, PATIENCE);
+      await caught.deliver();
+      installation.signalWorker(caught.worker, 'SIGCONT');
+    },
+    'Temporal crash': () => (caught) => caught.deliver().then(installation.crashTemporal),
+    'database crash': () => async (caught) => {
+      await installation.postgres.pause();
+      await caught.deliver();
+      await sleep(5000);
+      await installation.postgres.resume();
+    },
+    'workflow resets': () => async (caught) => {
+      await caught.deliver();
+      for (const { id } of diaries.slice(-15))
+        await reset(id).then(
+          () => count('workflows reset'),
+          () => undefined,
+        );
+    },
+  };
+
+  async function reset(id: string) {
+    const workflowExecution = { workflowId: `schedule/${id}` };
+    const { events } = await client.workflow.getHandle(workflowExecution.workflowId).fetchHistory();
+    const workflowTaskFinishEventId = events.find((event) => event.workflowTaskCompletedEventAttributes).eventId;
+    await client.workflowService.resetWorkflowExecution({
+      namespace: 'default',
+      workflowExecution,
+      workflowTaskFinishEventId,
+      requestId: randomUUID(),
+    });
+  }
+
+  /** Judges once nothing is due or under way. Work that never drains shows up among the findings. */
+  async function judgeWhenQuiet() {
+    const busy = async () => {
+      const operations = await readOperations(ledger);
+      const due = ledger.db
+        .selectFrom('schedules')
+        .select('id')
+        .where((row) => row.or([row('wake_at', '<=', Date.now()), row('untold', '=', 1)]));
+      return (
+        gateways.some(({ control }) => control.background.size > 0) ||
+        operations.some(({ operation }) => ['QUEUED', 'SENT', 'PENDING'].includes(operation.status)) ||
+        (await due.execute()).length > 0
+      );
+    };
+    const versions = ledger.db.selectFrom('schedules').select(({ fn }) => fn.sum('version').as('sum'));
+    const changeCount = async () => Number((await versions.executeTakeFirst()).sum) + books().length;
+    for (const deadline = Date.now() + PATIENCE.timeoutMs; ; await sleep(500)) {
+      const isOverdue = Date.now() > deadline;
+      const before = await changeCount();
+      if (!isOverdue && (await busy())) continue;
+      const findings = await judge(ledger, books(), diaries);
+      // A periodic check may have resent something meanwhile, and the two records would then be from different moments.
+      if (isOverdue || (await changeCount()) === before) return findings;
+    }
+  }
+
+  try {
+    const errands: Promise<void>[] = [];
+    const schedulesPerAct = Math.ceil(options.episodes / EPISODES_EACH / acts.length);
+    for (const [number, { disaster, gateway }] of acts.entries()) {
+      await installation.untilWorkersReady();
+      onProgress(`Act ${number + 1} of ${acts.length}: ${disaster}, on the "${gateway}" gateway`);
+      const { control } = gateways.find(({ kind }) => kind === gateway);
+      let strike: Promise<void> | undefined;
+      // Armed half-way, when there is most in flight. The act goes on until the ambush has caught a charge.
+      for (let made = 0; made < schedulesPerAct || (!strike && made < schedulesPerAct + 500); made += 1) {
+        if (made === Math.floor(schedulesPerAct / 2))
+          control.ambush = (caught) => (strike = strikes[disaster](gateway)(caught));
+        errands.push((await open(`act${number}-${made}`, made < schedulesPerAct ? KINDS : [gateway])).errand);
+        await sleep(made < schedulesPerAct ? 40 : 400);
+      }
+      if (!strike) throw new Error(`No charge reached the "${gateway}" gateway.`);
+      await strike;
+      count(disaster);
+    }
+    await Promise.all(errands);
+    for (const { control } of gateways) control.isCalm = true;
+    onProgress('Waiting for the backlog to drain');
+    const unattended = await judgeWhenQuiet();
+
+    onProgress("Resolving unknown attempts from the gateways' books");
+    const leftUnknown = Object.fromEntries(KINDS.map((kind) => [kind, 0]));
+    for (const { scheduleId, reference, operation } of await readOperations(ledger)) {
+      if (operation.status !== 'UNKNOWN') continue;
+      const entry = books().find((candidate) => candidate.reference === reference);
+      const refund = operation.type === 'REFUND' ? operation.number : undefined;
+      const statement = {
+        episode: operation.episode,
+        refund,
+        outcome: entry?.outcome ?? 'NOT_SENT',
+        gatewayId: entry?.id,
+      };
+      leftUnknown[await ledger.gatewayOf(scheduleId)] += 1;
+      await obey(scheduleId, 'resolve', JSON.parse(JSON.stringify(statement)), reference);
+    }
+    const resolved = await judgeWhenQuiet();
+    const stillUnknown = (await readOperations(ledger)).filter(({ operation }) => operation.status === 'UNKNOWN');
+    resolved.unaccountedEpisodes.push(...stillUnknown.map(({ reference }) => `${reference} could not be resolved`));
+
+    const both = (name: keyof Findings) => [...new Set([...unattended[name], ...resolved[name]])];
+    const crashes = installation.crashes();
+    return {
+      seed,
+      episodes: diaries.length * EPISODES_EACH,
+      gatewayEntries: books().length,
+      doubleCharges: both('doubleCharges'),
+      unaccountedEpisodes: both('unaccountedEpisodes'),
+      sendsAfterCancel: both('sendsAfterCancel'),
+      ledgerMismatches: both('ledgerMismatches'),
+      workerCrashes: Array(crashes.count).fill(crashes.lastWords),
+      leftUnknown,
+      injected,
+    };
+  } finally {
+    await installation.stop();
+    await Promise.all(gateways.map((gateway) => gateway.close()));
+  }
+}
