@@ -1,0 +1,96 @@
+import type { Command } from 'commander';
+import { SECOND_MS } from '../../schedule/civil-date.js';
+import { InvalidInputError } from '../../schedule/invalid-input.js';
+import type { Finding, Trouble } from '../../worker/doctor/index.js';
+import { addExamples, type JsonOption, jsonOption } from '../arguments.js';
+import { addBackendOptions, type BackendOptions, type BackendSettings } from '../backend.js';
+import { EXIT_CODES, messageOf } from '../failures.js';
+import { printGrid, printJson, printLine, type Text, toned } from '../output.js';
+
+const TONES = { ok: 'good', skipped: 'faint', warn: 'caution', fail: 'bad' } as const;
+
+export function addDoctorCommands(program: Command): void {
+  const doctor = addBackendOptions(program.command('doctor'))
+    .summary('check Temporal, the ledger, workers and gateways')
+    .description(
+      "Check a deployment, with its workers' settings, and name the remedy for each fault. It calls no gateway. " +
+        'It exits 1 if a check fails; warnings alone exit 0.',
+    )
+    .addOption(jsonOption())
+    .action(async (options: BackendOptions & JsonOption) => {
+      const findings = await examine(options);
+      const ok = findings.every(({ status }) => status !== 'fail');
+      if (options.json === true) printJson({ ok, findings });
+      else printFindings(findings);
+      if (!ok) process.exitCode = EXIT_CODES.broken;
+      // A call that never answered would keep the process alive.
+      setTimeout(() => process.stdout.write('', () => process.exit()), SECOND_MS).unref();
+    });
+  addExamples(doctor, 'doctor --config episodic.json', 'doctor --json');
+}
+
+async function examine(options: BackendOptions): Promise<Finding[]> {
+  const { readBackendSettings } = await import('../processes/backend-parts.js');
+  let settings: BackendSettings;
+  try {
+    settings = await readBackendSettings(options);
+  } catch (error) {
+    if (!(error instanceof InvalidInputError)) throw error;
+    const remedy = 'Correct it. Nothing else can be checked until then.';
+    return [{ check: 'configuration', status: 'fail', message: error.message.replaceAll('\n', ' '), remedy }];
+  }
+  const { file } = settings.configuration;
+  const message = file === undefined ? 'No file is given.' : `${file} is valid.`;
+  return [{ check: 'configuration', status: 'ok', message }, ...(await examineParts(settings))];
+}
+
+async function examineParts(settings: BackendSettings): Promise<Finding[]> {
+  const { Client, Connection } = await import('@temporalio/client');
+  const { runDoctor } = await import('../../worker/doctor/index.js');
+  const { assertLedgerExists, openParts } = await import('../processes/backend-parts.js');
+  const { createPlainLogger } = await import('../processes/logging.js');
+  const { explainTemporalFailure } = await import('../processes/temporal-settings.js');
+  const { configuration, temporalSettings } = settings;
+
+  const opened = await Promise.resolve(settings)
+    .then(assertLedgerExists)
+    .then(() => openParts(settings, createPlainLogger()))
+    .catch(troubleOf);
+  // A client of its own, so that Temporal is checked even when the ledger cannot be opened. It is never closed: the SDK
+  // may still be about to retry a call that was given up, and would throw where nothing can catch it.
+  const connection = Connection.lazy(temporalSettings.connection);
+  const client = new Client({ connection, namespace: temporalSettings.namespace });
+  const findings = await runDoctor({
+    temporal: { client, taskQueue: configuration.taskQueue },
+    ledger: 'ledger' in opened ? opened.ledger : opened,
+    gatewayNames: Object.keys(configuration.gateways),
+    explainTemporalFailure: (error) => troubleOf(explainTemporalFailure(error, temporalSettings)),
+  });
+  // Not waited for, since closing waits for every query.
+  if ('ledger' in opened) opened.close().catch(() => undefined);
+  return findings;
+}
+
+/** The command line's own errors end with their remedy, as a sentence of its own. */
+function troubleOf(error: unknown): Trouble {
+  const said = messageOf(error);
+  const [, message = said, remedy = 'Check EPISODIC_DATABASE_URL.'] = /^(.+\.) ([A-Z].+)$/s.exec(said) ?? [];
+  return { message, remedy };
+}
+
+function printFindings(findings: Finding[]): void {
+  printGrid(
+    findings.flatMap((finding): Text[][] => {
+      const line = [toned(TONES[finding.status], finding.status), finding.check, finding.message];
+      if (!('remedy' in finding)) return [line];
+      const examples =
+        finding.scheduleIds === undefined ? [] : [['', '', `For example: ${finding.scheduleIds.join(', ')}`]];
+      return [line, ...examples, ['', '', toned('command', finding.remedy)]];
+    }),
+  );
+  const count = (wanted: Finding['status']): number => findings.filter(({ status }) => status === wanted).length;
+  printLine();
+  printLine(
+    count('fail') + count('warn') === 0 ? 'All is well.' : `Failures: ${count('fail')}. Warnings: ${count('warn')}.`,
+  );
+}
