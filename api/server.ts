@@ -9,6 +9,7 @@ import type { ApiKey } from './keys.js';
 import { logReply, withoutAddresses } from './logging.js';
 import { openApiDocument } from './openapi.js';
 import { connectionErrorHandler, notFoundHandler, problemHandler } from './problems.js';
+import { reportRoutes } from './report-routes.js';
 import { administrationRoutes } from './routes/administration.js';
 import { callbackRoutes } from './routes/callbacks.js';
 import { commandRoutes } from './routes/commands.js';
@@ -69,6 +70,7 @@ export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
     ...commandRoutes(service),
     ...dryRunRoutes(dryRunner),
     ...administrationRoutes(service),
+    ...reportRoutes(service),
   ];
   let document: object | undefined;
   app.get('/openapi.json', async () => (document ??= openApiDocument(routes)));

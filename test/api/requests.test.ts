@@ -246,9 +246,13 @@ describe('dry runs', () => {
   });
 });
 
-test("the document's references all lead somewhere, and its examples are accepted", async () => {
+test("the document's operations are the client's methods, its references resolve, and its examples are accepted", async () => {
   const { text, json } = await api.call('GET', '/openapi.json');
   expect(json.openapi).toBe('3.1.0');
+  const keyed = Object.values<any>(json.paths)
+    .flatMap(Object.values)
+    .filter(({ security }) => security === undefined);
+  expect(keyed.filter(({ operationId }) => !(operationId in api.client))).toEqual([]);
   const referred = new Set([...text.matchAll(/"\$ref":"(.*?)"/g)].map(([, reference]) => reference));
   expect(referred).toEqual(new Set(Object.keys(json.components.schemas).map((name) => `#/components/schemas/${name}`)));
   for (const path of ['/v1/schedules', '/v1/preview', '/v1/simulate']) {

@@ -279,6 +279,15 @@ describe('lists', () => {
 });
 
 describe('administration', () => {
+  test('reports', async () => {
+    await withFirstEpisode('PAID', 'tok_ok', { frequency: { unit: 'WEEK' } }, { currency: 'NOK' });
+    const inKroner = ({ currency }: { currency: string }) => currency === 'NOK';
+    await eventually(async () => {
+      expect((await client.overview({ interval: 'WEEK' })).currencies.find(inKroner)?.collected.amount).toBe('25.00');
+      expect((await client.forecast({ days: 20 })).currencies.find(inKroner)?.due.amount).toBe('50.00');
+    });
+  });
+
   test('lists and resumes gateways', async () => {
     expect(await client.gateways()).toMatchObject({ data: [{ name: 'sandbox', status: 'OK' }], nextCursor: null });
     expect(await client.resumeGateway('sandbox')).toMatchObject({ name: 'sandbox', wasHalted: false });
