@@ -1,6 +1,6 @@
 import { type CivilDate, formatInstant, type Instant } from './civil-date.js';
 import { describeTerms } from './describe.js';
-import { startingPoint } from './machine/creation.js';
+import { pairingWarnings, startingPoint } from './machine/creation.js';
 import { formatAmount } from './money.js';
 import { type AttemptText, attemptText } from './placeholders.js';
 import { calendarEntries } from './position.js';
@@ -52,6 +52,7 @@ export function preview(given: Terms, now: Instant, count: number = DEFAULT_PREV
     });
   }
   const hasPast = episodes.some(({ date }) => date < today);
+  const pastWarning = `Episodes dated before today, ${today}, would be skipped and never charged.`;
   return {
     summary: describeTerms(terms),
     currency,
@@ -59,6 +60,6 @@ export function preview(given: Terms, now: Instant, count: number = DEFAULT_PREV
     initialPayment: initialPayment && formatAmount(initialPayment.amountMinor, currency),
     episodes,
     more,
-    warnings: hasPast ? [`Episodes dated before today, ${today}, would be skipped and never charged.`] : [],
+    warnings: [...(hasPast ? [pastWarning] : []), ...pairingWarnings(given)],
   };
 }

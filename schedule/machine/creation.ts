@@ -26,7 +26,8 @@ export function startingPoint(given: Terms, now: Instant): { terms: Terms; posit
     index: 1,
     anchor: startDate,
     after: after ?? addDays(startDate, -1),
-    amountsFrom: 1,
+    // A fixed date that a payment already covers takes its amount with it.
+    amountsFrom: 1 - (calendar.type === 'fixed' ? calendar.dates.filter((date) => date <= (after ?? '')).length : 0),
     assignedMinor: 0,
   });
   if (isPaymentAlone(terms)) return { terms, position };
@@ -117,5 +118,13 @@ export function createSchedule(id: string, given: Terms, now: Instant): Created 
   }
   const which = skipped === 1 ? 'Episode 1 is' : `Episodes 1 to ${skipped} are`;
   const warnings = skipped === 0 ? [] : [`${which} dated ${lastSkipped} or earlier, so skipped and never charged.`];
-  return { ...draft.result, warnings };
+  return { ...draft.result, warnings: [...warnings, ...pairingWarnings(given)] };
+}
+
+/** Amounts go by episode number, so dates that a `startDate` drops leave theirs to the dates that follow. */
+export function pairingWarnings({ definition: { calendar, startDate = '', amountsMinor = [] } }: Terms): string[] {
+  const first = calendar.type === 'fixed' ? calendar.dates[0] : undefined;
+  return first !== undefined && first < startDate && amountsMinor.length > 1
+    ? [`Fixed dates before ${startDate} are dropped, but their amounts are not: the first amount goes to episode 1.`]
+    : [];
 }

@@ -61,6 +61,18 @@ describe('dates', () => {
     expect(datesOf({ ...monthly, startDate: '2027-01-01' }, { initialPayment: '5.00' }, 1)).toEqual(['2027-01-01']);
   });
 
+  test('a covered fixed date takes its amount with it, and one dropped by startDate is warned of', () => {
+    const schedule = { fixed: ['2027-01-01', '2027-02-01'], amounts: [10, 20] };
+    expect(previewOf(schedule, { initialPayment: '10.00' })).toMatchObject({
+      episodes: [{ amount: '20.00' }],
+      warnings: [],
+    });
+    expect(previewOf({ ...schedule, startDate: '2027-01-02' })).toMatchObject({
+      episodes: [{ amount: '10.00' }],
+      warnings: [expect.stringContaining('their amounts are not')],
+    });
+  });
+
   test("paidThrough skips today's episode", () => {
     const { lines, statuses } = play({ fixed: ['2027-01-01', '2027-02-01'], startDate: '2027-01-01' }, [], [], {
       paidThrough: '2027-01-01',

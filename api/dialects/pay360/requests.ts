@@ -145,7 +145,7 @@ export function translateSchedule(
   const schedule = { ...given, timeZone: given.timeZone ?? PAY360_ZONE };
   if (!followsPayment || (given.startDate ?? null) !== null) return { schedule };
   const zone = typeof schedule.timeZone === 'string' ? properZoneName(schedule.timeZone.trim()) : undefined;
-  // A fixed date that is covered is then skipped rather than dropped, so the later ones keep their amounts.
+  // A fixed date that is covered is then skipped rather than dropped, so the later ones keep their numbers.
   const startDate = firstFixedDate(given);
   return { schedule: { ...schedule, startDate }, paidThrough: localDateOf(now, zone ?? PAY360_ZONE) };
 }
