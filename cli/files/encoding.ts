@@ -12,6 +12,8 @@ export interface DecodeOptions {
 export type ByteSource = () => Iterable<Buffer>;
 
 const SNIFFED_BYTES = 4096;
+/** Text has next to no bytes below this one, and compressed data has about one in thirty. */
+const TAB = 9;
 
 /** UTF-32LE comes first because its mark starts with that of UTF-16LE. */
 const MARKS = [
@@ -59,7 +61,8 @@ export function detectEncoding(source: ByteSource, { encoding: named }: DecodeOp
   const [, marked] = MARKS.find(([mark]) => head.toString('hex', 0, 4).startsWith(mark)) ?? [];
   const shown = marked ?? wideEncodingOf(head);
   if (shown !== undefined) return shown;
-  if (head.includes(0)) throw InvalidInputError.at('', 'this is not a text file');
+  if (head.filter((byte) => byte < TAB).length > head.length / 50)
+    throw InvalidInputError.at('', 'this is not a text file');
   if (named !== undefined && !isSingleByte(named)) return named;
   return isUtf8Throughout(source) ? 'utf-8' : (named ?? settleCodePage(source()));
 }

@@ -138,10 +138,10 @@ export class RowChecker {
     if (status === 'COMPLETED' || status === 'CANCELLED') return `is ${status}`;
     if (status !== 'ACTIVE')
       return `is ${status}, and a new schedule would start charging; make its status ACTIVE to import it`;
+    if (outstanding === undefined) return nextDate === 'none' ? 'has nothing left to charge' : undefined;
     const { outstanding: policy } = this.options;
-    const isLeftOut = policy === 'leave-out' ? outstanding !== undefined || nextDate === 'none' : nextDate === 'none';
-    if (!isLeftOut) return undefined;
-    return outstanding === undefined ? 'has nothing left to charge' : `has money outstanding: ${sentence(outstanding)}`;
+    const isLeftOut = policy === 'leave-out' || (policy === 'write-off' && nextDate === 'none');
+    return isLeftOut ? `has money outstanding: ${sentence(outstanding)}` : undefined;
   }
 
   private claim(id: string, row: number, isOwn: boolean): InputFault[] {

@@ -1,6 +1,7 @@
 import { closeSync } from 'node:fs';
 import { EpisodicError } from '../../client/errors.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
+import { CliError } from '../failures.js';
 import { inFile } from '../files/file-errors.js';
 import { openForRereading } from '../files/open-file.js';
 import { Spool } from '../files/spool.js';
@@ -98,7 +99,9 @@ class Import {
     } catch (error) {
       // The file's own faults are worth having, and they already rule out creating anything.
       const isRefused = this.hasFaultyRow || this.report.faults.length > 0;
-      if (!isRefused || !(error instanceof EpisodicError || error instanceof InvalidInputError)) throw error;
+      const isForeseen =
+        error instanceof EpisodicError || error instanceof InvalidInputError || error instanceof CliError;
+      if (!isRefused || !isForeseen) throw error;
       this.report.notes.push(`The rows were not checked against the server: ${error.message}`);
       return undefined;
     }
