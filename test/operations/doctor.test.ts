@@ -178,9 +178,12 @@ describe('a running system', () => {
 
   test('a second worker on a SQLite ledger is warned of', async () => {
     const poll = { namespace: 'default', taskQueue: { name: 'episodic' }, identity: '1@elsewhere.example.com' };
-    await system.client.connection
-      .withDeadline(Date.now() + 2500, () => system.client.workflowService.pollActivityTaskQueue(poll))
-      .catch(() => undefined);
-    expect(troubles(await examine(system.client, system.ledger))).toContain('warn workers');
+    // One poll may go to a partition that Temporal does not report on. A real worker keeps many open.
+    await eventually(async () => {
+      await system.client.connection
+        .withDeadline(Date.now() + 2500, () => system.client.workflowService.pollActivityTaskQueue(poll))
+        .catch(() => undefined);
+      expect(troubles(await examine(system.client, system.ledger))).toContain('warn workers');
+    });
   });
 });
