@@ -117,10 +117,10 @@ async function saveShares(db: Database, shares: ForecastShare[]): Promise<void> 
     .insertInto('report_schedules')
     .values(rows)
     .onConflict((conflict) =>
-      conflict.column('schedule_id').doUpdateSet(({ ref }) => ({
-        version: ref('excluded.version'),
-        dues: ref('excluded.dues'),
-        uncounted_from: ref('excluded.uncounted_from'),
+      conflict.column('schedule_id').doUpdateSet((row) => ({
+        version: row.ref('excluded.version'),
+        dues: row.ref('excluded.dues'),
+        uncounted_from: row.ref('excluded.uncounted_from'),
       })),
     )
     .execute();
@@ -149,7 +149,7 @@ async function addToDays(db: Database, report: ReportDaysTable['report'], change
       .onConflict((conflict) =>
         conflict
           .columns(['report', 'day', 'currency', 'kind'])
-          .doUpdateSet(({ ref }) => ({ figures: ref('excluded.figures') })),
+          .doUpdateSet((row) => ({ figures: row.ref('excluded.figures') })),
       )
       .execute();
   }

@@ -28,9 +28,12 @@ export function addForecastCommands(program: Command): void {
       if (forecast.catchingUp || overview.catchingUp) {
         printWarning('The figures are still catching up with the ledger, so they are incomplete. Try again shortly.');
       }
-      if (options.json === true) return printJson({ forecast, overview });
-      printOverview(overview);
-      printForecast(forecast);
+      if (options.json === true) {
+        printJson({ forecast, overview });
+      } else {
+        printOverview(overview);
+        printForecast(forecast);
+      }
     },
   );
 }
@@ -40,7 +43,10 @@ function bookName({ currency, kind }: Book): string {
 }
 
 function printOverview({ from, to, currencies }: Overview): void {
-  if (currencies.length === 0) return printLine(`Nothing was collected from ${from} to ${to}.`);
+  if (currencies.length === 0) {
+    printLine(`Nothing was collected from ${from} to ${to}.`);
+    return;
+  }
   type Row = (typeof currencies)[number];
   const amounts = (heading: string, figure: (row: Row) => ReportFigure): Column<Row> => ({
     heading,

@@ -121,7 +121,7 @@ test('every page forbids other hosts, inline code, frames and caching', async ()
 });
 
 test("a form needs its own session's token and our own origin", async () => {
-  const id = await paidSchedule();
+  const { id } = await system.service.create(dueNow('tok_ok', { startDate: '2099-01-01' }));
   const path = `/schedules/${id}/cancel`;
   const { post, filledIn } = await signIn();
   const form = await filledIn(path);

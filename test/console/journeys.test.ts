@@ -264,7 +264,7 @@ test('resumes a halted gateway and resends a webhook', async () => {
   system.answers.bridge = { status: 401, body: {} };
   system.answers.shop.status = 500;
   const { id } = await system.service.create(dueNow('tok_bridged', {}, { gateway: 'bridge' }));
-  const cancelled = await create('tok_ok', 'PAID');
+  const cancelled = await create('tok_ok', 'SCHEDULED', { startDate: '2099-01-01' });
   await system.service.command(cancelled, 'cancel', {});
   const page = await open('/attention');
   await eventually(async () => {
