@@ -37,8 +37,14 @@ export function printPage<Item>(
   { json }: JsonOption,
   { columns, ifEmpty }: { columns: readonly Column<Item>[]; ifEmpty: string },
 ): void {
-  if (json === true) return printJson(page);
-  if (page.data.length === 0) return printNote(ifEmpty);
+  if (json === true) {
+    printJson(page);
+    return;
+  }
+  if (page.data.length === 0) {
+    printNote(ifEmpty);
+    return;
+  }
   printTable(page.data, columns);
   if (page.nextCursor !== null) printNote(`There are more. Add --all, or --cursor ${page.nextCursor}`);
 }

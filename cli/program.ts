@@ -3,11 +3,14 @@ import { Command } from 'commander';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import { addExamples } from './arguments.js';
 import { addAdministrationCommands } from './commands/administration.js';
+import { addDoctorCommands } from './commands/doctor.js';
 import { addDryRunCommands } from './commands/dry-runs.js';
 import { addEventCommands } from './commands/events.js';
 import { addExportCommands } from './commands/export.js';
+import { addForecastCommands } from './commands/forecast.js';
 import { addImportCommands } from './commands/import.js';
 import { addProcessCommands } from './commands/processes.js';
+import { addRecoverCommands } from './commands/recover.js';
 import { addScheduleCommands } from './commands/schedules.js';
 import { addVerbCommands } from './commands/verbs.js';
 import { escapeForTerminal } from './terminal-text.js';
@@ -33,10 +36,13 @@ export function createProgram(): Command {
   addProcessCommands(program.commandsGroup('Run:'));
   addScheduleCommands(program.commandsGroup('Create and read schedules:'));
   addEventCommands(program);
+  addForecastCommands(program);
   addVerbCommands(program.commandsGroup('Change a schedule:'));
   addImportCommands(program.commandsGroup('Move data:'));
   addExportCommands(program);
   addAdministrationCommands(program.commandsGroup('Administer:'));
+  addDoctorCommands(program);
+  addRecoverCommands(program);
 
   program.commandsGroup('Help:').helpCommand('help [command]', "print a command's help, with examples");
 

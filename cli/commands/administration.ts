@@ -118,7 +118,10 @@ function addGatewayCommands(gateways: Command): void {
     .argument('<name>', "the gateway's name")
     .action(async (name: string, options: PlainOptions) => {
       const resumed = await connect(options).resumeGateway(name);
-      if (options.json === true) return printJson(resumed);
+      if (options.json === true) {
+        printJson(resumed);
+        return;
+      }
       const woken = `${counted(resumed.schedulesWoken, 'overdue schedule')} will try again now.`;
       printLine(`${resumed.name} ${resumed.wasHalted ? 'is resumed' : 'was not halted'}. ${woken}`);
     });

@@ -1,9 +1,8 @@
 import type { Command } from 'commander';
-import { DEFAULT_PREVIEW_COUNT, MAX_PREVIEW_COUNT, preview } from '../../schedule/preview.js';
-import { addExamples, encodingOption, type JsonOption, jsonOption, wholeNumber } from '../arguments.js';
+import { InvalidInputError } from '../../schedule/invalid-input.js';
+import { addExamples, encodingOption, type JsonOption, jsonOption } from '../arguments.js';
 import type { DryRunInputOptions } from '../dry-run-input.js';
 import { printJson } from '../output.js';
-import { printPreview, printSimulation } from '../views/dry-runs.js';
 
 type DryRunOptions = DryRunInputOptions & JsonOption;
 
@@ -23,7 +22,7 @@ export function addDryRunCommands(program: Command): void {
     addInputOptions(program.command('preview'))
       .summary('list the dates and amounts that a request would give')
       .description('List the episodes of a request, a bare Pay360 body or a bare definition. Nothing is created.')
-      .option('--count <count>', 'how many episodes', wholeNumber(1, MAX_PREVIEW_COUNT), DEFAULT_PREVIEW_COUNT)
+      .option('--count <count>', 'how many episodes (default: 12)')
       .action(runPreview),
     'preview examples/instalments.json',
     'preview examples/pay360-definition.json --currency GBP --count 3',
@@ -42,19 +41,30 @@ export function addDryRunCommands(program: Command): void {
   );
 }
 
-async function runPreview(file: string, options: DryRunOptions & { count: number }): Promise<void> {
+async function runPreview(file: string, options: DryRunOptions & { count?: string }): Promise<void> {
+  const { DEFAULT_PREVIEW_COUNT, MAX_PREVIEW_COUNT, preview } = await import('../../schedule/preview.js');
+  const { quote } = await import('../../schedule/input/quote.js');
+  const { printPreview } = await import('../views/dry-runs.js');
+  const count = Number(options.count ?? DEFAULT_PREVIEW_COUNT);
+  if (!Number.isInteger(count) || count < 1 || count > MAX_PREVIEW_COUNT) {
+    const remedy = `give a whole number from 1 to ${MAX_PREVIEW_COUNT}`;
+    throw InvalidInputError.at('--count', `${quote(options.count)} is not valid; ${remedy}`);
+  }
   const { withScenario } = await import('../dry-run-input.js');
   await withScenario(file, options, ({ request: { terms }, now }) => {
-    const result = preview(terms, now, options.count);
-    return options.json === true ? printJson(result) : printPreview(result, terms);
+    const result = preview(terms, now, count);
+    if (options.json === true) printJson(result);
+    else printPreview(result, terms);
   });
 }
 
 async function runSimulate(file: string, options: DryRunOptions): Promise<void> {
   const { withScenario } = await import('../dry-run-input.js');
+  const { printSimulation } = await import('../views/dry-runs.js');
   const { simulate } = await import('../../schedule/simulate.js');
   await withScenario(file, options, (scenario) => {
     const result = simulate(scenario);
-    return options.json === true ? printJson(result) : printSimulation(result, scenario.request.terms);
+    if (options.json === true) printJson(result);
+    else printSimulation(result, scenario.request.terms);
   });
 }

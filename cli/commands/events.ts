@@ -47,7 +47,10 @@ async function runEvents(scheduleId: string | undefined, options: EventOptions):
     print(data);
     return follow(client, { ...filter, cursor: data.at(-1)?.id ?? options.cursor }, print);
   }
-  if (options.json === true) return printJson({ data, nextCursor: isLatest ? null : page.nextCursor });
+  if (options.json === true) {
+    printJson({ data, nextCursor: isLatest ? null : page.nextCursor });
+    return;
+  }
   eventPrinter('log')(data);
   if (data.length === 0) printNote('There are no events.');
   if (page.nextCursor === null) return;

@@ -85,7 +85,10 @@ async function runCreate(file: string, options: CreateOptions): Promise<void> {
   parseRequest(request);
   const client = connect(options);
   const created = await keyedWrite(options, (write) => client.create(request as ScheduleRequest, write));
-  if (options.json === true) return printJson(created);
+  if (options.json === true) {
+    printJson(created);
+    return;
+  }
 
   printLine(created.created ? 'Created.' : 'This request had already created the schedule. Nothing changed.');
   printLine();
@@ -114,7 +117,10 @@ async function showSchedule(id: string, options: ShowOptions): Promise<void> {
   const schedule = await client.get(id);
   const { upcoming } = options;
   const { data: episodes } = await fetchPages({ all: true }, (paging) => client.episodes(id, { ...paging, upcoming }));
-  if (options.json === true) return printJson({ ...schedule, episodes });
+  if (options.json === true) {
+    printJson({ ...schedule, episodes });
+    return;
+  }
 
   printSchedule(schedule);
   const shown = options.all === true ? episodes : withoutOldSettled(episodes);
@@ -142,7 +148,9 @@ async function showEpisode(id: string, index: number, options: ShowOptions): Pro
   const schedule = await client.get(id);
   for await (const episode of client.allEpisodes(id, { limit: MAX_PAGE_SIZE, upcoming: MAX_UPCOMING })) {
     if (episode.index !== index) continue;
-    return options.json === true ? printJson(episode) : printEpisode(episode, zoneOf(schedule));
+    if (options.json === true) printJson(episode);
+    else printEpisode(episode, zoneOf(schedule));
+    return;
   }
   throw new CliError('notFound', `Schedule ${id} has no episode ${index}.`);
 }

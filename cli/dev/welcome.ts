@@ -23,9 +23,10 @@ export async function printWelcome(backend: Backend, welcome: Welcome): Promise<
   printLine();
   printFields(
     [
-      ['API', record.url],
+      ['Console', `${record.url} (sign in with the API key)`],
+      ['API', `${record.url}/v1`],
       ['API key', record.usesOwnKey ? `in ${shortPath(folder.file('api-key'))}` : 'from EPISODIC_API_KEY'],
-      ['Web UI', record.temporalUiUrl],
+      ['Temporal UI', record.temporalUiUrl],
       ['Temporal', record.temporalAddress],
       ['Sandbox', sandboxUrl && `${sandboxUrl} (gateway "sandbox", which moves no money)`],
       ['Gateways', ownGateways.join(', ')],

@@ -4,6 +4,7 @@ import { compatRoutes, startCompatNotifications } from '../../api/compat/index.j
 import { bearerToken, findKey } from '../../api/keys.js';
 import { createApi } from '../../api/server.js';
 import { EncryptionCodec } from '../../client/encryption.js';
+import { consoleRoutes, hasConsoleSession } from '../../console/index.js';
 import type { Backend } from '../backend.js';
 import type { Lifetime } from './lifetime.js';
 
@@ -22,10 +23,13 @@ export async function startApiSide(
   const app = await createApi({ service, keys, logger, rateLimitPerMinute, trustProxy });
   lifetime.onStop(() => app.close());
 
+  await app.register(consoleRoutes({ service, keys, temporalUiUrl, logger }));
+
   if (encryptionKeys.length > 0) {
-    const authorise = ({ headers }: FastifyRequest): boolean =>
-      findKey(keys, bearerToken(headers.authorization)) !== undefined ||
-      (trustTemporalUi && headers.origin !== undefined && headers.origin === temporalUiUrl);
+    const authorise = (request: FastifyRequest): boolean =>
+      findKey(keys, bearerToken(request.headers.authorization)) !== undefined ||
+      hasConsoleSession(request, keys) ||
+      (trustTemporalUi && temporalUiUrl !== undefined && request.headers.origin === temporalUiUrl);
     const codec = new EncryptionCodec(encryptionKeys);
     await app.register(codecRoutes({ codec, allowedOrigin: temporalUiUrl, authorise }));
   }

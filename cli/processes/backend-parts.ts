@@ -24,7 +24,7 @@ export async function readBackendSettings(options: BackendOptions): Promise<Back
   const databaseUrl = variable('EPISODIC_DATABASE_URL');
   const dev = databaseUrl === undefined ? folder.runningDev() : undefined;
   const configuration = await loadConfiguration(options.config ?? variable('EPISODIC_CONFIG') ?? dev?.configFile);
-  if (dev?.sandbox !== undefined) configuration.gateways.sandbox ??= dev.sandbox;
+  if (dev?.sandbox !== undefined) configuration.gateways = { sandbox: dev.sandbox, ...configuration.gateways };
   configuration.publicUrl ??= dev?.url;
   return {
     configuration,

@@ -8,6 +8,8 @@ import { printNote, toned } from '../output.js';
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 const MAX_CAUSES = 5;
+/** Left out of lines for a person. */
+const SDK_DETAILS = new Set(['sdkComponent', 'target', 'isLocal', 'activityId', 'workflowRunId', 'durationMs']);
 
 interface LoggedError {
   type?: string;
@@ -56,7 +58,9 @@ export function createPlainLogger(): Logger {
 
 function printEntry(json: string): void {
   const { level, msg, err, ...fields } = JSON.parse(json) as { level: string; msg?: string; err?: LoggedError };
-  const details = Object.entries(fields).map(([name, value]) => ` ${name}=${JSON.stringify(value)}`);
+  const details = Object.entries(fields)
+    .filter(([name]) => !SDK_DETAILS.has(name))
+    .map(([name, value]) => ` ${name}=${JSON.stringify(value)}`);
   const tone = level === 'warn' ? 'caution' : level === 'error' || level === 'fatal' ? 'bad' : 'faint';
   const reason = err === undefined ? '' : ` (${err.message})`;
   printNote(toned(tone, `${level}:`), ` ${msg ?? ''}${reason}`, toned('faint', details.join('')));

@@ -1,17 +1,12 @@
 import { InvalidInputError } from '../../schedule/invalid-input.js';
-import type { RunningWorker } from '../../worker/worker.js';
 import type { BackendOptions } from '../backend.js';
 import { ledgerName, openParts, readBackendSettings } from './backend-parts.js';
 import { runUntilStopped } from './lifetime.js';
-import { listen } from './listening.js';
 import { createJsonLogger } from './logging.js';
-import { createProbes } from './probes.js';
+import { type ProbeOptions, serveProbes } from './probes.js';
 import { startWorkerSide } from './worker-side.js';
 
-export interface WorkerOptions extends BackendOptions {
-  host: string;
-  metricsPort?: number;
-}
+export type WorkerOptions = BackendOptions & ProbeOptions;
 
 export async function runWorker(options: WorkerOptions): Promise<void> {
   const logger = createJsonLogger('worker');
@@ -28,21 +23,14 @@ export async function runWorker(options: WorkerOptions): Promise<void> {
       lifetime.onStop(() => backend.close());
 
       // Up first and down last, so that the process counts as alive while its charges finish.
-      let worker: RunningWorker | undefined = undefined;
-      let metricsUrl: string | undefined;
-      if (options.metricsPort !== undefined) {
-        const probes = await createProbes(backend, () => worker?.isRunning() === true);
-        lifetime.onStop(() => probes.close());
-        metricsUrl = await listen(probes, {
-          host: options.host,
-          port: options.metricsPort,
-          portFlag: '--metrics-port',
-        });
-      }
-      worker = await startWorkerSide(backend, lifetime);
+      let hasStarted = false;
+      const probes = await serveProbes(backend, lifetime, options, () => hasStarted && !lifetime.stopping.aborted);
+      await startWorkerSide(backend, lifetime, probes?.onResult);
+      hasStarted = true;
 
       const { namespace, connection } = settings.temporalSettings;
       const ledger = ledgerName(settings.databaseUrl);
+      const metricsUrl = probes?.url;
       logger.info(
         { temporal: connection.address, namespace, taskQueue, ledger, gateways: Object.keys(gateways), metricsUrl },
         'Worker ready',

@@ -42,7 +42,8 @@ export function describeEvent({ type, episode, data }: EventFacts, zone = 'UTC')
     'schedule.alert_dismissed': () => attentionWords(text('alert')),
     'schedule.signal_ignored': () => `${text('signal')}: ${text('reason')}`,
     'episode.skipped': () => `${money}, ${episodeReasonWords(text('reason'))}`,
-    'episode.failed': () => `${money}, ${episodeReasonWords(text('reason'))}`,
+    'episode.failed': () =>
+      `${money} is left unpaid${text('reason') === 'PAST_END_DATE' ? `: ${episodeReasonWords('PAST_END_DATE')}` : ''}`,
     'payment.upcoming': () => money + time(' due', 'dueAt'),
     'payment.delayed': () => `${money} could not be sent yet${said}`,
     'payment.succeeded': () => `${money} paid`,

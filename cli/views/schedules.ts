@@ -71,7 +71,7 @@ export function scheduleStatusText(schedule: Schedule): Text {
 export function printSchedule(schedule: Schedule): void {
   const { id, summary, attention, customer, gateway, instrument, metadata, redirect, createdAt } = schedule;
   const hasHint = instrument !== null && instrument.token.length >= MIN_HINTED_TOKEN_CHARACTERS;
-  const card = instrument === null ? ', no instrument' : hasHint ? `, token ending ${instrument.token.slice(-4)}` : '';
+  const card = instrument === null ? ', no instrument' : hasHint ? `, token …${instrument.token.slice(-4)}` : '';
   printFields([
     ['Schedule', toned('strong', id)],
     ['Status', scheduleStatusText(schedule)],
@@ -95,7 +95,8 @@ function episodeNote(episode: Episode, zone: string): string {
   const { reason, nextRetryAt, status, amount, paidAmount, refundedAmount } = episode;
   const notes = [
     episode.index === 0 && 'initial payment',
-    episodeReasonWords(reason),
+    // The attempts beneath it say as much.
+    reason !== 'DECLINED' && reason !== 'HARD_DECLINE' && episodeReasonWords(reason),
     nextRetryAt && `next retry ${wallTime(nextRetryAt, zone)}`,
     status === 'PAID' && paidAmount !== amount && `${paidAmount} paid`,
     /[1-9]/.test(refundedAmount) && `${refundedAmount} refunded`,

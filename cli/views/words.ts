@@ -21,7 +21,7 @@ const EPISODE_REASON_WORDS: Record<EpisodeReason, string> = {
   WAIVED: 'waived',
   VOIDED: 'the authorisation was released',
   ZERO_AMOUNT: 'nothing to charge',
-  DECLINED: 'declined, with no retry left',
+  DECLINED: 'declined',
   HARD_DECLINE: 'declined for good',
   PAST_END_DATE: 'the end date came before its next attempt',
   HELD_UP: 'held up past its date',
@@ -88,7 +88,8 @@ export function statusWithReason(status: string, reason: string | null | undefin
 
 /** The gateway's own code and message, as ` (51 Insufficient funds)`. */
 export function gatewayWords({ code, message }: { code?: unknown; message?: unknown }): string {
-  const said = [code, message].filter((part) => typeof part === 'string' && part !== '').join(' ');
+  const [shortForm = '', longForm = ''] = [code, message].map((part) => (typeof part === 'string' ? part : ''));
+  const said = longForm.includes(`(${shortForm})`) ? longForm : `${shortForm} ${longForm}`.trim();
   return said === '' ? '' : ` (${said})`;
 }
 
