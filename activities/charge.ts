@@ -1,4 +1,4 @@
-import type { GatewayRequest, LookupResult, NotSent, SendResult, Unknown, Verdict } from '../gateways/gateway.js';
+import type { LookupResult, NotSent, SendResult, Unknown, Verdict } from '../gateways/gateway.js';
 import { haltMessage } from '../ledger/gateway-halts.js';
 import type { StoredOperation, StoredSchedule } from '../ledger/records.js';
 import type { Cause, ScheduleTransaction } from '../ledger/schedule-transaction.js';
@@ -11,6 +11,7 @@ import type { Known } from '../workflows/contract.js';
 import { keepTrace, recordAnswer, storedOperation } from './answers.js';
 import type { ActivityContext } from './context.js';
 import { GatewayBusyError, type GatewayLane } from './gateway-lane.js';
+import { asVerdict, guardedCall, inquire, type Inquiry } from './inquiry.js';
 import { suspendIfLedgerBehind } from './ledger-check.js';
 import {
   absenceProvableFrom,
@@ -126,24 +127,24 @@ export class ChargeRun {
       return unsent(error instanceof GatewayBusyError ? error.message : 'its rate limit could not be read');
     }
     if (this.clock() - at > PERMIT_LIFETIME_MS) return unsent('the worker was held up until its permit ran out');
-    return this.guarded(request, () => this.lane.gateway.send(request));
+    return guardedCall(this.context, this.lane, request, () => this.lane.gateway.send(request));
   }
 
-  private async investigate({ operation, dispatch }: StoredOperation, doubt?: Unknown): Promise<Next> {
-    const { gateway } = this.lane;
-    const { abilities } = gateway;
-    const request = dispatch.request as GatewayRequest;
+  private async investigate(asRead: StoredOperation, doubt?: Unknown): Promise<Next> {
+    const { operation, dispatch } = asRead;
+    const { abilities } = this.lane.gateway;
     // After a send in this run, the turn taken at its start has been used.
     const hasTurn = await this.turn('lookUp', doubt !== undefined || abilities.lookupsPerSecond !== undefined);
     const askedAt = this.clock();
-    const lookUp = hasTurn ? gateway.lookUp?.bind(gateway) : undefined;
-    const found =
-      lookUp &&
-      (await this.guarded(request, () => lookUp(request, { gatewayId: dispatch.gatewayId, data: dispatch.data })));
-    const verdict = found && asVerdict(found);
-    const wantsResend =
-      verdict === undefined && operation.status !== 'PENDING' && isStillDeduped(dispatch, abilities, askedAt);
-    const hasResendTurn = wantsResend && !isTurnedAway(found) && (await this.turn('send', true));
+    const {
+      found,
+      barsResend,
+      isSuperseded = false,
+    }: Inquiry = hasTurn ? await inquire(this.context, this.lane, asRead) : { barsResend: true };
+    const verdict = asVerdict(found);
+    const wantsResend = verdict === undefined && !barsResend && operation.status !== 'PENDING';
+    const hasResendTurn =
+      wantsResend && isStillDeduped(dispatch, abilities, askedAt) && (await this.turn('send', true));
 
     return this.record(operation, found, async (transaction, stored) => {
       if (!isUnsettled(stored.operation)) transaction.markUntold();
@@ -156,15 +157,17 @@ export class ChargeRun {
       ) {
         return { step: 'done' };
       }
-      if (found?.outcome === 'NOT_SENT' && found.referenceSpent === true)
+      if (found?.outcome === 'NOT_SENT' && found.referenceSpent === true) {
         return this.notSent(transaction, stored, found);
+      }
       const { cause } = this;
       const unacknowledged = status !== 'PENDING' && stored.dispatch.gatewayId === undefined;
       const provableFrom =
         found?.outcome === 'NOT_FOUND' && unacknowledged ? absenceProvableFrom(stored.dispatch, abilities) : Infinity;
-      if (askedAt >= provableFrom) {
+      if (askedAt >= provableFrom || isSuperseded) {
         stored.dispatch.sends = [];
-        const result = { outcome: 'NOT_SENT', cause: 'ABSENT', message: 'The gateway never received it.' } as const;
+        const message = 'The gateway never received it.';
+        const result = { outcome: 'NOT_SENT', cause: 'ABSENT', message, referenceSpent: isSuperseded } as const;
         await transaction.apply({ type: 'result', operation, result }, cause);
         return { step: 'done' };
       }
@@ -172,7 +175,7 @@ export class ChargeRun {
       if (hasResendTurn && isSafe && mayResend(transaction.state, stored.operation)) {
         return { step: 'send', permit: await grantPermit(transaction, stored, abilities, cause), isResend: true };
       }
-      const unknown = doubt ?? (found?.outcome === 'UNKNOWN' ? found : NO_WORD);
+      const unknown = found?.outcome === 'UNKNOWN' ? found : (doubt ?? NO_WORD);
       await recordAnswer(transaction, operation, unknown, cause, provableFrom === Infinity ? undefined : provableFrom);
       return { step: 'done' };
     });
@@ -220,24 +223,6 @@ export class ChargeRun {
     return isInvalid || waitsAlone ? { step: 'done' } : { step: 'fault', fault };
   }
 
-  private async guarded<Result extends LookupResult>(
-    request: GatewayRequest,
-    call: () => Promise<Result>,
-  ): Promise<Result | Unknown> {
-    try {
-      return await call();
-    } catch (error) {
-      // Only the frames are logged, because the message of an unexpected error could quote a token.
-      const frames =
-        error instanceof Error ? error.stack?.split('\n').filter((line) => /^\s+at /.test(line)) : undefined;
-      this.context.logger.error(
-        { gateway: this.lane.name, reference: request.reference, frames },
-        'gateway adapter threw',
-      );
-      return { outcome: 'UNKNOWN', message: 'The gateway adapter failed part-way through the call.' };
-    }
-  }
-
   private async record(
     operation: OperationKey,
     result: LookupResult | undefined,
@@ -254,14 +239,3 @@ const NO_WORD: Unknown = {
   outcome: 'UNKNOWN',
   message: 'It was sent, and the gateway has not said what became of it.',
 };
-
-function asVerdict(result: LookupResult): Verdict | undefined {
-  return result.outcome === 'UNKNOWN' || result.outcome === 'NOT_SENT' || result.outcome === 'NOT_FOUND'
-    ? undefined
-    : result;
-}
-
-function isTurnedAway(result: LookupResult | undefined): boolean {
-  if (result?.outcome !== 'NOT_SENT') return false;
-  return result.fault === 'CREDENTIALS' || result.fault === 'RATE_LIMITED' || result.referenceSpent === true;
-}

@@ -95,6 +95,6 @@ export async function presumeSentIfRestored(
   const at = Math.min(now, dueAt, ...spans.map(({ from }) => from));
   dispatch.request = await buildRequest(transaction, operation, now);
   dispatch.permits += 1;
-  dispatch.sends.push({ permit: dispatch.permits, at, endedAt: now });
+  dispatch.sends.push({ permit: dispatch.permits, at, endedAt: now, presumed: true });
   return true;
 }

@@ -25,6 +25,8 @@ export interface Send {
   at: Instant;
   /** Set by the sender itself. Until then it may be frozen rather than dead, and could still send. */
   endedAt?: Instant;
+  /** Not recorded at the time, but one that a restored ledger could have lost. */
+  presumed?: true;
 }
 
 /** What has passed between us and the gateway about one operation. */

@@ -63,6 +63,7 @@ function carriedState(input: unknown): Carried | undefined {
 
 class ScheduleRun {
   private charging?: CancellationScope;
+  private hasAnswered = false;
   private readonly rollOverAt: Instant = workflowInfo().runStartTime.getTime() + MAX_RUN_AGE_MS;
 
   constructor(
@@ -102,6 +103,10 @@ class ScheduleRun {
       if (this.charging !== undefined) {
         await condition(() => hasMessage() || this.charging === undefined);
       } else if (finished === true || this.shouldRollOver()) {
+        // A task that closes the run is refused if any event arrived meanwhile, and an update answered in it then fails
+        // for its caller although it was obeyed. So answers go out in a task of their own.
+        if (this.hasAnswered) await condition(hasMessage, 1, { summary: 'Answer before closing' });
+        this.hasAnswered = false;
         await condition(() => hasMessage() || allHandlersFinished());
         if (!hasMessage()) return;
       } else if (wake !== undefined && wake.at <= now) {
@@ -139,6 +144,7 @@ class ScheduleRun {
     });
     const scope = new CancellationScope();
     this.charging = scope;
+    this.hasAnswered = false;
     void scope
       .run(async () => this.adopt(await charge(this.known)))
       // Cancelled by us, or failed by an operator. Either way the ledger knows how far it got, and the loop asks again.
@@ -153,6 +159,7 @@ class ScheduleRun {
     } else {
       const { snapshot, result } = await ledger.obey(this.known, message);
       this.adopt(snapshot);
+      this.hasAnswered ||= answer !== undefined;
       answer?.resolve('refusal' in result ? result : { reply: { ...this.status, ...result.accepted } });
     }
     // A charge in back-off could sleep for an hour on a plan that has just changed. Letting it go is always safe,
@@ -162,7 +169,9 @@ class ScheduleRun {
   }
 
   private adopt(snapshot: Snapshot | undefined): void {
-    if (snapshot !== undefined && snapshot.version >= this.snapshot.version) this.snapshot = snapshot;
+    if (snapshot === undefined || snapshot.version < this.snapshot.version) return;
+    // Only a restored ledger can say that a cancelled schedule is not, and the next activity will put it right.
+    if (this.snapshot.status !== 'CANCELLED' || snapshot.status === 'CANCELLED') this.snapshot = snapshot;
   }
 
   private get known(): Known {

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { WithStartWorkflowOperation } from '@temporalio/client';
+import { WithStartWorkflowOperation, WorkflowUpdateRPCTimeoutOrCancelledError } from '@temporalio/client';
 import { recordNotice } from '../../activities/callbacks.js';
 import type { GatewayLane, GatewayLanes } from '../../activities/gateway-lane.js';
 import { IdTakenError, type Registered, registerSchedule } from '../../activities/registration.js';
@@ -25,6 +25,7 @@ import { ScheduleReader } from './reader.js';
 
 /** Allows for the difference between this host's clock and a worker's. */
 const EXPIRY_GRACE_MS = MINUTE_MS;
+const UPDATE_TRIES = 3;
 const OUTCOME_POLL_MS = 50;
 /** For how long a successful check of Temporal stands for the creations that follow it. */
 const REACHABLE_FOR_MS = SECOND_MS;
@@ -150,7 +151,8 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
       return await registerSchedule(this, id, parsed, cause, async () => {
         // A row written now would start later, unknown to a caller who has been told that the call failed.
         await this.checkTemporal();
-        if (key !== undefined && !(await claimCreationKey(this.ledger, fingerprintOf(key), id, cause.now))) throw keyReused();
+        if (key !== undefined && !(await claimCreationKey(this.ledger, fingerprintOf(key), id, cause.now)))
+          throw keyReused();
       });
     } catch (error) {
       throw error instanceof IdTakenError && parsed.id === undefined ? keyReused() : error;
@@ -165,10 +167,18 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
     options: CommandOptions,
   ): Promise<CommandReply> {
     const start = { ...startFromLedger(this.temporal, id), workflowIdConflictPolicy: 'USE_EXISTING' } as const;
-    return this.temporal.client.workflow.executeUpdateWithStart(type, {
-      args: [input, options],
-      startWorkflowOperation: new WithStartWorkflowOperation(WORKFLOW_TYPE, start),
-    });
+    for (let tries = 1; ; tries += 1) {
+      try {
+        return await this.temporal.client.workflow.executeUpdateWithStart(type, {
+          args: [input, options],
+          startWorkflowOperation: new WithStartWorkflowOperation(WORKFLOW_TYPE, start),
+        });
+      } catch (error) {
+        // Temporal drops an update whose task fails or whose run is reset or closed under it. The key makes a repeat safe.
+        const isFinal = refusalIn(error) !== undefined || error instanceof WorkflowUpdateRPCTimeoutOrCancelledError;
+        if (isFinal || tries === UPDATE_TRIES) throw error;
+      }
+    }
   }
 
   private async viaTemporal<Value>(

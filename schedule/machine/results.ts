@@ -107,7 +107,6 @@ function applyNotSent(draft: Draft, operation: Operation, result: NotSent): void
   // A reference that was rejected, or that a person has ruled on, may be remembered by the gateway.
   const keepsReference = (cause === 'FAULT' || cause === 'ABSENT') && !referenceSpent;
   const episode = draft.episode(operation.episode);
-  if (cause === 'ABSENT' || cause === 'STATED') episode.confirmedUnsent = true;
   if (cause === 'FAULT' && episode.delayed !== true) emitAbout(draft, 'payment.delayed', operation);
   if (cause === 'FAULT') episode.delayed = true;
   draft.saveEpisode(episode);

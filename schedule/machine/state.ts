@@ -38,8 +38,6 @@ export interface Episode extends PlannedEpisode {
   heldUp?: boolean;
   /** A fault has been reported for the attempt now owed, and need not be reported again. */
   delayed?: boolean;
-  /** The gateway or a person confirmed that the last attempt was never made, so a restored ledger lost no later one. */
-  confirmedUnsent?: boolean;
 }
 
 export interface OperationKey {

@@ -19,7 +19,8 @@ export function update(draft: Draft, changes: Changes): void {
   const { instrument, amountsMinor, definition, nextDate } = changes;
   const changesPlan = amountsMinor !== undefined || definition !== undefined || nextDate !== undefined;
   // With no instrument left, its customer has been erased.
-  const isRecoverable = state.status === 'COMPLETED' && state.failedEpisodes > 0 && state.terms.instrument !== undefined;
+  const isRecoverable =
+    state.status === 'COMPLETED' && state.failedEpisodes > 0 && state.terms.instrument !== undefined;
   if (hasEnded(state) && (changesPlan || !isRecoverable)) {
     throw new CommandRefusedError(
       `The schedule is ${state.status}. Only one that completed with a failed episode can change, and only its instrument.`,

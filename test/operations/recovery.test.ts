@@ -214,7 +214,7 @@ describe('a ledger restored with nobody running recover', () => {
     const id = lost.name('refunded');
     await eventually(async () => expect((await system.ledger.find(id))?.state.doubtedThrough).toBe(1));
     await system.service.command(id, 'refund', { episode: 1, amount: '5.00' });
-    await untilAttempts(system, id, ['PAID', 'PAID']);
+    await untilAttempts(system, id, ['PAID', 'UNKNOWN']);
     expect(paid(id, 'REFUND')).toEqual([1]);
   });
 });

@@ -82,6 +82,22 @@ describe.each(ENGINES)('on %s', (engine) => {
     };
   }
 
+  test('a look-up finds a payment that was made under a later number', async () => {
+    const { id, run, backUp, command, statuses } = await story('looksUp', 'tok_decline_then_pay', {
+      retry: { unit: 'DAY' },
+    });
+    await run(HOUR_MS);
+    const restore = await backUp();
+    // The pause calls off attempt 2 before it is sent.
+    for (const type of ['retry', 'pause', 'continue', 'retry'])
+      await command(type, type === 'retry' ? { episode: 1 } : {});
+    await run();
+    await restore();
+    await command('retry', { episode: 1 });
+    await run();
+    expect([paid(id), await statuses()]).toEqual([[1], ['SOFT_DECLINE', 'NOT_SENT', 'PAID']]);
+  });
+
   describe.each(KINDS)('with a gateway that %s', (kind) => {
     const settled = kind === 'neither' ? 'UNKNOWN' : 'PAID';
 
@@ -133,7 +149,7 @@ describe.each(ENGINES)('on %s', (engine) => {
       expect(books(id).map(({ outcome }) => outcome)).toEqual(['SOFT_DECLINE', 'PAID']);
     });
 
-    test('a lost refund is not made again', async () => {
+    test('a lost refund is neither made again nor taken for one of another amount', async () => {
       const { id, run, backUp, command, statuses } = await story(kind);
       await run(HOUR_MS);
       await run(10 * DAY_MS);
@@ -141,9 +157,9 @@ describe.each(ENGINES)('on %s', (engine) => {
       await command('refund', { episode: 1, amount: '5.00' });
       await run();
       await restore();
-      await command('refund', { episode: 1, amount: '5.00' });
+      await command('refund', { episode: 1, amount: '20.00' });
       await run();
-      expect([paid(id, 'REFUND'), await statuses('REFUND')]).toEqual([[1], [settled]]);
+      expect([paid(id, 'REFUND'), await statuses('REFUND')]).toEqual([[1], ['UNKNOWN']]);
     });
 
     test('a retry that the backup shows as queued is not withdrawn as unsent', async () => {

@@ -154,6 +154,13 @@ test('a schedule cancelled while its gateway is down is not charged when it retu
   }
 });
 
+test('a cancel that races the end of a charge is still answered', async () => {
+  for (let round = 0; round < 10; round += 1) {
+    const { id } = await system.service.create(dueNow());
+    expect(await handleOf(id).executeUpdate('cancel')).toMatchObject({ status: 'CANCELLED' });
+  }
+});
+
 test('a reset workflow follows the ledger, and charges and undoes nothing', async () => {
   const { id } = await system.service.create(dueNow());
   await system.untilEpisode(id, 1, 'PAID');
