@@ -106,6 +106,7 @@ export type CreatedSchedule = z.infer<typeof createdScheduleSchema>;
 
 export const commandResultSchema = scheduleSchema.extend({
   episode: episodeSchema.nullable().describe('The episode that the command named or charged.'),
+  reference: z.string().nullable().describe('Of the attempt, capture, void or refund that the command made, if any.'),
   inFlight: z
     .array(z.object({ type: z.enum(OPERATION_TYPES), episode: z.int(), number: z.int(), reference: z.string() }))
     .describe(

@@ -19,7 +19,6 @@ import { printJson, printLine, printWarning } from '../output.js';
 import {
   callOutcome,
   callsOf,
-  type GatewayCall,
   nextAttemptWords,
   printEpisodes,
   scheduleStatusText,
@@ -33,8 +32,8 @@ interface Verb {
   takesEpisode?: true;
   /** Each is named after the command's field, in kebab case. */
   options?: Option[];
-  /** The gateway call that it makes and waits for. */
-  makes?: GatewayCall['kind'];
+  /** It makes a gateway call, and fails if that does. */
+  movesMoney?: true;
   /** What follows the verb. */
   examples: string[];
 }
@@ -86,7 +85,7 @@ const verbs = (): Record<CommandType, Verb> => ({
   retry: {
     summary: 'attempt a retrying or failed episode now',
     takesEpisode: true,
-    makes: 'attempt',
+    movesMoney: true,
     examples: ['gym-1042 3'],
   },
   resolve: {
@@ -106,20 +105,20 @@ const verbs = (): Record<CommandType, Verb> => ({
     summary: 'take an authorised payment',
     takesEpisode: true,
     options: [new Option('--amount <amount>', 'how much (default: all that was authorised)')],
-    makes: 'capture',
+    movesMoney: true,
     examples: ['gym-1042 3', 'gym-1042 3 --amount 20.00'],
   },
   void: {
     summary: 'release an authorised payment, and skip its episode',
     takesEpisode: true,
-    makes: 'void',
+    movesMoney: true,
     examples: ['gym-1042 3'],
   },
   refund: {
     summary: 'give back a payment, or part of it',
     takesEpisode: true,
     options: [new Option('--amount <amount>', 'how much (default: all that is not yet refunded)')],
-    makes: 'refund',
+    movesMoney: true,
     examples: ['gym-1042 3', 'gym-1042 3 --amount 5.00 --key ticket-881'],
   },
   dismiss: { summary: 'clear an alert that has been dealt with', examples: ['gym-1042 --reason "Refunded"'] },
@@ -150,7 +149,7 @@ export function addVerbCommands(program: Command): void {
       );
       if (given.json === true) printJson(result);
       else printResult(result);
-      if (verb.makes !== undefined) judgeCall(result, verb.makes);
+      if (verb.movesMoney === true) judgeCall(result);
     });
     addExamples(addConnectionOptions(command), ...verb.examples.map((rest) => `${type} ${rest}`));
   }
@@ -189,9 +188,10 @@ function printResult(result: CommandResult): void {
 }
 
 /** The API counts a decline as an answer. A script that goes on after `refund &&` must not. */
-function judgeCall({ episode }: CommandResult, kind: GatewayCall['kind']): void {
-  const call = episode === null ? undefined : callsOf(episode).findLast((candidate) => candidate.kind === kind);
+function judgeCall({ episode, reference }: CommandResult): void {
+  const call = episode === null ? undefined : callsOf(episode).find((candidate) => candidate.reference === reference);
   if (call === undefined) return;
+  const { kind } = call;
   if (['SOFT_DECLINE', 'HARD_DECLINE', 'FAILED', 'NOT_SENT'].includes(call.status)) {
     throw new CliError('declined', `The ${kind} did not go through: ${callOutcome(call)}.`);
   }

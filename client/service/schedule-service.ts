@@ -8,7 +8,7 @@ import type { CallbackNotice } from '../../gateways/gateway.js';
 import { claimCreationKey } from '../../ledger/creation-keys.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { StoredSchedule } from '../../ledger/records.js';
-import { fingerprintOf } from '../../ledger/reference.js';
+import { fingerprintOf, referenceOf } from '../../ledger/reference.js';
 import { MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
 import type { CommandType } from '../../schedule/command.js';
 import { parseCommand } from '../../schedule/input/command.js';
@@ -115,7 +115,8 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
       const stored = operation === undefined ? await this.stored(id) : await this.awaitOutcome(id, operation.episode);
       const index = 'episode' in command ? command.episode : operation?.episode;
       const episode = index === undefined ? null : await this.episode(stored, index);
-      return { ...(await this.view(stored)), episode, inFlight };
+      const reference = operation === undefined ? null : referenceOf(this.ledger.identity, id, operation);
+      return { ...(await this.view(stored)), episode, reference, inFlight };
     });
   }
 

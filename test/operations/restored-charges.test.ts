@@ -237,18 +237,16 @@ describe.each(ENGINES)('on %s', (engine) => {
   });
 
   test('a reference that is proved unsent does not clear the next one', async () => {
-    const { id, run, backUp, command } = await story('looksUp', 'tok_invalid');
-    const mendAndCharge = async () => {
-      await run(HOUR_MS);
-      await command('update', { instrument: { token: 'tok_ok' } });
-      await command('continue');
-      await run();
-    };
+    const { id, run, backUp, command, statuses } = await story('looksUp', 'tok_invalid');
     const restore = await backUp();
-    await mendAndCharge();
+    await run(HOUR_MS);
+    await command('update', { instrument: { token: 'tok_ok' } });
+    await command('continue');
+    await run();
     await restore();
-    await mendAndCharge();
-    expect(paid(id)).toEqual([1]);
+    await command('update', { instrument: { token: 'tok_ok' } });
+    await run();
+    expect([paid(id), await statuses()]).toEqual([[1], ['NOT_SENT', 'PAID']]);
   });
 
   test.each([

@@ -143,7 +143,9 @@ test('refunds work after the workflow has closed, and racing ones never exceed t
     code: 'idempotency_key_reused',
   });
   expect(await accepted([1, 2, 3, 4, 5].map(() => obey('refund', { episode: 1, amount: '8.00' })))).toBe(2);
-  expect((await obey('refund', { episode: 1 })).episode).toMatchObject({ refundedAmount: '25.00' });
+  const { episode, reference } = await obey('refund', { episode: 1 });
+  expect([episode.refundedAmount, episode.refunds[3].reference]).toEqual(['25.00', reference]);
+  expect((await obey('refund', { episode: 1, amount: '5.00' }, 'same')).reference).toBe(episode.refunds[0].reference);
   expect(books().slice(1)).toEqual(['5.00', '8.00', '8.00', '4.00'].map((amount) => `REFUND ${amount} PAID`));
   await expect(obey('refund', { episode: 1 })).rejects.toMatchObject(REFUSED);
 });
