@@ -1,0 +1,80 @@
+import { availableParallelism, cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+import { z } from 'zod';
+import { type BurstPlan, type BurstResult, OverrunError, runBurst } from './burst.js';
+import { startBareWorkflow, startPgBoss, startTemporalSchedules } from './contenders/alternatives.js';
+import { type EpisodicSetup, startEpisodic } from './contenders/episodic.js';
+import { type ReadTimes, timeReads } from './reads.js';
+import { printReport } from './report.js';
+
+const { values } = parseArgs({
+  options: {
+    schedules: { type: 'string', default: '1000' },
+    rounds: { type: 'string', default: '3' },
+    only: { type: 'string' },
+    json: { type: 'boolean', default: false },
+  },
+});
+const whole = (most: number) => z.coerce.number().int().min(1).max(most);
+const numbers = z.object({ schedules: whole(10_000), rounds: whole(10) }).safeParse(values);
+if (!numbers.success) {
+  console.error(z.prettifyError(numbers.error));
+  process.exit(2);
+}
+const { schedules, rounds } = numbers.data;
+const share = (fraction: number): number => Math.ceil(schedules * fraction);
+const episodic = (setup?: EpisodicSetup) => (url: string) => startEpisodic(url, setup);
+
+/** These take turns, round after round, because the same run can vary twofold within an hour. */
+const COMPARED: Record<string, BurstPlan> = {
+  episodic: { schedules, start: episodic() },
+  bare: { schedules, start: (url) => startBareWorkflow(url, 'defaults') },
+  'bare-tuned': { schedules, start: (url) => startBareWorkflow(url, 'tuned') },
+  'temporal-schedules': { schedules, start: startTemporalSchedules },
+  'pg-boss': { schedules, start: startPgBoss },
+};
+
+/** These run once, and are read against `episodic`. */
+const VARIED: Record<string, BurstPlan> = {
+  lone: { schedules: 1, start: episodic() },
+  cancel: { schedules, start: episodic(), cancels: 100 },
+  'slow-gateway': { schedules, start: episodic(), gatewayLatencyMs: 2000 },
+  'cold-and-old': { schedules, start: episodic({ aged: true }), warmUp: false },
+  'two-workers': { schedules, start: episodic({ workers: 2, postgres: true }) },
+  'rate-limited': { schedules: share(0.6), start: episodic({ workers: 2, postgres: true, ratePerSecond: 20 }) },
+  'ten-times': { schedules: share(10), start: episodic(), cancels: 100 },
+};
+
+const READS = { 'reads-sqlite': 'sqlite', 'reads-postgres': 'postgres' } as const;
+
+const names = [COMPARED, VARIED, READS].flatMap((group) => Object.keys(group));
+const chosen = values.only?.split(',') ?? names;
+const unknown = chosen.find((name) => !names.includes(name));
+if (unknown !== undefined) {
+  console.error(`--only: "${unknown}" is not a benchmark. Use any of ${names.join(', ')}.`);
+  process.exit(2);
+}
+// Exiting, unlike the default, lets the children be ended.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(130));
+
+const bursts: Record<string, BurstResult[]> = {};
+const reads: Record<string, ReadTimes> = {};
+const turns = [...Array.from({ length: rounds }, () => Object.entries(COMPARED)).flat(), ...Object.entries(VARIED)];
+for (const [name, plan] of turns.filter(([name]) => chosen.includes(name))) {
+  const result = await runBurst(plan).catch((error) => {
+    if (!(error instanceof OverrunError)) throw error;
+    console.error(`${name}: ${error.message} Trying again with twice the time.`);
+    return runBurst({ ...plan, leadFactor: 2 });
+  });
+  (bursts[name] ??= []).push(result);
+  console.error(`${name}: ${result.chargesPerSecond.toFixed(1)} charges a second`);
+}
+for (const [name, engine] of Object.entries(READS).filter(([name]) => chosen.includes(name))) {
+  console.error(`${name}: filling the ledger`);
+  reads[name] = await timeReads(engine, share(100));
+}
+
+const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}`;
+if (values.json) console.log(JSON.stringify({ machine, bursts, reads }, null, 2));
+else printReport(machine, bursts, reads);
+process.exit(0);

@@ -1,0 +1,90 @@
+import { join } from 'node:path';
+import { Client, Connection } from '@temporalio/client';
+import { openGateways } from '../activities/gateway-lane.js';
+import { catchUpReports } from '../client/service/reports.js';
+import { ScheduleService } from '../client/service/schedule-service.js';
+import { loadAttention, loadOverview, loadSchedule, loadSchedules } from '../console/page-data.js';
+import { Ledger } from '../ledger/ledger.js';
+import { addDays, utcDateOf } from '../schedule/civil-date.js';
+import { fillLedger } from '../test/support/large-ledger.js';
+import { startPostgres } from '../test/support/postgres.js';
+import { scratchFolder } from '../test/support/scratch.js';
+
+const TRIES = 5;
+
+export interface ReadTimes {
+  schedules: number;
+  attempts: number;
+  /** The slowest of five tries of each read, the first included. */
+  listsMs: Record<string, number>;
+  consoleMs: Record<string, number>;
+}
+
+export async function timeReads(engine: 'sqlite' | 'postgres', schedules: number): Promise<ReadTimes> {
+  const postgres = engine === 'postgres' ? await startPostgres() : undefined;
+  const url = (await postgres?.createDatabase()) ?? join(scratchFolder('bench'), 'ledger.sqlite');
+  try {
+    const filling = await Ledger.open(url);
+    const { ids, attempts } = await fillLedger(filling, { schedules });
+    await catchUpReports(filling);
+    await filling.close();
+    // Opened afresh, so that nothing is left in this process's caches.
+    const ledger = await Ledger.open(url);
+    try {
+      return { schedules, attempts, ...(await readAll(ledger, ids[Math.floor(ids.length / 2)])) };
+    } finally {
+      await ledger.close();
+    }
+  } finally {
+    await postgres?.stop();
+  }
+}
+
+async function readAll(ledger: Ledger, id: string): Promise<Pick<ReadTimes, 'listsMs' | 'consoleMs'>> {
+  const { gateway, customer } = (await ledger.find(id)).state.terms;
+  // Reads call neither of these.
+  const gateways = openGateways(ledger, { [gateway]: { type: 'http', baseUrl: 'http://127.0.0.1:1' } });
+  const temporal = {
+    client: new Client({ connection: Connection.lazy({ address: '127.0.0.1:1' }) }),
+    taskQueue: 'none',
+  };
+  const service = new ScheduleService({ ledger, gateways, temporal });
+  const today = utcDateOf(Date.now());
+  return {
+    listsMs: await timeEach({
+      schedules: () => service.list(),
+      'schedules, last page': () => service.list({ cursor: '60_0' }),
+      'by status': () => service.list({ status: ['PAUSED', 'SUSPENDED'] }),
+      'by customer': () => service.list({ customer: customer?.reference ?? 'nobody' }),
+      'by gateway, no match': () => service.list({ gateway: 'absent' }),
+      'by due date': () => service.list({ dueFrom: today, dueBefore: addDays(today, 30) }),
+      'by status and due date': () => service.list({ status: ['ACTIVE'], dueBefore: addDays(today, 30) }),
+      'needing attention': () => service.list({ needsAttention: true }),
+      'search, no match': () => service.list({ search: 'no such customer' }),
+      episodes: () => service.episodes(id),
+      events: () => service.events({ order: 'newest' }),
+      'events by schedule': () => service.events({ scheduleId: id }),
+      'events by type': () => service.events({ type: 'payment.unknown' }),
+    }),
+    consoleMs: await timeEach({
+      overview: () => loadOverview(service),
+      'overview, 12 months': () => loadOverview(service, '12-months'),
+      'needs attention': () => loadAttention(service),
+      schedules: () => loadSchedules(service),
+      'schedules, search': () => loadSchedules(service, { search: 'no such customer' }),
+      schedule: () => loadSchedule(service, id),
+    }),
+  };
+}
+
+async function timeEach(reads: Record<string, () => Promise<unknown>>): Promise<Record<string, number>> {
+  const slowest: Record<string, number> = {};
+  for (const [name, read] of Object.entries(reads)) {
+    for (let tries = 0; tries < TRIES; tries += 1) {
+      const startedAt = performance.now();
+      await read();
+      slowest[name] = Math.max(slowest[name] ?? 0, performance.now() - startedAt);
+    }
+  }
+  return slowest;
+}
