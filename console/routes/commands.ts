@@ -2,6 +2,7 @@ import { checkAgainstGateway } from '../../activities/registration.js';
 import { EpisodicError, ERROR_STATUSES } from '../../client/errors.js';
 import type { CommandResult } from '../../client/resources.js';
 import type { ScheduleService } from '../../client/service/schedule-service.js';
+import { fingerprintOf } from '../../ledger/reference.js';
 import { COMMAND_TYPES } from '../../schedule/command.js';
 import { commandSchemas, parseCommand } from '../../schedule/input/command.js';
 import type { InputFault } from '../../schedule/invalid-input.js';
@@ -85,8 +86,9 @@ function rehearse(
 }
 
 async function wasObeyed({ ledger }: ScheduleService, id: string, key: string): Promise<boolean> {
-  if (key.includes('\0')) return false;
-  return (await ledger.change(id, (transaction) => transaction.receipt(`command/${key}`))).value !== undefined;
+  // As `obeyCommand` names it.
+  const receiptKey = `command/${fingerprintOf(key)}`;
+  return (await ledger.change(id, (transaction) => transaction.receipt(receiptKey))).value !== undefined;
 }
 
 function shownFaults(faults: InputFault[], { values, wasTried }: Submission): InputFault[] {
@@ -100,9 +102,10 @@ function shownFaults(faults: InputFault[], { values, wasTried }: Submission): In
 
 function noticeOf(
   { type, episode: index }: CommandTarget,
-  { episode, inFlight, kind, currency }: CommandResult,
+  { episode, reference, inFlight, kind, currency }: CommandResult,
 ): Notice {
-  const call = { refund: episode?.refunds, capture: episode?.captures, void: episode?.voids }[type as string]?.at(-1);
+  const calls = { refund: episode?.refunds, capture: episode?.captures, void: episode?.voids }[type as string];
+  const call = calls?.find((each) => each.reference === reference);
   if (call !== undefined) {
     const subject = `The ${type === 'void' ? 'release' : type} of ${money(call.amount, currency)}`;
     if (call.status === 'SUCCEEDED') return { tone: 'good', text: `${subject} went through.` };
@@ -118,7 +121,8 @@ function noticeOf(
     resolve: 'The outcome is recorded.',
   };
   const done = Object.entries(sentences).find(([name]) => name === type)?.[1] ?? '';
-  const attempt = type === 'retry' || type === 'update' ? episode?.attempts.at(-1) : undefined;
+  const attempt =
+    type === 'retry' || type === 'update' ? episode?.attempts.find((each) => each.reference === reference) : undefined;
   if (attempt !== undefined) {
     const outcome = attempt.authorised ? 'authorised' : OUTCOME_WORDS[attempt.outcome ?? 'PROCESSING'];
     const text = `${done} The retry of ${money(attempt.amount, currency)}: ${outcome}. ${gatewayWords(attempt)}`;
