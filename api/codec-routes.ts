@@ -1,5 +1,4 @@
 import { STATUS_CODES } from 'node:http';
-import type {} from '@fastify/swagger';
 import type { Payload, PayloadCodec } from '@temporalio/common';
 import type { FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
@@ -42,7 +41,7 @@ export function codecRoutes({ codec, allowedOrigin, authorise }: CodecRoutesOpti
   }
 
   return async (app) => {
-    const options = { schema: { hide: true }, bodyLimit: BODY_LIMIT_BYTES, onRequest: admit };
+    const options = { bodyLimit: BODY_LIMIT_BYTES, onRequest: admit };
     for (const operation of ['encode', 'decode'] as const) {
       app.options(`/codec/${operation}`, options, (_request, reply) =>
         reply

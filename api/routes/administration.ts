@@ -6,7 +6,7 @@ import {
   resumedGatewaySchema,
 } from '../../client/admin-resources.js';
 import { scheduleSchema } from '../../client/resources.js';
-import { eraseCustomer } from '../../client/service/customers.js';
+import { eraseCustomer, eraseSchedule } from '../../client/service/customers.js';
 import { deleteInstrument, listGateways, resumeGateway } from '../../client/service/gateways.js';
 import type { ScheduleService } from '../../client/service/schedule-service.js';
 import { listDeliveries, resendDelivery } from '../../client/service/webhooks.js';
@@ -80,6 +80,18 @@ export function administrationRoutes(service: ScheduleService): Route[] {
       reply: erasureSchema,
       problems: ['command_refused'],
       handle: ({ params, acting }) => eraseCustomer(service, params.reference, acting),
+    }),
+    defineRoute({
+      method: 'POST',
+      path: '/v1/schedules/{id}/erase',
+      name: 'eraseSchedule',
+      tag: 'Erasure',
+      summary: 'Erase the personal details in one ended schedule',
+      description: REPEATABLE,
+      access: 'write',
+      reply: erasureSchema,
+      problems: ['command_refused'],
+      handle: ({ params, acting }) => eraseSchedule(service, params.id, acting),
     }),
     defineRoute({
       method: 'DELETE',

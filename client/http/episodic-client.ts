@@ -183,6 +183,11 @@ export class EpisodicClient implements ScheduleOperations {
     return this.#transport.send({ method: 'POST', path, write: {} });
   }
 
+  /** As `eraseCustomer`, for one ended schedule. It reaches a customer who was given no reference. */
+  async eraseSchedule(id: string): Promise<Erasure> {
+    return this.#transport.send({ method: 'POST', path: `${schedulePath(id)}/erase`, write: {} });
+  }
+
   /** Deletes an ended schedule's stored card, at its gateway and in the ledger. */
   async deleteInstrument(id: string): Promise<Schedule> {
     return this.#transport.send({ method: 'DELETE', path: `${schedulePath(id)}/instrument`, write: {} });

@@ -309,4 +309,12 @@ describe('administration', () => {
       { actor: 'key:shop' },
     ]);
   });
+
+  test('erases a customer who has no reference, by their schedule', async () => {
+    const { id } = await client.create(later({ customer: { name: 'A. Example' } }));
+    await refused(client.eraseSchedule(id));
+    await client.cancel(id);
+    expect(await client.eraseSchedule(id)).toEqual({ scheduleIds: [id] });
+    expect((await client.get(id)).customer).toBeNull();
+  });
 });
