@@ -30,7 +30,7 @@ class KeyReusedError extends Error {}
  * permit for anything that the command called off.
  */
 export async function obeyCommand(
-  context: Pick<ActivityContext, 'gateways' | 'logger'>,
+  context: Pick<ActivityContext, 'gateways'> & Partial<Pick<ActivityContext, 'logger'>>,
   transaction: ScheduleTransaction,
   message: CommandMessage,
   { now, ledgerWasBehind }: { now: Instant; ledgerWasBehind: boolean },
@@ -66,7 +66,7 @@ export async function obeyCommand(
   } catch (error) {
     const refusal = refusalFor(error);
     if (refusal.type === 'Broken')
-      context.logger.error({ err: error, scheduleId: transaction.state.id }, 'command failed');
+      context.logger?.error({ err: error, scheduleId: transaction.state.id }, 'command failed');
     if (via === 'signal') await recordIgnoredSignal(transaction, message, refusal, cause);
     return { refusal };
   }

@@ -148,3 +148,13 @@ export async function listUntold({ db }: Ledger, limit: number): Promise<{ id: s
   const untold = db.selectFrom('schedules').select(['id', 'version']).where('untold', '=', sql.lit(1));
   return untold.orderBy('serial').limit(limit).execute();
 }
+
+/** Whether any worker has begun a gateway call since then. */
+export async function hasChargedSince({ db }: Ledger, since: Instant): Promise<boolean> {
+  const begun = db
+    .selectFrom('operations')
+    .select('reference')
+    .where('started_at', '>', since)
+    .where('status', '!=', 'QUEUED');
+  return (await begun.limit(1).executeTakeFirst()) !== undefined;
+}

@@ -21,12 +21,17 @@ export function unavailable(message: string, cause: unknown, scheduleId?: string
   return new EpisodicError('unavailable', message, { cause, scheduleId, retryAfterSeconds: RETRY_AFTER_SECONDS });
 }
 
+export function refused({ type, message, faults }: CommandRefusal): EpisodicError {
+  return new EpisodicError(REFUSAL_CODES[type], message, { faults });
+}
+
 /** The workflow's refusal of an update, if that is what the error is. */
 export function refusalIn(error: unknown): EpisodicError | undefined {
+  if (error instanceof EpisodicError) return error;
   if (!(error instanceof WorkflowUpdateFailedError && error.cause instanceof ApplicationFailure)) return undefined;
   const { type, message, details } = error.cause;
   const known = REFUSAL_TYPES.find((candidate) => candidate === type);
-  return known && new EpisodicError(REFUSAL_CODES[known], message, { faults: (details ?? []) as InputFault[] });
+  return known && refused({ type: known, message, faults: (details ?? []) as InputFault[] });
 }
 
 export function asEpisodicError(error: unknown): EpisodicError {

@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { WithStartWorkflowOperation, WorkflowUpdateRPCTimeoutOrCancelledError } from '@temporalio/client';
 import { recordNotice } from '../../activities/callbacks.js';
 import type { GatewayLane, GatewayLanes } from '../../activities/gateway-lane.js';
 import { IdTakenError, type Registered, registerSchedule } from '../../activities/registration.js';
@@ -15,17 +14,17 @@ import { parseCommand } from '../../schedule/input/command.js';
 import { type ParsedRequest, parseRequest } from '../../schedule/input/request.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { bindLedger, WrongLedgerError } from '../../worker/ledger-binding.js';
-import { startFromLedger, startNewWorkflow, tellWorkflow, type TemporalTarget } from '../../worker/workflow-starter.js';
-import { type CommandOptions, type CommandReply, WORKFLOW_TYPE } from '../../workflows/contract.js';
+import { startNewWorkflow, tellWorkflow, type TemporalTarget } from '../../worker/workflow-starter.js';
+import type { CommandOptions } from '../../workflows/contract.js';
 import { EpisodicError } from '../errors.js';
 import type { ScheduleOperations, WriteOptions } from '../operations.js';
 import type { CommandResult, CreatedSchedule } from '../resources.js';
+import { sendCommand } from './command-sender.js';
 import { refusalIn, reporting, unavailable } from './failures.js';
 import { ScheduleReader } from './reader.js';
 
 /** Allows for the difference between this host's clock and a worker's. */
 const EXPIRY_GRACE_MS = MINUTE_MS;
-const UPDATE_TRIES = 3;
 const OUTCOME_POLL_MS = 50;
 /** For how long a successful check of Temporal stands for the creations that follow it. */
 const REACHABLE_FOR_MS = SECOND_MS;
@@ -107,7 +106,7 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
           type === 'pause' || type === 'cancel' ? undefined : Date.now() + this.temporalTimeoutMs + EXPIRY_GRACE_MS,
       };
       const { operation, inFlight } = await this.viaTemporal(
-        () => this.sendUpdate(id, type, input ?? {}, commandOptions),
+        () => sendCommand(this, { id, type, input: input ?? {}, options: commandOptions }),
         {
           message: `Temporal or the workers did not answer, so the ${type} is not confirmed. Repeat it with the same idempotency key.`,
         },
@@ -157,28 +156,6 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
       });
     } catch (error) {
       throw error instanceof IdTakenError && parsed.id === undefined ? keyReused() : error;
-    }
-  }
-
-  /** Starts the workflow again from the ledger if it has closed, so that refunds and retries work years later. */
-  private async sendUpdate(
-    id: string,
-    type: CommandType,
-    input: unknown,
-    options: CommandOptions,
-  ): Promise<CommandReply> {
-    const start = { ...startFromLedger(this.temporal, id), workflowIdConflictPolicy: 'USE_EXISTING' } as const;
-    for (let tries = 1; ; tries += 1) {
-      try {
-        return await this.temporal.client.workflow.executeUpdateWithStart(type, {
-          args: [input, options],
-          startWorkflowOperation: new WithStartWorkflowOperation(WORKFLOW_TYPE, start),
-        });
-      } catch (error) {
-        // Temporal drops an update whose task fails or whose run is reset or closed under it. The key makes a repeat safe.
-        const isFinal = refusalIn(error) !== undefined || error instanceof WorkflowUpdateRPCTimeoutOrCancelledError;
-        if (isFinal || tries === UPDATE_TRIES) throw error;
-      }
     }
   }
 

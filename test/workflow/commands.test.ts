@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { ScheduleService } from '../../client/service/schedule-service.js';
 import { utcDateOf } from '../../schedule/civil-date.js';
 import { eventually } from '../support/eventually.js';
 import { scriptedGateway } from '../support/scripted-gateway.js';
@@ -52,6 +53,22 @@ test('pause, continue and cancel', async () => {
   for (const type of ['cancel', 'continue', 'pause', 'dismiss'])
     await expect(obey(type)).rejects.toMatchObject(REFUSED);
   await expect(obey('update', { amount: 1 })).rejects.toMatchObject(REFUSED);
+});
+
+test("a cancel does not wait for its workflow's turn while the workers are charging", async () => {
+  // No worker serves this queue, which is how a long backlog looks to one workflow.
+  const backlogged = new ScheduleService({
+    ...system,
+    temporal: { client: system.client, taskQueue: 'backlogged' },
+    temporalTimeoutMs: 60_000,
+  });
+  const { id } = await backlogged.create(dueNow());
+  let cancelled;
+  void backlogged.command(id, 'cancel', {}).then((result) => (cancelled = result));
+  await eventually(async () => {
+    await schedule('PAID');
+    expect(cancelled).toMatchObject({ status: 'CANCELLED', inFlight: [] });
+  });
 });
 
 test('skip', async () => {
