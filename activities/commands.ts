@@ -25,6 +25,11 @@ const optionsSchema = z.object({ key: label.optional(), actor: label.optional(),
 
 class KeyReusedError extends Error {}
 
+/** Hashed, because a caller's key can hold personal details and is kept for ever. */
+export function commandReceiptKey(idempotencyKey: string): string {
+  return `command/${fingerprintOf(idempotencyKey)}`;
+}
+
 /**
  * Obeys or refuses one command, inside the schedule's transaction. By the time this commits, the ledger denies the
  * permit for anything that the command called off.
@@ -48,8 +53,7 @@ export async function obeyCommand(
     const command = parseCommand(type, input, transaction.state.terms);
 
     const fingerprint = fingerprintOf(canonicalJson([type, input ?? {}]));
-    // Hashed, because a caller's key can hold personal details and is kept for ever.
-    const receiptKey = `command/${fingerprintOf(key)}`;
+    const receiptKey = commandReceiptKey(key);
     const receipt = await transaction.receipt(receiptKey);
     if (receipt !== undefined && receipt.fingerprint !== fingerprint) throw new KeyReusedError();
     if (receipt !== undefined) return { accepted: receipt.result as CommandAccepted };

@@ -4,6 +4,7 @@ import { compatRoutes, startCompatNotifications } from '../../api/compat/index.j
 import { bearerToken, findKey } from '../../api/keys.js';
 import { createApi } from '../../api/server.js';
 import { EncryptionCodec } from '../../client/encryption.js';
+import { keepReportsCurrent } from '../../client/service/reports.js';
 import { consoleRoutes, hasConsoleSession } from '../../console/index.js';
 import type { Backend } from '../backend.js';
 import type { Lifetime } from './lifetime.js';
@@ -38,6 +39,9 @@ export async function startApiSide(
   await app.register(compatRoutes(compat));
   const notifications = startCompatNotifications(compat);
   lifetime.onStop(() => notifications.stop());
+
+  const reports = keepReportsCurrent(service.ledger, logger);
+  lifetime.onStop(() => reports.stop());
 
   await app.ready();
   return app;

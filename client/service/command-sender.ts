@@ -35,7 +35,8 @@ interface Outgoing {
 /** Delivers a command as a workflow update. Call it under a deadline. */
 export async function sendCommand(backend: Backend, command: Outgoing): Promise<CommandAccepted> {
   const sentAt = Date.now();
-  const update = sendUpdate(backend.temporal, command);
+  const abandon = new AbortController();
+  const update = backend.temporal.client.withAbortSignal(abandon.signal, () => sendUpdate(backend.temporal, command));
   if (command.type !== 'cancel') return update;
 
   // On billing day an update waits behind every schedule that fell due before it, its own charge included. So while
@@ -46,7 +47,9 @@ export async function sendCommand(backend: Backend, command: Outgoing): Promise<
     () => true,
   );
   while (!(await Promise.race([isSettled, sleep(CANCEL_PATIENCE_MS, false)]))) {
-    if (await hasChargedSince(backend.ledger, sentAt)) return obeyInLedger(backend, command, update);
+    if (!(await hasChargedSince(backend.ledger, sentAt))) continue;
+    abandon.abort();
+    return obeyInLedger(backend, command);
   }
   return update;
 }
@@ -68,19 +71,14 @@ async function sendUpdate(temporal: TemporalTarget, { id, type, input, options }
   }
 }
 
-async function obeyInLedger(
-  backend: Backend,
-  command: Outgoing,
-  update: Promise<CommandReply>,
-): Promise<CommandAccepted> {
+/** The workers' sweep then tells the workflow. */
+async function obeyInLedger(backend: Backend, command: Outgoing): Promise<CommandAccepted> {
   const { id, type, input, options } = command;
   const message = { via: 'update', name: type, input, options, defaultKey: '' } as const;
   const { value: result } = await backend.ledger.change(id, (transaction) => {
     transaction.markUntold();
     return obeyCommand(backend, transaction, message, { now: Date.now(), ledgerWasBehind: false });
   });
-  // If the update never gets through, the workers' sweep tells the workflow instead.
-  update.then(({ version }) => backend.ledger.markTold(id, version)).catch(() => undefined);
   if ('refusal' in result) throw refused(result.refusal);
   return result.accepted;
 }

@@ -1,8 +1,8 @@
+import { commandReceiptKey } from '../../activities/commands.js';
 import { checkAgainstGateway } from '../../activities/registration.js';
 import { EpisodicError, ERROR_STATUSES } from '../../client/errors.js';
 import type { CommandResult } from '../../client/resources.js';
 import type { ScheduleService } from '../../client/service/schedule-service.js';
-import { fingerprintOf } from '../../ledger/reference.js';
 import { COMMAND_TYPES } from '../../schedule/command.js';
 import { commandSchemas, parseCommand } from '../../schedule/input/command.js';
 import type { InputFault } from '../../schedule/invalid-input.js';
@@ -86,9 +86,7 @@ function rehearse(
 }
 
 async function wasObeyed({ ledger }: ScheduleService, id: string, key: string): Promise<boolean> {
-  // As `obeyCommand` names it.
-  const receiptKey = `command/${fingerprintOf(key)}`;
-  return (await ledger.change(id, (transaction) => transaction.receipt(receiptKey))).value !== undefined;
+  return (await ledger.change(id, (transaction) => transaction.receipt(commandReceiptKey(key)))).value !== undefined;
 }
 
 function shownFaults(faults: InputFault[], { values, wasTried }: Submission): InputFault[] {
