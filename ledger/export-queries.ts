@@ -40,7 +40,7 @@ export async function* eachSchedule(
   for (let after: number | undefined = 0; after !== undefined;) {
     const rows = await query.where('serial', '>', after).orderBy('serial').limit(PAGE_ROWS).execute();
     yield* rows.map(scheduleFromRow);
-    after = rows[PAGE_ROWS - 1]?.serial as number | undefined;
+    after = rows[PAGE_ROWS - 1]?.serial;
   }
 }
 

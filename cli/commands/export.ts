@@ -51,8 +51,8 @@ export function addExportCommands(program: Command): void {
     .command('schedules')
     .summary('each schedule from where it now stands, in a form that import reads')
     .description('Write each schedule from where it now stands, in a form that import reads. The rows hold tokens.')
-    .option('--status <statuses>', 'only these, separated by commas', (text, earlier: ScheduleStatus[] = []) => [
-      ...earlier,
+    .option('--status <statuses>', 'only these, separated by commas', (text, earlier?: ScheduleStatus[]) => [
+      ...(earlier ?? []),
       ...text.split(',').map(oneOf(SCHEDULE_STATUSES)),
     ])
     .action(schedulesAction);

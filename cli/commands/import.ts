@@ -31,8 +31,8 @@ export function addImportCommands(program: Command): void {
     )
     .addOption(encodingOption())
     .option('--sheet <name>', 'the sheet to read, if the workbook has several')
-    .option('--ignore-column <name>', 'pass over a column; repeat it for more', (name, names: string[] = []) => [
-      ...names,
+    .option('--ignore-column <name>', 'pass over a column; repeat it for more', (name, names?: string[]) => [
+      ...(names ?? []),
       name,
     ])
     .option(

@@ -6,7 +6,7 @@ const FORMULA = String.raw`[\s"]*[=+\-@＝＋－＠]`;
 const MONTH = '(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*';
 const NUMBER_OR_DATE = String.raw`(?:[($£€]?[.,]?\d[\d.,:/ -]*(?:e[+-]?\d+|[%)]|[ap]m|${MONTH}[\d ,/-]*)?|${MONTH}[ ./-]?\d[\d ,/-]*)$`;
 const PLAIN_SHORT_NUMBER = String.raw`(?:0|[1-9]\d{0,10})$`;
-const SPECIAL_WORD = String.raw`(?:true|false|null|none|nan|n/a|#\S+)$`;
+const SPECIAL_WORD = String.raw`(?:true|false|null|none|nan|undefined|n/a|#\S+)$`;
 
 const AT_RISK = new RegExp(
   `^(?:'*(?:${FORMULA}|${SPECIAL_WORD})|(?:'+|(?!${PLAIN_SHORT_NUMBER}))${NUMBER_OR_DATE})`,

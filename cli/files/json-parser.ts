@@ -18,6 +18,8 @@ const ESCAPE = /\\(?:["\\/bfnrt]|u[0-9a-fA-F]{4})/y;
 
 const HINTS: [RegExp, string][] = [
   [/^[/#]/, 'JSON has no comments'],
+  [/^`/, 'remove the code fence round the JSON'],
+  [/^[NI]/, 'JSON has no NaN, None or Infinity, and text needs double quotes'],
   [/^['‘’“”]/, 'JSON needs straight double quotes'],
   [/^[\u00a0\u200b\ufeff]/, 'there is an invisible character here'],
   [/^\d/, 'a number has no leading zero, space or comma; put it in double quotes if it is text'],

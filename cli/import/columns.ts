@@ -49,7 +49,8 @@ const DEFINITIONS: [string, `${ColumnKind}${'' | '[]'}`, ...string[]][] = [
   ['schedule.timeZone', 'text', 'timeZone', 'zone'],
   ['schedule.frequency', 'interval', 'frequency', 'interval', 'every'],
   ['schedule.frequency.unit', 'unit', 'frequencyUnit', 'unit', 'intervalUnit'],
-  ['schedule.frequency.quantity', 'count', 'frequencyQuantity', 'quantity', 'intervalCount'],
+  // Not plain `quantity`, which in most sheets counts seats or goods.
+  ['schedule.frequency.quantity', 'count', 'frequencyQuantity', 'intervalCount'],
   ['schedule.frequency.rate', 'word', 'frequencyRate'],
   ['schedule.pattern.dayOfWeek', 'weekday', 'dayOfWeek', 'weekday'],
   ['schedule.pattern.daysOfWeek', 'weekday[]', 'daysOfWeek', 'weekdays'],
@@ -138,8 +139,8 @@ export function columnNamed(header: string): Column | undefined {
 /** The column that an unknown header most likely stands for. */
 export function columnNear(header: string): Column | undefined {
   const withoutUnit = header.replace(/[([].*/s, '');
-  const near =
-    nearest(headerKey(withoutUnit), NAMES.map(headerKey)) ??
-    nearest(headerKey(withoutUnit.split('.').at(-1) ?? ''), NAMES.map(headerKey));
+  const [whole, last] = [headerKey(withoutUnit), headerKey(withoutUnit.split('.').at(-1) ?? '')];
+  const keys = NAMES.map(headerKey);
+  const near = nearest(whole, keys) ?? nearest(last, keys) ?? keys.find((key) => last.length > 3 && key.endsWith(last));
   return near === undefined ? undefined : BY_KEY.get(near);
 }

@@ -51,9 +51,8 @@ class Import {
       const destination = await this.reach(checker);
       await this.judgeRows(checker, destination);
       if (report.faults.length > 0) return;
-      if (destination !== undefined) return await this.createRows(destination);
-      for (const planned of this.approved) report.addSchedule(planned);
-      report.outcome = 'checked';
+      if (destination === undefined) this.listRows();
+      else await this.createRows(destination);
     } finally {
       options.progress.clear();
       this.verdicts.close();
@@ -133,6 +132,11 @@ class Import {
       else report.leftOut.push(judged.leftOut);
       options.progress.advance();
     }
+  }
+
+  private listRows(): void {
+    for (const planned of this.approved) this.report.addSchedule(planned);
+    this.report.outcome = 'checked';
   }
 
   private async createRows(destination: Destination): Promise<void> {

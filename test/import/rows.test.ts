@@ -7,7 +7,7 @@ const matching = (...patterns: RegExp[]) => patterns.map((pattern) => expect.str
 describe('columns', () => {
   test.each([
     [{ frequency: 'Every 2 weeks' }, { frequency: { unit: 'WEEK', quantity: 2 } }],
-    [{ frequency: 'months', quantity: '3.0' }, { frequency: { unit: 'MONTH', quantity: 3 } }],
+    [{ frequency: 'months', frequencyQuantity: '3.0' }, { frequency: { unit: 'MONTH', quantity: 3 } }],
     [{ frequency: '', unit: 'Years', 'frequency.rate': 'fixed' }, { frequency: { unit: 'YEAR', rate: 'FIXED' } }],
     [{ frequency: '', weekday: 'Fri', 'week of month': 'last' }, { pattern: { dayOfWeek: 'FRIDAY', weekOfMonth: -1 } }],
     [
@@ -55,12 +55,13 @@ describe('columns', () => {
   });
 
   test('an unknown column is one fault with a suggestion, unless it is ignored or empty', async () => {
-    const file = sheet({ notes: 'x', spare: '' }, { limt: '3' }).replace('amount', 'amout');
+    const file = sheet({ notes: 'x', spare: '' }, { limt: '3', quantity: '2' }).replace('amount', 'amout');
     expect((await importFile(file)).faults).toEqual(
       matching(
         /^2 amout: .*Did you mean "amount"/,
         /^2 notes: .*--ignore-column/,
         /^3 limt: .*Did you mean "episodeLimit"/,
+        /^3 quantity: .*Did you mean "frequencyQuantity"/,
       ),
     );
     expect((await importFile(sheet({ Notes: 'x' }), { ignoreColumn: ['notes'] })).outcome).toBe('checked');
@@ -94,7 +95,7 @@ describe('faults', () => {
       { token: '4242424242424242' },
       { startDate: '2020-01-01', limit: '2' },
       { initialPayment: '5' },
-      { frequency: 'quarterly', quantity: '2', status: 'dormant' },
+      { frequency: 'quarterly', frequencyQuantity: '2', status: 'dormant' },
       { frequency: '', amount: '-5', 'gatewayOptions.__proto__.x': '1' },
     );
     const { outcome, faults, requests } = await importFile(`${file}p-10,sandbox,tok,GBP,2\n`);
@@ -111,7 +112,7 @@ describe('faults', () => {
         /^6 token: holds what looks like a card number/,
         /^7 : has no episode left/,
         /^8 initialPayment: an import takes no initial payment/,
-        /^9 quantity: disagrees with another column/,
+        /^9 frequencyQuantity: disagrees with another column/,
         /^9 status: "DORMANT" is not a status/,
         /^10 amount: "-5" is negative/,
         /^10 gatewayOptions.__proto__.x: .*reserved/,
