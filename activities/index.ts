@@ -1,11 +1,13 @@
 import { activityInfo, ApplicationFailure, heartbeat } from '@temporalio/activity';
 import { NoSuchScheduleError } from '../ledger/ledger.js';
 import type { ScheduleTransaction } from '../ledger/schedule-transaction.js';
-import { HOUR_MS, type Instant, SECOND_MS } from '../schedule/civil-date.js';
+import { HOUR_MS, type Instant, MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
 import { parseRequest } from '../schedule/input/request.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
+import { nextWakeAt } from '../schedule/machine/outlook.js';
 import { type Known, scheduleIdOf, type Snapshot, workflowIdOf } from '../workflows/contract.js';
 import { ChargeRun, GatewayFaultError } from './charge.js';
+import { ChargesFirst } from './charges-first.js';
 import { type CommandMessage, type CommandResult, obeyCommand } from './commands.js';
 import type { ActivityContext } from './context.js';
 import { GatewayBusyError } from './gateway-lane.js';
@@ -33,6 +35,7 @@ export interface Activities {
 
 export function createActivities(context: ActivityContext): Activities {
   const { ledger, gateways } = context;
+  const chargesFirst = new ChargesFirst(CHARGE_SLOTS * 0.7);
 
   async function change<Value>(
     known: Known,
@@ -59,10 +62,11 @@ export function createActivities(context: ActivityContext): Activities {
         const lane = gateways.get(name);
         if (lane === undefined) throw new Error(`Gateway "${name}" is not in this worker's configuration. Add it.`);
         const share = Math.ceil(CHARGE_SLOTS / gateways.size);
-        return await snapshotOf(
-          context,
-          await lane.withinShare(share, () => new ChargeRun(context, lane, known, clock).run()),
-        );
+        const letOthersGoFirst = chargesFirst.begin();
+        const stored = await lane.withinShare(share, () => new ChargeRun(context, lane, known, clock).run());
+        // Not if the workflow has something to do soon, such as a capture or the next episode owed.
+        if ((nextWakeAt(stored.state) ?? Infinity) > clock() + MINUTE_MS) await letOthersGoFirst();
+        return await snapshotOf(context, stored);
       } catch (error) {
         throw asRetryable(error);
       } finally {

@@ -3,17 +3,19 @@ import type { Ledger } from './ledger.js';
 
 /** Ties an idempotency key to one schedule id for good. Returns false if it already belongs to another. */
 export async function claimCreationKey(
-  { db }: Ledger,
+  ledger: Ledger,
   key: string,
   scheduleId: string,
   now: Instant,
 ): Promise<boolean> {
-  const { fingerprint } = await db
-    .insertInto('receipts')
-    .values({ schedule_id: '', key, fingerprint: scheduleId, result: '{}', created_at: now })
-    // Changes nothing, but makes the existing row the one returned.
-    .onConflict((conflict) => conflict.columns(['schedule_id', 'key']).doUpdateSet({ key }))
-    .returning('fingerprint')
-    .executeTakeFirstOrThrow();
+  const { fingerprint } = await ledger.transaction((db) =>
+    db
+      .insertInto('receipts')
+      .values({ schedule_id: '', key, fingerprint: scheduleId, result: '{}', created_at: now })
+      // Changes nothing, but makes the existing row the one returned.
+      .onConflict((conflict) => conflict.columns(['schedule_id', 'key']).doUpdateSet({ key }))
+      .returning('fingerprint')
+      .executeTakeFirstOrThrow(),
+  );
   return fingerprint === scheduleId;
 }

@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { Kysely } from 'kysely';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import type { StepResult } from '../schedule/machine/state.js';
+import { GroupCommit } from './group-commit.js';
 import { migrate } from './migrations/index.js';
 import { scheduleFromRow, type StoredSchedule } from './records.js';
 import { scheduleColumns, stateJson } from './rows.js';
@@ -25,12 +26,16 @@ export interface Changed<Value> {
 
 /** The lasting record: Temporal forgets closed runs, and this does not. Reads are in `queries.ts`. */
 export class Ledger {
+  private readonly groups?: GroupCommit;
+
   private constructor(
     readonly db: Database,
     readonly engine: Engine,
     /** Made once with the ledger, and part of every reference. */
     readonly identity: string,
-  ) {}
+  ) {
+    if (engine === 'sqlite') this.groups = new GroupCommit(db);
+  }
 
   /** Opens `postgres://…`, `sqlite:PATH`, `file:///PATH` or a plain path, and brings its schema up to date. */
   static async open(url: string): Promise<Ledger> {
@@ -73,7 +78,7 @@ export class Ledger {
     cause: Cause,
   ): Promise<{ isNew: boolean; stored: StoredSchedule }> {
     const { state } = created;
-    return this.db.transaction().execute(async (db) => {
+    return this.transaction(async (db) => {
       const times = { created_at: cause.now, updated_at: cause.now };
       const inserted = await db
         .insertInto('schedules')
@@ -101,7 +106,7 @@ export class Ledger {
    * @throws NoSuchScheduleError
    */
   async change<Value>(id: string, work: (transaction: ScheduleTransaction) => Promise<Value>): Promise<Changed<Value>> {
-    return this.db.transaction().execute(async (db) => {
+    return this.transaction(async (db) => {
       const transaction = new ScheduleTransaction(db, this, await this.lock(db, id));
       const value = await work(transaction);
       return { value, stored: await transaction.flush() };
@@ -110,12 +115,14 @@ export class Ledger {
 
   /** Call once Temporal has been told. A change made since `version` stays untold. */
   async markTold(id: string, version: number): Promise<void> {
-    await this.db
-      .updateTable('schedules')
-      .set({ untold: 0 })
-      .where('id', '=', id)
-      .where('version', '=', version)
-      .execute();
+    await this.transaction((db) =>
+      db.updateTable('schedules').set({ untold: 0 }).where('id', '=', id).where('version', '=', version).execute(),
+    );
+  }
+
+  /** Resolves once what `work` did is durable. */
+  async transaction<Value>(work: (db: Database) => Promise<Value>): Promise<Value> {
+    return this.groups?.run(work) ?? this.db.transaction().execute(work);
   }
 
   private async lock(db: Database, id: string): Promise<StoredSchedule> {

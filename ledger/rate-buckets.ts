@@ -28,11 +28,11 @@ export async function holdSlots(ledger: Ledger, name: string, until: Instant): P
 }
 
 async function withBucket<Value>(
-  { db }: Ledger,
+  ledger: Ledger,
   name: string,
   edit: (bucket: { next_slot_us: number; queue_end_us: number }, nowUs: number) => Value,
 ): Promise<Value> {
-  return db.transaction().execute(async (transaction) => {
+  return ledger.transaction(async (transaction) => {
     // The upsert changes nothing, but locks the row on either engine.
     const bucket = await transaction
       .insertInto('rate_buckets')

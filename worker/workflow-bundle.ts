@@ -33,6 +33,7 @@ export async function bundleWorkflows(workflowsPath: string, encodesFailures: bo
   try {
     const { code } = await bundleWorkflowCode({
       workflowsPath,
+      preloadModules: [join(ROOT, 'workflows', `stack-capture${extname(THIS_FILE)}`)],
       payloadConverterPath: join(ROOT, 'workflows', `payload-converter${extname(THIS_FILE)}`),
       logger: new DefaultLogger('WARN', ({ message }) => complaints.push(message)),
       ...(encodesFailures && { failureConverterPath: join(ROOT, 'workflows', 'failure-converter.cjs') }),

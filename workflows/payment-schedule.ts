@@ -145,11 +145,12 @@ class ScheduleRun {
     const scope = new CancellationScope();
     this.charging = scope;
     this.hasAnswered = false;
-    void scope
-      .run(async () => this.adopt(await charge(this.known)))
-      // Cancelled by us, or failed by an operator. Either way the ledger knows how far it got, and the loop asks again.
-      .catch(() => undefined)
-      .finally(() => (this.charging = undefined));
+    const settle = (snapshot?: Snapshot): void => {
+      this.adopt(snapshot);
+      this.charging = undefined;
+    };
+    // It fails only if we cancel it or an operator fails it. The ledger knows how far it got, and the loop asks again.
+    scope.run(() => charge(this.known)).then(settle, () => settle());
   }
 
   private async handle({ answer, ...message }: Message): Promise<void> {

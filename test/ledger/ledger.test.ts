@@ -111,6 +111,25 @@ describe.each(['sqlite', 'postgres'])('on %s', (engine) => {
     await expect(ledger.change('none', async () => 0)).rejects.toThrow(NoSuchScheduleError);
   });
 
+  test('a change that fails takes none of those made at the same moment with it', async () => {
+    const ledger = await open();
+    const ids = Array.from({ length: 60 }, (_, n) => `s${n}`);
+    await Promise.all(ids.map((id) => create(ledger, id)));
+    const results = await Promise.allSettled(
+      ids.map((id, n) =>
+        ledger.change(id, async (tx) => {
+          await tx.keepReceipt('key', { fingerprint: '', result: {} }, 0);
+          // A second receipt under one key breaks a constraint.
+          if (n % 3 === 0) await tx.keepReceipt('key', { fingerprint: '', result: {} }, 0);
+        }),
+      ),
+    );
+    const kept = await ledger.db.selectFrom('receipts').select('schedule_id').execute();
+    const succeeded = ids.filter((_, n) => results[n].status === 'fulfilled');
+    expect(succeeded).toEqual(ids.filter((_, n) => n % 3 !== 0));
+    expect(kept.map(({ schedule_id }) => schedule_id).sort()).toEqual(succeeded.sort());
+  });
+
   test('a reader that follows the log misses no event', async () => {
     const ledger = await open();
     let isWriting = true;
