@@ -38,7 +38,6 @@ export interface BurstResult extends Partial<EpisodeCost> {
 
 const CREATORS = 16;
 const WARM_UP_SCHEDULES = 100;
-const PATIENCE = { timeoutMs: 1_200_000 };
 const wholeSecond = (time: number): number => Math.ceil(time / 1000) * 1000;
 const idsOf = (prefix: string, count: number): string[] => Array.from({ length: count }, (_, n) => `${prefix}-${n}`);
 
@@ -60,11 +59,13 @@ async function measure(
   { charges, webhooks }: Counterparty,
 ): Promise<BurstResult> {
   const { schedules, cancels = 0, warmUp = true, leadFactor = 1 } = plan;
-  const quiet = (): Promise<number> => untilQuiet([...contender.workerPids(), ...contender.serverPids()]);
+  const patience = { timeoutMs: 30_000 + schedules * 250 };
+  const quiet = (): Promise<number> =>
+    untilQuiet([...contender.workerPids(), ...contender.serverPids()], patience.timeoutMs);
   const until = (ids: string[], isDone: (id: string) => boolean): Promise<void> =>
     eventually(() => {
       if (!ids.every(isDone)) throw new Error(`${ids.filter((id) => !isDone(id)).length} never arrived.`);
-    }, PATIENCE);
+    }, patience);
   /** Returns how long it took, the work that it set off included. */
   async function create(ids: string[], dueAt: number): Promise<number> {
     const [startedAt, queue] = [Date.now(), ids.values()];
@@ -83,7 +84,7 @@ async function measure(
     await quiet();
   }
   // The due time must be chosen before the schedules are made, so a sample shows how long that will take.
-  const spares = idsOf('spare', Math.max(cancels, Math.ceil(Math.min(schedules / 10, 500))));
+  const spares = idsOf('spare', Math.max(cancels, Math.ceil(Math.min(schedules / 5, 500))));
   const msEach = (await create(spares, wholeSecond(Date.now() + 12 * 3_600_000))) / spares.length;
   const dueAt = wholeSecond(
     Date.now() + msEach * schedules * 1.1 * leadFactor + (contender.beforeBurst ? 15_000 : 4000),
@@ -98,7 +99,7 @@ async function measure(
   const isCharged = (id: string): boolean => charges.get(id)?.some((at) => at >= dueAt - 1000) === true;
   const cancelTimes: Promise<number>[] = [];
   for (const id of spares.slice(0, cancels)) {
-    await sleep(200);
+    await sleep(Math.max(100, schedules / 10));
     if (ids.every(isCharged)) break;
     const askedAt = Date.now();
     cancelTimes.push(contender.cancel(id).then(() => Date.now() - askedAt));

@@ -9,20 +9,19 @@ import { printReport } from './report.js';
 
 const { values } = parseArgs({
   options: {
-    schedules: { type: 'string', default: '1000' },
+    schedules: { type: 'string', default: '500' },
     rounds: { type: 'string', default: '3' },
     only: { type: 'string' },
     json: { type: 'boolean', default: false },
   },
 });
 const whole = (most: number) => z.coerce.number().int().min(1).max(most);
-const numbers = z.object({ schedules: whole(10_000), rounds: whole(10) }).safeParse(values);
+const numbers = z.object({ schedules: whole(5000), rounds: whole(10) }).safeParse(values);
 if (!numbers.success) {
   console.error(z.prettifyError(numbers.error));
   process.exit(2);
 }
 const { schedules, rounds } = numbers.data;
-const share = (fraction: number): number => Math.ceil(schedules * fraction);
 const episodic = (setup?: EpisodicSetup) => (url: string) => startEpisodic(url, setup);
 
 /** These take turns, round after round, because the same run can vary twofold within an hour. */
@@ -37,12 +36,12 @@ const COMPARED: Record<string, BurstPlan> = {
 /** These run once, and are read against `episodic`. */
 const VARIED: Record<string, BurstPlan> = {
   lone: { schedules: 1, start: episodic() },
-  cancel: { schedules, start: episodic(), cancels: 100 },
   'slow-gateway': { schedules, start: episodic(), gatewayLatencyMs: 2000 },
-  'cold-and-old': { schedules, start: episodic({ aged: true }), warmUp: false },
   'two-workers': { schedules, start: episodic({ workers: 2, postgres: true }) },
-  'rate-limited': { schedules: share(0.6), start: episodic({ workers: 2, postgres: true, ratePerSecond: 20 }) },
-  'ten-times': { schedules: share(10), start: episodic(), cancels: 100 },
+  'rate-limited': { schedules, start: episodic({ workers: 2, postgres: true, ratePerSecond: 20 }) },
+  'cold-and-old': { schedules, start: episodic({ aged: true }), warmUp: false, leadFactor: 1.2 },
+  'burst-2x': { schedules: schedules * 2, start: episodic(), cancels: 100 },
+  'burst-20x': { schedules: schedules * 20, start: episodic(), cancels: 100 },
 };
 
 const READS = { 'reads-sqlite': 'sqlite', 'reads-postgres': 'postgres' } as const;
@@ -71,7 +70,7 @@ for (const [name, plan] of turns.filter(([name]) => chosen.includes(name))) {
 }
 for (const [name, engine] of Object.entries(READS).filter(([name]) => chosen.includes(name))) {
   console.error(`${name}: filling the ledger`);
-  reads[name] = await timeReads(engine, share(100));
+  reads[name] = await timeReads(engine, schedules * 200);
 }
 
 const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}`;

@@ -45,7 +45,7 @@ export function peakMemoryMb(pids: number[]): number {
 }
 
 /** Waits until the processes have had a quiet second, and returns when that second began. */
-export async function untilQuiet(pids: number[], timeoutMs = 900_000): Promise<number> {
+export async function untilQuiet(pids: number[], timeoutMs = 60_000): Promise<number> {
   const samples = [{ at: Date.now(), cpu: cpuMs(pids) }];
   for (const deadline = Date.now() + timeoutMs; Date.now() < deadline;) {
     await sleep(SAMPLE_MS);

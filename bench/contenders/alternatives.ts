@@ -3,20 +3,20 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
 import PgBoss from 'pg-boss';
 import { startPostgres } from '../../test/support/postgres.js';
 import { scratchFolder } from '../../test/support/scratch.js';
 import { startTestTemporal } from '../../test/support/temporal.js';
-import { bundleWorkflows } from '../../worker/workflow-bundle.js';
 import { type Contender, costSince } from '../contender.js';
 
 /** Temporal Cloud's price for each run that a built-in Schedule starts, on top of what the workflow does. */
 const ACTIONS_PER_SCHEDULED_RUN = 3;
 const pathOf = (name: string): string => fileURLToPath(new URL(name, import.meta.url));
-let bundle: Promise<string> | undefined;
+let bundle: Promise<{ code: string }> | undefined;
 
 async function startBareWorker(...args: string[]) {
-  const child = spawn(process.execPath, ['--import', 'tsx', pathOf('bare-worker.ts'), ...args], {
+  const child = spawn(process.execPath, [pathOf('bare-worker.js'), ...args], {
     stdio: ['ignore', 'pipe', 'inherit'],
   });
   const kill = () => child.kill('SIGKILL');
@@ -32,7 +32,8 @@ async function startBareWorker(...args: string[]) {
 async function startOnTemporal(gatewayUrl: string, settings: 'defaults' | 'tuned') {
   const folder = scratchFolder('bench');
   const bundlePath = join(folder, 'bundle.js');
-  writeFileSync(bundlePath, await (bundle ??= bundleWorkflows(pathOf('bare-workflows.ts'), false)));
+  bundle ??= bundleWorkflowCode({ workflowsPath: pathOf('bare-workflows.ts'), logger: new DefaultLogger('ERROR') });
+  writeFileSync(bundlePath, (await bundle).code);
   const temporal = await startTestTemporal({ dataFile: join(folder, 'temporal.sqlite') });
   const worker = await startBareWorker(settings, temporal.address, gatewayUrl, bundlePath);
   return {

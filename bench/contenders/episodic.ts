@@ -40,8 +40,13 @@ export async function startEpisodic(gatewayUrl: string, setup: EpisodicSetup = {
   );
   const env = { TEMPORAL_ADDRESS: temporal.address, EPISODIC_DATABASE_URL: databaseUrl, EPISODIC_API_KEY: apiKey };
   const startWorkers = () =>
-    Promise.all(Array.from({ length: setup.workers ?? 1 }, () => startCliWorker(['--config', config], { env })));
-  const [api, firstWorkers] = await Promise.all([startCliServe(['--config', config], { env }), startWorkers()]);
+    Promise.all(
+      Array.from({ length: setup.workers ?? 1 }, () => startCliWorker(['--config', config], { env, built: true })),
+    );
+  const [api, firstWorkers] = await Promise.all([
+    startCliServe(['--config', config], { env, built: true }),
+    startWorkers(),
+  ]);
   let workers = firstWorkers;
   const client = new EpisodicClient({ url: api.url, apiKey });
   const ledger = setup.aged ? await Ledger.open(databaseUrl) : undefined;

@@ -24,6 +24,8 @@ export interface CliOptions {
   cwd?: string;
   /** Standard input. Anything but text or bytes is sent as JSON. */
   input?: unknown;
+  /** Runs what `npm run build` made, not the source. Default false. */
+  built?: boolean;
 }
 
 export interface CliResult {
@@ -41,8 +43,9 @@ export function cliEnvironment(env: CliOptions['env'] = {}) {
 }
 
 /** Starts the command as a child process. The caller waits for `ended`, or calls `stop`. */
-export function spawnCli(args: string[], { env, cwd = scratchFolder('cwd'), input }: CliOptions = {}) {
-  const child = spawn(process.execPath, [...CLI_FROM_SOURCE, ...args], { cwd, env: cliEnvironment(env) });
+export function spawnCli(args: string[], { env, cwd = scratchFolder('cwd'), input, built }: CliOptions = {}) {
+  const program = built ? [join(REPOSITORY, 'dist', 'cli', 'main.js')] : CLI_FROM_SOURCE;
+  const child = spawn(process.execPath, [...program, ...args], { cwd, env: cliEnvironment(env) });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'] as const) {
     child[name].setEncoding('utf8').on('data', (text: string) => (output[name] += text));
