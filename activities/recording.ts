@@ -50,12 +50,14 @@ export async function recordCall<Value>(
 }
 
 async function patiently<Value>(commit: () => Promise<Value>): Promise<Value> {
-  for (const deadline = Date.now() + PATIENCE_MS; ; await sleep(SECOND_MS)) {
+  const deadline = Date.now() + PATIENCE_MS;
+  for (;;) {
     try {
       return await commit();
     } catch (error) {
       const isHopeless = error instanceof MachineFailedError || error instanceof NoSuchScheduleError;
       if (isHopeless || Date.now() > deadline) throw error;
     }
+    await sleep(SECOND_MS);
   }
 }

@@ -233,10 +233,10 @@ export class ScheduleTransaction {
         .insertInto('episodes')
         .values(rows.slice(start, start + ROWS_PER_INSERT))
         .onConflict((conflict) =>
-          conflict.columns(['schedule_id', 'episode']).doUpdateSet(({ ref }) => ({
-            status: ref('excluded.status'),
-            amount_minor: ref('excluded.amount_minor'),
-            record: ref('excluded.record'),
+          conflict.columns(['schedule_id', 'episode']).doUpdateSet((row) => ({
+            status: row.ref('excluded.status'),
+            amount_minor: row.ref('excluded.amount_minor'),
+            record: row.ref('excluded.record'),
           })),
         )
         .execute();

@@ -45,7 +45,8 @@ export async function sqliteDialect(path: string): Promise<Dialect> {
 
 /** SQLite does not wait for the lock that this switch needs, so processes that start together must. */
 async function useWriteAheadLog(file: Sqlite.Database): Promise<void> {
-  for (const deadline = Date.now() + BUSY_TIMEOUT_MS; ; await sleep(20)) {
+  const deadline = Date.now() + BUSY_TIMEOUT_MS;
+  for (;;) {
     try {
       file.pragma('journal_mode = WAL');
       return;
@@ -53,6 +54,7 @@ async function useWriteAheadLog(file: Sqlite.Database): Promise<void> {
       const isBusy = error instanceof Sqlite.SqliteError && error.code.startsWith('SQLITE_BUSY');
       if (!isBusy || Date.now() > deadline) throw error;
     }
+    await sleep(20);
   }
 }
 

@@ -103,7 +103,7 @@ export function withLastIndex(terms: Terms, position: Position): Position {
     if (positions.push(then) > MAX_COUNTED_EPISODES + 1) {
       throw InvalidInputError.at(
         'schedule.terminator.episodeLimit',
-        `${episodeLimit} is too many. With totalAmount, finalAmount or finalDate it is at most ${MAX_COUNTED_EPISODES}.`,
+        `is too high. With totalAmount, finalAmount or finalDate it is at most ${MAX_COUNTED_EPISODES}.`,
       );
     }
   }

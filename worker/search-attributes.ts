@@ -28,6 +28,7 @@ export async function ensureSearchAttributes(client: Client, connection: NativeC
     try {
       await connection.operatorService.addSearchAttributes({
         namespace,
+        // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- the SDK does not export the enum
         searchAttributes: { [name]: VALUE_TYPES[type] },
       });
     } catch (error) {

@@ -175,12 +175,14 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
 
   /** Gives the gateway a little while to answer. If it takes longer, the reply shows the call as still under way. */
   private async awaitOutcome(id: string, episode: number): Promise<StoredSchedule> {
-    for (const deadline = Date.now() + this.outcomeWaitMs; ; await sleep(OUTCOME_POLL_MS)) {
+    const deadline = Date.now() + this.outcomeWaitMs;
+    for (;;) {
       const stored = await this.stored(id);
       const isUnderWay = stored.state.operations.some(
         (operation) => operation.episode === episode && (operation.status === 'QUEUED' || operation.status === 'SENT'),
       );
       if (!isUnderWay || Date.now() >= deadline) return stored;
+      await sleep(OUTCOME_POLL_MS);
     }
   }
 }

@@ -117,7 +117,8 @@ export function createSchedule(id: string, given: Terms, now: Instant): Created 
     queueAttempt(draft, episode, 'INITIAL');
   }
   const which = skipped === 1 ? 'Episode 1 is' : `Episodes 1 to ${skipped} are`;
-  const warnings = skipped === 0 ? [] : [`${which} dated ${lastSkipped} or earlier, so skipped and never charged.`];
+  const warnings =
+    lastSkipped === undefined ? [] : [`${which} dated ${lastSkipped} or earlier, so skipped and never charged.`];
   return { ...draft.result, warnings: [...warnings, ...pairingWarnings(given)] };
 }
 

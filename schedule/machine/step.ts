@@ -63,7 +63,8 @@ function applyEvent(draft: Draft, event: MachineEvent): void {
       if (episode.status === 'PAID') draft.setEpisodeStatus(episode, 'PAID', event.reversed ? undefined : 'CHARGEBACK');
       const data = { id: event.id, ...draft.money(event.amountMinor ?? episode.amountMinor) };
       draft.emit(event.reversed ? 'payment.chargeback_reversed' : 'payment.charged_back', data, episode.index);
-      return event.reversed ? undefined : suspendFromOutside(draft, 'CHARGEBACK');
+      if (!event.reversed) suspendFromOutside(draft, 'CHARGEBACK');
+      return;
     }
     case 'workflow-stopped':
       return suspendFromOutside(draft, 'WORKFLOW_STOPPED');

@@ -77,8 +77,8 @@ describe.each(ENGINES)('on %s', (engine) => {
     await service.command(paid.id, 'cancel', {});
     await expect(eraseCustomer(service, 'privateref')).rejects.toMatchObject(refused(new RegExp(failed.id)));
     await service.command(failed.id, 'resolve', { episode: 1, outcome: 'SOFT_DECLINE' });
-    const details =
-      'card creation description holder key label mail name note redirect ref return signal street token value';
+    // The idempotency keys are absent from the start, because only their hashes are stored.
+    const details = 'card description holder label mail name note redirect ref return signal street token value';
     expect(privateWords(await wholeLedger(ledger))).toEqual(details.split(' ').map((word) => `private${word}`));
     if (engine === 'sqlite') expect(fileText(system.databaseUrl)).toContain('privatemail');
     const books = await service.episodes(paid.id);

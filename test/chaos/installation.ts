@@ -53,7 +53,7 @@ export async function startInstallation(gateways: HostileGateway[], workerCount:
   function startWorker(number: number) {
     const config = join(folder, `worker-${number}.json`);
     writeFileSync(config, JSON.stringify({ gateways: entriesFor(number) }));
-    const preload = withoutClaim ? ['--import', new URL('without-claim.ts', import.meta.url).href] : [];
+    const preload = withoutClaim ? ['--import', new URL('without-claim.js', import.meta.url).href] : [];
     const child = spawn(
       process.execPath,
       [...CLI_FROM_SOURCE.toSpliced(2, 0, ...preload), 'worker', '--config', config],

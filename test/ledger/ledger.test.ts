@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
 import { join } from 'node:path';
+import { setImmediate as turn } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { sql } from 'kysely';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -138,6 +139,7 @@ describe.each(['sqlite', 'postgres'])('on %s', (engine) => {
     );
     const seen = [];
     for (let isLast = false; !isLast;) {
+      await turn();
       isLast = !isWriting;
       seen.push(...(await listEvents(ledger, { after: seen.at(-1)?.id, limit: 999 })));
     }
