@@ -58,15 +58,22 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exi
 
 const bursts: Record<string, BurstResult[]> = {};
 const reads: Record<string, ReadTimes> = {};
+const failures: string[] = [];
 const turns = [...Array.from({ length: rounds }, () => Object.entries(COMPARED)).flat(), ...Object.entries(VARIED)];
 for (const [name, plan] of turns.filter(([name]) => chosen.includes(name))) {
-  const result = await runBurst(plan).catch((error) => {
-    if (!(error instanceof OverrunError)) throw error;
-    console.error(`${name}: ${error.message} Trying again with twice the time.`);
-    return runBurst({ ...plan, leadFactor: 2 });
-  });
-  (bursts[name] ??= []).push(result);
-  console.error(`${name}: ${result.chargesPerSecond.toFixed(1)} charges a second`);
+  try {
+    const result = await runBurst(plan).catch((error) => {
+      if (!(error instanceof OverrunError)) throw error;
+      console.error(`${name}: ${error.message} Trying again with twice the time.`);
+      return runBurst({ ...plan, leadFactor: 2 });
+    });
+    (bursts[name] ??= []).push(result);
+    console.error(`${name}: ${result.chargesPerSecond.toFixed(1)} charges a second`);
+  } catch (error) {
+    // One failed round must not cost the figures of all the others.
+    failures.push(`${name}: ${error.message}`);
+    console.error(failures.at(-1));
+  }
 }
 for (const [name, engine] of Object.entries(READS).filter(([name]) => chosen.includes(name))) {
   console.error(`${name}: filling the ledger`);
@@ -74,6 +81,7 @@ for (const [name, engine] of Object.entries(READS).filter(([name]) => chosen.inc
 }
 
 const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}`;
-if (values.json) console.log(JSON.stringify({ machine, bursts, reads }, null, 2));
+if (values.json) console.log(JSON.stringify({ machine, bursts, reads, failures }, null, 2));
 else printReport(machine, bursts, reads);
-process.exit(0);
+for (const failure of failures) console.error(`Failed: ${failure}`);
+process.exit(failures.length === 0 ? 0 : 1);
