@@ -82,6 +82,7 @@ export class ChargeRun {
   private async begin(transaction: ScheduleTransaction): Promise<Next> {
     const { cause, lane } = this;
     if (await suspendIfLedgerBehind(transaction, this.known, cause.now)) return { step: 'done' };
+    transaction.markTold(this.known.version);
     await transaction.apply({ type: 'tick' }, cause);
     const due = dueOperation(transaction.state, cause.now);
     if (due === undefined) return { step: 'done' };

@@ -21,7 +21,12 @@ export type CommandMessage = Omit<Message, 'answer'>;
 export type CommandResult = { accepted: CommandAccepted } | { refusal: CommandRefusal };
 
 const label = z.string().regex(/^[^\p{Cc}\p{Cs}]{1,300}$/u);
-const optionsSchema = z.object({ key: label.optional(), actor: label.optional(), expiresAt: z.number().optional() });
+const optionsSchema = z.object({
+  key: label.optional(),
+  actor: label.optional(),
+  sentAt: z.number().optional(),
+  expiresAt: z.number().optional(),
+});
 
 class KeyReusedError extends Error {}
 
@@ -42,14 +47,15 @@ export async function obeyCommand(
 ): Promise<CommandResult> {
   const { via, name, input, defaultKey } = message;
   const options = optionsSchema.safeParse(message.options ?? {});
-  const { key = defaultKey, actor = via, expiresAt = Infinity } = options.data ?? {};
+  const { key = defaultKey, actor = via, sentAt = 0, expiresAt = Infinity } = options.data ?? {};
   const cause = { actor, now, note: commandReason(input) };
   try {
     const type = (via === 'signal' ? SIGNAL_COMMANDS : COMMAND_TYPES).find((known) => known === name);
     if (type === undefined) {
       throw InvalidInputError.at('', `${quote(name)} is not a signal; use ${SIGNAL_COMMANDS.join(', ')}`);
     }
-    if (!options.success) throw InvalidInputError.at('', 'the second argument must be { key?, actor?, expiresAt? }');
+    if (!options.success)
+      throw InvalidInputError.at('', 'the second argument must be { key?, actor?, sentAt?, expiresAt? }');
     const command = parseCommand(type, input, transaction.state.terms);
 
     const fingerprint = fingerprintOf(canonicalJson([type, input ?? {}]));
@@ -64,7 +70,12 @@ export async function obeyCommand(
         'The ledger was restored from a backup, so the schedule is suspended. Review it first.',
       );
     }
-    const accepted = await apply(context, transaction, command, cause);
+    const delivery = { receiptKey: `refused/${fingerprintOf(key + fingerprint)}`, sentAt, now };
+    const accepted = await unlessRefusedBefore(transaction, delivery, () =>
+      apply(context, transaction, command, cause),
+    );
+    // An update is not in history until its workflow task completes, and that task can be lost after this commits.
+    if (via === 'update') transaction.markUntold();
     await transaction.keepReceipt(receiptKey, { fingerprint, result: accepted }, now);
     return { accepted };
   } catch (error) {
@@ -73,6 +84,26 @@ export async function obeyCommand(
       context.logger?.error({ err: error, scheduleId: transaction.state.id }, 'command failed');
     if (via === 'signal') await recordIgnoredSignal(transaction, message, refusal, cause);
     return { refusal };
+  }
+}
+
+/**
+ * A command can be delivered again after it was refused: by a workflow task that is repeated, or by a worker that was
+ * frozen. It must not be obeyed then, just because the schedule has moved on. Only one sent later is judged afresh.
+ */
+async function unlessRefusedBefore<Value>(
+  transaction: ScheduleTransaction,
+  { receiptKey, sentAt, now }: { receiptKey: string; sentAt: Instant; now: Instant },
+  obey: () => Promise<Value>,
+): Promise<Value> {
+  const earlier = (await transaction.receipt(receiptKey))?.result as { message: string; sentAt: Instant } | undefined;
+  if (earlier !== undefined && sentAt <= earlier.sentAt) throw new CommandRefusedError(earlier.message);
+  try {
+    return await obey();
+  } catch (error) {
+    if (!(error instanceof CommandRefusedError)) throw error;
+    await transaction.keepReceipt(receiptKey, { fingerprint: '', result: { message: error.message, sentAt } }, now);
+    throw error;
   }
 }
 

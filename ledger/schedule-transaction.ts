@@ -47,6 +47,7 @@ export class ScheduleTransaction {
   state: ScheduleState;
   private leastVersion = 0;
   private untold = false;
+  private wasTold = false;
   private readonly episodes = new Map<number, Episode>();
   private readonly operations = new Map<string, StoredOperation>();
   /** The JSON of operations as they were read, to tell which have changed. */
@@ -148,16 +149,24 @@ export class ScheduleTransaction {
     return row && { fingerprint: row.fingerprint, result: JSON.parse(row.result) as object };
   }
 
+  /** Replaces any receipt that has the key. */
   async keepReceipt(key: string, { fingerprint, result }: Receipt, now: Instant): Promise<void> {
+    const kept = { fingerprint, result: JSON.stringify(result), created_at: now };
     await this.db
       .insertInto('receipts')
-      .values({ schedule_id: this.state.id, key, fingerprint, result: JSON.stringify(result), created_at: now })
+      .values({ schedule_id: this.state.id, key, ...kept })
+      .onConflict((conflict) => conflict.columns(['schedule_id', 'key']).doUpdateSet(kept))
       .execute();
   }
 
   /** For changes made outside the workflow: a sweep will wake it, unless the caller does so first. */
   markUntold(): void {
     this.untold = true;
+  }
+
+  /** For a caller with proof that the workflow has this version in its history. Saved with any other change. */
+  markTold(version: number): void {
+    this.wasTold = version === this.stored.version;
   }
 
   /** Puts a restored schedule ahead of its workflow again. */
@@ -178,7 +187,7 @@ export class ScheduleTransaction {
       ...stored,
       state,
       version: changed ? Math.max(stored.version + 1, this.leastVersion) : stored.version,
-      untold: stored.untold || (this.untold && changed),
+      untold: (stored.untold && !this.wasTold) || (this.untold && changed),
       lastSequence: stored.lastSequence + this.events.length,
       updatedAt: this.events.at(-1)?.now ?? stored.updatedAt,
     };

@@ -79,6 +79,8 @@ export interface CommandOptions {
   key?: string;
   /** Who is asking, for the event log. */
   actor?: string;
+  /** A refused command is judged afresh under the same key only if this is later than it was then. */
+  sentAt?: Instant;
   /** The command is refused after this time, when its caller will have stopped waiting. */
   expiresAt?: Instant;
 }

@@ -36,7 +36,12 @@ interface Outgoing {
 export async function sendCommand(backend: Backend, command: Outgoing): Promise<CommandAccepted> {
   const sentAt = Date.now();
   const abandon = new AbortController();
-  const update = backend.temporal.client.withAbortSignal(abandon.signal, () => sendUpdate(backend.temporal, command));
+  const update = backend.temporal.client.withAbortSignal(abandon.signal, async () => {
+    const reply = await sendUpdate(backend.temporal, command);
+    // This only saves the sweep a signal, so its failure must not hide the answer.
+    await backend.ledger.markTold(command.id, reply.version).catch(() => undefined);
+    return reply;
+  });
   if (command.type !== 'cancel') return update;
 
   // On billing day an update waits behind every schedule that fell due before it, its own charge included. So while
@@ -75,10 +80,9 @@ async function sendUpdate(temporal: TemporalTarget, { id, type, input, options }
 async function obeyInLedger(backend: Backend, command: Outgoing): Promise<CommandAccepted> {
   const { id, type, input, options } = command;
   const message = { via: 'update', name: type, input, options, defaultKey: '' } as const;
-  const { value: result } = await backend.ledger.change(id, (transaction) => {
-    transaction.markUntold();
-    return obeyCommand(backend, transaction, message, { now: Date.now(), ledgerWasBehind: false });
-  });
+  const { value: result } = await backend.ledger.change(id, (transaction) =>
+    obeyCommand(backend, transaction, message, { now: Date.now(), ledgerWasBehind: false }),
+  );
   if ('refusal' in result) throw refused(result.refusal);
   return result.accepted;
 }

@@ -101,6 +101,7 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
       const commandOptions: CommandOptions = {
         key: checkedKey(options) ?? randomUUID(),
         actor: options.actor ?? 'library',
+        sentAt: Date.now(),
         // Stopping late is better than not at all. Anything else could surprise a caller who has given up on it.
         expiresAt:
           type === 'pause' || type === 'cancel' ? undefined : Date.now() + this.temporalTimeoutMs + EXPIRY_GRACE_MS,

@@ -27,6 +27,8 @@ test.concurrent(
       sendsAfterCancel: [],
       ledgerMismatches: [],
       workerCrashes: [],
+      replayFaults: [],
+      stuckWorkflows: [],
     });
     expect(report.gatewayEntries).toBeGreaterThan(100);
   },

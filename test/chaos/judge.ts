@@ -30,7 +30,7 @@ export async function judge(ledger: Ledger, books: SandboxEntry[], diaries: Diar
   );
   const booksOf = groupBy(books, ({ scheduleId }) => scheduleId);
 
-  for (const { id, cancelled, skipped } of diaries) {
+  for (const { id, cancelled, skipped, refundRefused } of diaries) {
     const [operations, entries] = [operationsOf(id), booksOf(id)];
     const unknown = operations.filter(({ operation }) => operation.status === 'UNKNOWN');
 
@@ -72,6 +72,9 @@ export async function judge(ledger: Ledger, books: SandboxEntry[], diaries: Diar
         findings.ledgerMismatches.push(`${id} ${reference}: ledger [${inLedger}], gateway [${atGateway}]`);
       }
     }
+
+    if (refundRefused && operations.some(({ operation }) => operation.type === 'REFUND'))
+      findings.ledgerMismatches.push(`${id} has a refund that its caller was refused`);
 
     if (cancelled === undefined) continue;
     const { acknowledgedAt, inFlight } = cancelled;

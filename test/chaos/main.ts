@@ -28,14 +28,17 @@ const report = await runChaos({
   withoutClaim: values['without-claim'],
   onProgress: (line) => console.error(line),
 });
-const { doubleCharges, unaccountedEpisodes, sendsAfterCancel, ledgerMismatches, workerCrashes } = report;
-const failures = Object.entries({
-  doubleCharges,
-  unaccountedEpisodes,
-  sendsAfterCancel,
-  ledgerMismatches,
-  workerCrashes,
-});
+const failures = (
+  [
+    'doubleCharges',
+    'unaccountedEpisodes',
+    'sendsAfterCancel',
+    'ledgerMismatches',
+    'workerCrashes',
+    'replayFaults',
+    'stuckWorkflows',
+  ] as const
+).map((name) => [name, report[name]] as const);
 
 if (values.json) console.log(JSON.stringify(report, null, 2));
 else {

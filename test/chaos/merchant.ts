@@ -33,6 +33,8 @@ export interface Diary {
   id: string;
   cancelled?: { acknowledgedAt: number; inFlight: string[] };
   skipped?: number;
+  /** Every caller that asked for a refund was refused. */
+  refundRefused?: boolean;
 }
 
 /** Creates schedules and sends commands through every outage, repeating each with its key until it gets an answer. */
@@ -65,7 +67,8 @@ export function merchant({ service, ledger }: Installation, choices: Choices, co
     } else if (errand === 'skip') {
       if (await obey(id, 'skip', { episode: EPISODES_EACH })) diary.skipped = EPISODES_EACH;
     } else {
-      await Promise.all(['a', 'b'].map((caller) => obey(id, errand, { episode: 1 }, caller)));
+      const results = await Promise.all(['a', 'b'].map((caller) => obey(id, errand, { episode: 1 }, caller)));
+      diary.refundRefused = errand === 'refund' && !results.some(Boolean);
     }
   }
 

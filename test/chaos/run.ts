@@ -7,6 +7,7 @@ import { startInstallation } from './installation.js';
 import { type Findings, judge, readOperations } from './judge.js';
 import { EPISODES_EACH, merchant } from './merchant.js';
 import { seededChoices } from './random.js';
+import { describeStuck, replayFaults } from './workflows.js';
 
 export const DISASTERS = [
   'kill after claim',
@@ -34,6 +35,8 @@ export interface ChaosReport extends Findings {
   /** Attempts and refunds that the run left for a person, who then resolved them from the gateway's books. */
   leftUnknown: Record<string, number>;
   workerCrashes: string[];
+  replayFaults: string[];
+  stuckWorkflows: string[];
   injected: Record<string, number>;
 }
 
@@ -103,26 +106,31 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
     });
   }
 
+  const stuckWorkflows: string[] = [];
+
+  async function busySchedules(): Promise<string[]> {
+    const due = ledger.db
+      .selectFrom('schedules')
+      .select('id')
+      .where((row) => row.or([row('wake_at', '<=', Date.now()), row('untold', '=', 1)]));
+    const underWay = ledger.db
+      .selectFrom('operations')
+      .select('schedule_id as id')
+      .where('status', 'in', ['QUEUED', 'SENT', 'PENDING']);
+    return (await due.union(underWay).execute()).map(({ id }) => id);
+  }
+
   /** Judges once nothing is due or under way. Work that never drains shows up among the findings. */
   async function judgeWhenQuiet() {
-    const busy = async () => {
-      const operations = await readOperations(ledger);
-      const due = ledger.db
-        .selectFrom('schedules')
-        .select('id')
-        .where((row) => row.or([row('wake_at', '<=', Date.now()), row('untold', '=', 1)]));
-      return (
-        gateways.some(({ control }) => control.background.size > 0) ||
-        operations.some(({ operation }) => ['QUEUED', 'SENT', 'PENDING'].includes(operation.status)) ||
-        (await due.execute()).length > 0
-      );
-    };
+    const busy = async () =>
+      gateways.some(({ control }) => control.background.size > 0) || (await busySchedules()).length > 0;
     const versions = ledger.db.selectFrom('schedules').select(({ fn }) => fn.sum('version').as('sum'));
     const changeCount = async () => Number((await versions.executeTakeFirst()).sum) + books().length;
     for (const deadline = Date.now() + PATIENCE.timeoutMs; ; await sleep(500)) {
       const isOverdue = Date.now() > deadline;
       const before = await changeCount();
       if (!isOverdue && (await busy())) continue;
+      if (isOverdue) for (const id of await busySchedules()) stuckWorkflows.push(await describeStuck(client, id));
       const findings = await judge(ledger, books(), diaries);
       // A periodic check may have resent something meanwhile, and the two records would then be from different moments.
       if (isOverdue || (await changeCount()) === before) return findings;
@@ -183,6 +191,8 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
       sendsAfterCancel: both('sendsAfterCancel'),
       ledgerMismatches: both('ledgerMismatches'),
       workerCrashes: Array(crashes.count).fill(crashes.lastWords),
+      replayFaults: await replayFaults(client),
+      stuckWorkflows,
       leftUnknown,
       injected,
     };

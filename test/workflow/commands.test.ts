@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { createActivities } from '../../activities/index.js';
 import { ScheduleService } from '../../client/service/schedule-service.js';
 import { utcDateOf } from '../../schedule/civil-date.js';
 import { eventually } from '../support/eventually.js';
@@ -174,6 +175,49 @@ test('a command that outlived its caller is not obeyed', async () => {
     .executeUpdate('refund', { args: [{ episode: 1 }, { expiresAt: 1 }] });
   await expect(late).rejects.toMatchObject({ cause: { type: 'CommandRefused' } });
   expect(books()).toHaveLength(1);
+});
+
+describe('when a workflow task is lost or repeated', () => {
+  /** Runs the local activity as such a task does: the ledger commits, and history never hears of it. */
+  async function deliver(id: string, via, name: string, input: object, options?: object) {
+    const { version, state } = await system.ledger.find(id);
+    const known = { id, version, status: state.status, newestBegun: state.newestBegun, now: Date.now() };
+    const message = { via, name, input, options, defaultKey: `${via}/${name}` };
+    return (await createActivities({ ...system, searchAttributes: true }).obey(known, message)).result;
+  }
+
+  test('an update that only the ledger heard is still carried out', async () => {
+    const { id, books } = await schedule('PAID');
+    expect(await deliver(id, 'update', 'refund', { episode: 1 })).toHaveProperty('accepted');
+    await eventually(() => expect(books()).toEqual(['CHARGE 25.00 PAID', 'REFUND 25.00 PAID']));
+  });
+
+  test('an answered update leaves the sweep nothing to do', async () => {
+    const { id, obey } = await schedule('PAID');
+    for (const [type, input] of [['pause'], ['refund', { episode: 1 }]]) {
+      await obey(type, input);
+      expect(await system.ledger.find(id)).toMatchObject({ untold: false });
+    }
+  });
+
+  test('a refused command stays refused when an earlier copy arrives late, and can be sent afresh', async () => {
+    const { id, obey, books, untilAttempt } = await schedule('PROCESSING', 'tok_pending');
+    await untilAttempt({ outcome: 'PENDING' });
+    const earlier = { key: 'ticket', sentAt: Date.now() };
+    await expect(obey('refund', { episode: 1 }, 'ticket')).rejects.toMatchObject(REFUSED);
+    await system.sandbox.settle(system.books(id)[0].reference, 'PAID');
+    await system.untilEpisode(id, 1, 'PAID');
+    expect(await deliver(id, 'update', 'refund', { episode: 1 }, earlier)).toHaveProperty('refusal');
+    await obey('refund', { episode: 1 }, 'ticket');
+    expect(books()).toEqual(['CHARGE 25.00 PAID', 'REFUND 25.00 PAID']);
+  });
+
+  test('an ignored signal is ignored again, though the signal after it has changed the schedule', async () => {
+    const { id, obey } = await schedule('PAID');
+    await obey('pause');
+    for (const name of ['pause', 'continue', 'pause', 'continue']) await deliver(id, 'signal', name, {});
+    expect(await system.service.get(id)).toMatchObject({ status: 'ACTIVE' });
+  });
 });
 
 test.each([
