@@ -2,12 +2,15 @@ import { z } from 'zod';
 
 const LOOPBACK_HOST = /^(localhost|127(\.\d{1,3}){3}|\[::1\])$/;
 
+/** Whether secrets can be sent there: HTTPS, or HTTP on loopback. */
+export function isPrivateTransport({ protocol, hostname }: URL): boolean {
+  return protocol === 'https:' || (protocol === 'http:' && LOOPBACK_HOST.test(hostname));
+}
+
 function baseUrlFault(text: string): string | undefined {
   if (!URL.canParse(text)) return 'is not an address. Write it like https://gateway.example.com';
   const url = new URL(text);
-  if (url.protocol !== 'https:' && !(url.protocol === 'http:' && LOOPBACK_HOST.test(url.hostname))) {
-    return 'must start with https:// (http:// is allowed on loopback only)';
-  }
+  if (!isPrivateTransport(url)) return 'must start with https:// (http:// is allowed on loopback only)';
   if (url.username !== '' || url.password !== '' || /[?#]/.test(text)) {
     return 'must hold no user name, password, query or fragment';
   }

@@ -5,8 +5,9 @@ import { InvalidInputError } from '../schedule/invalid-input.js';
 import type { StepResult } from '../schedule/machine/state.js';
 import { GroupCommit } from './group-commit.js';
 import { migrate } from './migrations/index.js';
-import { scheduleFromRow, type StoredSchedule } from './records.js';
+import type { StoredSchedule } from './records.js';
 import { scheduleColumns, stateJson } from './rows.js';
+import { findSchedules } from './schedule-batches.js';
 import { type Cause, ScheduleTransaction } from './schedule-transaction.js';
 import type { Database, Engine, Tables } from './tables.js';
 
@@ -61,7 +62,7 @@ export class Ledger {
   }
 
   async find(id: string): Promise<StoredSchedule | undefined> {
-    return this.read(this.db, id, false);
+    return (await findSchedules(this.db, [id]))[0];
   }
 
   /** @throws NoSuchScheduleError */
@@ -127,19 +128,9 @@ export class Ledger {
 
   private async lock(db: Database, id: string): Promise<StoredSchedule> {
     // On SQLite the transaction already holds the whole file.
-    const stored = await this.read(db, id, this.engine === 'postgres');
+    const [stored] = await findSchedules(db, [id], this.engine === 'postgres');
     if (stored === undefined) throw new NoSuchScheduleError(id);
     return stored;
-  }
-
-  private async read(db: Database, id: string, lockRows: boolean): Promise<StoredSchedule | undefined> {
-    const query = db
-      .selectFrom('schedules')
-      .innerJoin('schedule_documents', 'schedule_id', 'id')
-      .selectAll()
-      .where('id', '=', id);
-    const row = await (lockRows ? query.forUpdate() : query).executeTakeFirst();
-    return row && scheduleFromRow(row);
   }
 }
 

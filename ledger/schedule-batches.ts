@@ -24,7 +24,7 @@ export async function changeTogether<Value>(
   ids: string[],
   work: (transactions: ScheduleTransaction[], db: Database) => Promise<Value>,
 ): Promise<Value> {
-  return ledger.db.transaction().execute(async (db) => {
+  return ledger.transaction(async (db) => {
     const schedules = await findSchedules(db, ids, ledger.engine === 'postgres');
     const transactions = schedules.map((stored) => new ScheduleTransaction(db, ledger, stored));
     const value = await work(transactions, db);

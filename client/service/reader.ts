@@ -1,3 +1,4 @@
+import { eventNumberOf, eventView } from '../../ledger/event-view.js';
 import { type Ledger, NoSuchScheduleError } from '../../ledger/ledger.js';
 import { listEpisodes, listEvents, listOperations, listSchedules } from '../../ledger/queries.js';
 import type { StoredSchedule } from '../../ledger/records.js';
@@ -16,7 +17,7 @@ import {
 } from '../operations.js';
 import type { Episode, Page, Schedule, ScheduleEvent } from '../resources.js';
 import { reporting } from './failures.js';
-import { episodeView, eventNumberOf, eventView, scheduleView } from './views.js';
+import { episodeView, scheduleView } from './views.js';
 
 /** The reads. They come from the ledger alone, so they work while Temporal is down. */
 export class ScheduleReader {

@@ -1,4 +1,4 @@
-import type { StoredEvent, StoredOperation, StoredSchedule } from '../../ledger/records.js';
+import type { StoredOperation, StoredSchedule } from '../../ledger/records.js';
 import { formatInstant, type Instant } from '../../schedule/civil-date.js';
 import { describeTerms } from '../../schedule/describe.js';
 import { definitionToJson } from '../../schedule/input/request-json.js';
@@ -7,7 +7,7 @@ import type { Episode as EpisodeRecord, OperationStatus } from '../../schedule/m
 import { formatAmount } from '../../schedule/money.js';
 import type { OperationType } from '../../schedule/vocabulary.js';
 import { workflowIdOf } from '../../workflows/contract.js';
-import type { Attempt, Episode, FollowUp, Schedule, ScheduleEvent } from '../resources.js';
+import type { Attempt, Episode, FollowUp, Schedule } from '../resources.js';
 
 const ATTEMPT_OUTCOMES: Record<OperationStatus, Attempt['outcome']> = {
   QUEUED: null,
@@ -34,8 +34,6 @@ const FOLLOW_UP_STATUSES: Record<OperationStatus, FollowUp['status']> = {
   NOT_SENT: 'NOT_SENT',
   VOIDED: 'NOT_SENT',
 };
-
-const EVENT_ID_PREFIX = 'evt_';
 
 function instantOrNull(instant: Instant | undefined): string | null {
   return instant === undefined ? null : formatInstant(instant);
@@ -129,23 +127,4 @@ export function episodeView(episode: EpisodeRecord, currency: string, operations
     voids: ofType('VOID').map(followUpView),
     refunds: ofType('REFUND').map(followUpView),
   };
-}
-
-export function eventView({ id, type, scheduleId, sequence, episode, at, actor, data }: StoredEvent): ScheduleEvent {
-  return {
-    id: EVENT_ID_PREFIX + String(id),
-    type,
-    scheduleId,
-    sequence,
-    episode: episode ?? null,
-    at: formatInstant(at),
-    actor,
-    data,
-  };
-}
-
-/** The ledger's number for an event, or undefined if the text is no event id. */
-export function eventNumberOf(id: string): number | undefined {
-  const digits = id.startsWith(EVENT_ID_PREFIX) ? id.slice(EVENT_ID_PREFIX.length) : '';
-  return /^\d{1,15}$/.test(digits) ? Number(digits) : undefined;
 }

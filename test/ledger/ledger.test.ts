@@ -120,8 +120,8 @@ describe.each(['sqlite', 'postgres'])('on %s', (engine) => {
       ids.map((id, n) =>
         ledger.change(id, async (tx) => {
           await tx.keepReceipt('key', { fingerprint: '', result: {} }, 0);
-          // A second receipt under one key breaks a constraint.
-          if (n % 3 === 0) await tx.keepReceipt('key', { fingerprint: '', result: {} }, 0);
+          // This row breaks a constraint.
+          if (n % 3 === 0) await tx.db.insertInto('receipts').values({ schedule_id: id, key: null }).execute();
         }),
       ),
     );

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import { numberSetting } from '../../gateways/settings.js';
+import { isPrivateTransport, numberSetting } from '../../gateways/settings.js';
 import { nearest } from '../../schedule/input/nearest.js';
 import { quote } from '../../schedule/input/quote.js';
 import { EVENT_TYPES, type EventType } from '../../schedule/vocabulary.js';
@@ -10,12 +10,9 @@ import { EVENT_TYPES, type EventType } from '../../schedule/vocabulary.js';
 export const SECRET_PREFIX = 'whsec_';
 const MIN_SECRET_BYTES = 24;
 const MAX_NOTICE_HOURS = 366 * 24;
-const LOOPBACK_HOST = /^(localhost|127(\.\d{1,3}){3}|\[::1\])$/;
 
 function isSafeUrl(text: string): boolean {
-  if (!URL.canParse(text)) return false;
-  const { protocol, hostname } = new URL(text);
-  return protocol === 'https:' || (protocol === 'http:' && LOOPBACK_HOST.test(hostname));
+  return URL.canParse(text) && isPrivateTransport(new URL(text));
 }
 
 function isSecret(text: string): boolean {

@@ -1,6 +1,7 @@
 import { createHmac } from 'node:crypto';
+import { eventView } from '../../ledger/event-view.js';
 import type { StoredEvent, StoredSchedule } from '../../ledger/records.js';
-import { formatInstant, SECOND_MS } from '../../schedule/civil-date.js';
+import { SECOND_MS } from '../../schedule/civil-date.js';
 import type { Channel } from './channel.js';
 import { coversEvent, endpointName, SECRET_PREFIX, type WebhookEndpoint } from './settings.js';
 
@@ -28,17 +29,9 @@ export function standardChannel(endpoint: WebhookEndpoint): Channel {
   };
 }
 
-/** `data` must keep every field that `/v1/events` shows. */
-function bodyOf(
-  { id, type, scheduleId, sequence, episode, at, actor, data }: StoredEvent,
-  { state }: StoredSchedule,
-): string {
-  const timestamp = formatInstant(at);
-  const event = { id: `evt_${id}`, type, scheduleId, sequence, episode: episode ?? null, at: timestamp, actor, data };
+function bodyOf(stored: StoredEvent, { state }: StoredSchedule): string {
+  const event = eventView(stored);
   const { customer, metadata = {} } = state.terms;
-  return JSON.stringify({
-    type,
-    timestamp,
-    data: { ...event, customerReference: customer?.reference ?? null, metadata },
-  });
+  const data = { ...event, customerReference: customer?.reference ?? null, metadata };
+  return JSON.stringify({ type: event.type, timestamp: event.at, data });
 }
