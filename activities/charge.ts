@@ -52,7 +52,7 @@ type Next =
  */
 export class ChargeRun {
   private stored?: StoredSchedule;
-  private slotAt: Instant = Infinity;
+  private slotAt: Instant = 0;
 
   constructor(
     private readonly context: ActivityContext,
@@ -62,7 +62,7 @@ export class ChargeRun {
   ) {}
 
   async run(): Promise<StoredSchedule> {
-    this.slotAt = await this.lane.takeTurn('send');
+    await this.bookTurn();
     const first = await this.context.ledger.change(this.known.id, (transaction) => this.begin(transaction));
     this.stored = first.stored;
     let next = first.value;
@@ -135,7 +135,8 @@ export class ChargeRun {
     const { operation, dispatch } = asRead;
     const { abilities } = this.lane.gateway;
     // After a send in this run, the turn taken at its start has been used.
-    const hasTurn = await this.turn('lookUp', doubt !== undefined || abilities.lookupsPerSecond !== undefined);
+    const needsNewTurn = doubt !== undefined || abilities.lookupsPerSecond !== undefined;
+    const hasTurn = await gotTurn(needsNewTurn ? this.lane.takeTurn('lookUp') : this.lane.keepPace(this.slotAt));
     const askedAt = this.clock();
     const {
       found,
@@ -145,7 +146,7 @@ export class ChargeRun {
     const verdict = asVerdict(found);
     const wantsResend = verdict === undefined && !barsResend && operation.status !== 'PENDING';
     const hasResendTurn =
-      wantsResend && isStillDeduped(dispatch, abilities, askedAt) && (await this.turn('send', true));
+      wantsResend && isStillDeduped(dispatch, abilities, askedAt) && (await gotTurn(this.bookTurn()));
 
     return this.record(operation, found, async (transaction, stored) => {
       if (!isUnsettled(stored.operation)) transaction.markUntold();
@@ -182,15 +183,8 @@ export class ChargeRun {
     });
   }
 
-  /** Without a turn the call is left for the next check. */
-  private async turn(kind: 'send' | 'lookUp', isNeeded: boolean): Promise<boolean> {
-    try {
-      if (isNeeded) this.slotAt = await this.lane.takeTurn(kind);
-      return true;
-    } catch (error) {
-      if (error instanceof GatewayBusyError) return false;
-      throw error;
-    }
+  private async bookTurn(): Promise<void> {
+    this.slotAt = await this.lane.bookTurn();
   }
 
   private async answer(
@@ -233,6 +227,17 @@ export class ChargeRun {
     const { value, stored } = await recordCall(this.context, call, work);
     this.stored = stored;
     return value;
+  }
+}
+
+/** Without a turn the call is left for the next check. */
+async function gotTurn(waiting: Promise<void>): Promise<boolean> {
+  try {
+    await waiting;
+    return true;
+  } catch (error) {
+    if (error instanceof GatewayBusyError) return false;
+    throw error;
   }
 }
 

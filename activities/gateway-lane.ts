@@ -11,9 +11,12 @@ import { canonicalJson } from '../schedule/input/json.js';
 /** A longer wait is spent in Temporal, where it holds no activity slot. */
 const MAX_SLOT_WAIT_MS = 5 * SECOND_MS;
 /** Calls are spaced a little wider than the limit, to leave room for the jitter between a slot and its arrival. */
-const RATE_MARGIN = 0.95;
-const SLOT_TOLERANCE_MS = 40;
-const MAX_REBOOKINGS = 2;
+const RATE_MARGIN = 0.94;
+/** How late a call may leave. With the trip to the gateway, it must fit in the 60 ms a second that the margin leaves. */
+const SLOT_TOLERANCE_MS = 20;
+/** A sender is let go this long before its slot, so that its permit is committed in time. */
+const PERMIT_LEAD_MS = 500;
+const MAX_REBOOKINGS = 3;
 const MAX_HOLD_MS = HOUR_MS;
 
 /** The gateway has no room for a call just now. Nothing was sent. */
@@ -51,20 +54,33 @@ export class GatewayLane implements GatewayIdentity {
     }
   }
 
-  /** Waits until a call may be made, and returns the time of its slot. */
-  async takeTurn(kind: 'send' | 'lookUp'): Promise<Instant> {
-    const heldMs = this.heldUntil - Date.now();
-    if (heldMs > 0) throw new GatewayBusyError(`"${this.name}" asked for a wait.`, heldMs * (1 + Math.random()));
-    const { ratePerSecond, lookupsPerSecond } = this.gateway.abilities;
-    if (kind === 'lookUp' && lookupsPerSecond !== undefined)
-      await this.awaitSlot(`${this.name}/look-ups`, lookupsPerSecond);
-    return ratePerSecond === undefined ? Infinity : this.awaitSlot(this.name, ratePerSecond);
+  /** Waits until a call may be made. */
+  async takeTurn(kind: 'send' | 'lookUp'): Promise<void> {
+    const { lookupsPerSecond } = this.gateway.abilities;
+    if (kind === 'lookUp' && lookupsPerSecond !== undefined) {
+      await sleepUntil(await this.book(`${this.name}/look-ups`, lookupsPerSecond, MAX_SLOT_WAIT_MS));
+    }
+    await this.keepPace(await this.bookTurn());
   }
 
-  /** Calls that were held up after their slots would reach the gateway in a bunch, so they take new ones. */
+  /** Returns a slot shortly before its time, for a caller with work to do first. It must then call `keepPace`. */
+  async bookTurn(): Promise<Instant> {
+    const slotAt = await this.book(this.name, this.gateway.abilities.ratePerSecond, MAX_SLOT_WAIT_MS);
+    await sleepUntil(slotAt - PERMIT_LEAD_MS);
+    return slotAt;
+  }
+
+  /** Waits for the slot. Calls that miss theirs would reach the gateway in a bunch, so they take new ones. */
   async keepPace(slotAt: Instant): Promise<void> {
-    for (let at = slotAt, tries = 0; Date.now() - at > SLOT_TOLERANCE_MS && tries < MAX_REBOOKINGS; tries += 1) {
-      at = await this.takeTurn('send');
+    const { ratePerSecond } = this.gateway.abilities;
+    if (ratePerSecond === undefined) return;
+    for (let at = slotAt, rebookings = 0; ; rebookings += 1) {
+      await sleepUntil(at);
+      if (Date.now() - at <= SLOT_TOLERANCE_MS) return;
+      if (rebookings === MAX_REBOOKINGS)
+        throw new GatewayBusyError('the worker was too busy to keep to the rate limit');
+      // It has had its wait in line, and may hold a permit, so a full line does not turn it away.
+      at = await this.book(this.name, ratePerSecond, 2 * MAX_SLOT_WAIT_MS);
     }
   }
 
@@ -74,14 +90,18 @@ export class GatewayLane implements GatewayIdentity {
     if (this.gateway.abilities.ratePerSecond !== undefined) await holdSlots(this.ledger, this.name, this.heldUntil);
   }
 
-  private async awaitSlot(bucket: string, perSecond: number): Promise<Instant> {
-    const slot = await bookSlot(this.ledger, bucket, perSecond * RATE_MARGIN, MAX_SLOT_WAIT_MS);
-    if (!slot.granted) {
-      throw new GatewayBusyError(`Waiting in line for the rate limit of "${this.name}".`, slot.comeBackAt - Date.now());
-    }
-    if (slot.at > Date.now()) await sleep(slot.at - Date.now());
-    return slot.at;
+  private async book(bucket: string, perSecond: number | undefined, maxWaitMs: number): Promise<Instant> {
+    const heldMs = this.heldUntil - Date.now();
+    if (heldMs > 0) throw new GatewayBusyError(`"${this.name}" asked for a wait.`, heldMs * (1 + Math.random()));
+    if (perSecond === undefined) return Date.now();
+    const slot = await bookSlot(this.ledger, bucket, perSecond * RATE_MARGIN, maxWaitMs);
+    if (slot.granted) return slot.at;
+    throw new GatewayBusyError(`Waiting in line for the rate limit of "${this.name}".`, slot.comeBackAt - Date.now());
   }
+}
+
+async function sleepUntil(at: Instant): Promise<void> {
+  if (at > Date.now()) await sleep(at - Date.now());
 }
 
 export type GatewayLanes = ReadonlyMap<string, GatewayLane>;

@@ -280,6 +280,14 @@ describe.each(['sqlite', 'postgres'])('on %s', (engine) => {
     expect(sent).toHaveLength(1);
   });
 
+  test('a call that has missed its slot takes the next one, and does not leave before it', async () => {
+    const { lane } = await setUp({ ratePerSecond: 2 });
+    const paced = lane({});
+    const missed = await paced.bookTurn();
+    await paced.keepPace(missed - 1000);
+    expect(Date.now()).toBeGreaterThan(missed + 500);
+  });
+
   test('a gateway that hangs takes only its share of the worker', async () => {
     const { lane } = await setUp();
     const hanging = lane({});
