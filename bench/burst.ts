@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually } from '../test/support/eventually.js';
 import type { Contender, EpisodeCost } from './contender.js';
 import { type Counterparty, startCounterparty } from './counterparty.js';
-import { cpuMs, peakMemoryMb, untilQuiet } from './process-meter.js';
+import { cpuMs, peakMemoryMb, runAhead, untilQuiet } from './process-meter.js';
 import { busiestSecond, median, percentile } from './statistics.js';
 
 export interface BurstPlan {
@@ -50,6 +50,7 @@ export async function runBurst(plan: BurstPlan): Promise<BurstResult> {
   } finally {
     await contender.stop();
     counterparty.close();
+    runAhead(false);
   }
 }
 
@@ -87,13 +88,14 @@ async function measure(
   const spares = idsOf('spare', Math.max(cancels, Math.ceil(Math.min(schedules / 5, 500))));
   const msEach = (await create(spares, wholeSecond(Date.now() + 12 * 3_600_000))) / spares.length;
   const dueAt = wholeSecond(
-    Date.now() + msEach * schedules * 1.1 * leadFactor + (contender.beforeBurst ? 15_000 : 4000),
+    Date.now() + msEach * schedules * 1.25 * leadFactor + (contender.beforeBurst ? 15_000 : 4000),
   );
   const ids = idsOf('due', schedules);
   const creationMs = await create(ids, dueAt);
   await contender.beforeBurst?.();
   if (Date.now() > dueAt) throw new OverrunError('Creating the schedules ran past their due time.');
 
+  runAhead(true);
   await sleep(dueAt - Date.now());
   const [workerCpu, serverCpu] = [cpuMs(contender.workerPids()), cpuMs(contender.serverPids())];
   const isCharged = (id: string): boolean => charges.get(id)?.some((at) => at >= dueAt - 1000) === true;

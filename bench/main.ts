@@ -9,14 +9,14 @@ import { printReport } from './report.js';
 
 const { values } = parseArgs({
   options: {
-    schedules: { type: 'string', default: '500' },
+    schedules: { type: 'string', default: '1000' },
     rounds: { type: 'string', default: '3' },
     only: { type: 'string' },
     json: { type: 'boolean', default: false },
   },
 });
 const whole = (most: number) => z.coerce.number().int().min(1).max(most);
-const numbers = z.object({ schedules: whole(5000), rounds: whole(10) }).safeParse(values);
+const numbers = z.object({ schedules: whole(2000), rounds: whole(10) }).safeParse(values);
 if (!numbers.success) {
   console.error(z.prettifyError(numbers.error));
   process.exit(2);
@@ -27,9 +27,11 @@ const episodic = (setup?: EpisodicSetup) => (url: string) => startEpisodic(url, 
 /** These take turns, round after round, because the same run can vary twofold within an hour. */
 const COMPARED: Record<string, BurstPlan> = {
   episodic: { schedules, start: episodic() },
+  'cold-and-old': { schedules, start: episodic({ aged: true }), warmUp: false },
   bare: { schedules, start: (url) => startBareWorkflow(url, 'defaults') },
   'bare-tuned': { schedules, start: (url) => startBareWorkflow(url, 'tuned') },
-  'temporal-schedules': { schedules, start: startTemporalSchedules },
+  // A smaller burst, which is in their favour, because a whole one would take longer than all the rest together.
+  'temporal-schedules': { schedules: Math.ceil(schedules * 0.3), start: startTemporalSchedules },
   'pg-boss': { schedules, start: startPgBoss },
 };
 
@@ -39,9 +41,7 @@ const VARIED: Record<string, BurstPlan> = {
   'slow-gateway': { schedules, start: episodic(), gatewayLatencyMs: 2000 },
   'two-workers': { schedules, start: episodic({ workers: 2, postgres: true }) },
   'rate-limited': { schedules, start: episodic({ workers: 2, postgres: true, ratePerSecond: 20 }) },
-  'cold-and-old': { schedules, start: episodic({ aged: true }), warmUp: false, leadFactor: 1.2 },
-  'burst-2x': { schedules: schedules * 2, start: episodic(), cancels: 100 },
-  'burst-20x': { schedules: schedules * 20, start: episodic(), cancels: 100 },
+  'burst-10x': { schedules: schedules * 10, start: episodic(), cancels: 100 },
 };
 
 const READS = { 'reads-sqlite': 'sqlite', 'reads-postgres': 'postgres' } as const;
@@ -68,7 +68,9 @@ for (const [name, plan] of turns.filter(([name]) => chosen.includes(name))) {
       return runBurst({ ...plan, leadFactor: 2 });
     });
     (bursts[name] ??= []).push(result);
-    console.error(`${name}: ${result.chargesPerSecond.toFixed(1)} charges a second`);
+    console.error(
+      `${name}: ${values.json ? JSON.stringify(result) : `${result.chargesPerSecond.toFixed(1)} a second`}`,
+    );
   } catch (error) {
     // One failed round must not cost the figures of all the others.
     failures.push(`${name}: ${error.message}`);
@@ -77,7 +79,7 @@ for (const [name, plan] of turns.filter(([name]) => chosen.includes(name))) {
 }
 for (const [name, engine] of Object.entries(READS).filter(([name]) => chosen.includes(name))) {
   console.error(`${name}: filling the ledger`);
-  reads[name] = await timeReads(engine, schedules * 200);
+  reads[name] = await timeReads(engine, schedules * 100);
 }
 
 const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}`;

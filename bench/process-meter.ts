@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
+import { setPriority } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 // Linux only: everything here is read from /proc.
@@ -54,4 +55,12 @@ export async function untilQuiet(pids: number[], timeoutMs = 60_000): Promise<nu
     samples.push(latest);
   }
   throw new Error('The processes never went quiet.');
+}
+
+/**
+ * The gateway runs in this process, and would note arrivals late and in bunches if it had to queue for a core. This
+ * needs root. Children inherit it, so none may be started meanwhile.
+ */
+export function runAhead(isAhead: boolean): void {
+  if (process.getuid() === 0) setPriority(isAhead ? -15 : 0);
 }

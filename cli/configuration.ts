@@ -32,6 +32,7 @@ const fileSchema = z.strictObject({
     .union([flagSetting, proxyRange, z.array(proxyRange)], 'must be true, false, or IP addresses and CIDR ranges')
     .optional(),
   taskQueue: z.string().trim().min(1).max(200).optional(),
+  stickyTimeoutSeconds: numberSetting(z.number().int().min(1).max(900)).optional(),
   temporalUiUrl: z.url({ protocol: /^https?$/, error: 'must be an http or https address' }).optional(),
   webhooks: webhookSettingsSchema.prefault({}),
   compat: compatSettingsSchema.prefault({}),

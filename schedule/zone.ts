@@ -4,8 +4,17 @@ import { type CivilDate, DAY_MS, type Instant, MINUTE_MS, utcDateOf } from './ci
 // These answers come from the runtime's zone data, which changes between Node releases. Workflow code must never call
 // them: it would replay differently. Activities do, and their results are recorded in history.
 
+const MAX_REMEMBERED_OFFSETS = 10_000;
+/** Each answer costs a call to `Intl`, and on billing day thousands of schedules ask about the same few instants. */
+const offsets = new Map<string, number>();
+
 function offsetMs(timeZone: string, instant: Instant): number {
-  return timeZone === 'UTC' ? 0 : Math.round(IANAZone.create(timeZone).offset(instant) * MINUTE_MS);
+  if (timeZone === 'UTC') return 0;
+  const key = `${timeZone} ${instant}`;
+  if (offsets.size >= MAX_REMEMBERED_OFFSETS) offsets.clear();
+  const offset = offsets.get(key) ?? Math.round(IANAZone.create(timeZone).offset(instant) * MINUTE_MS);
+  offsets.set(key, offset);
+  return offset;
 }
 
 export function localDateOf(instant: Instant, timeZone: string): CivilDate {

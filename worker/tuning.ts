@@ -3,15 +3,20 @@ import { CHARGE_SLOTS } from '../activities/index.js';
 
 /** The worker's settings for billing day, when most schedules fall due in the same minute. See docs/performance.md. */
 export const WORKER_TUNING = {
-  // A task spends most of its time waiting on the server, so more are kept going than the SDK's 40.
-  maxConcurrentWorkflowTaskExecutions: 200,
+  // Many more than this replay in lockstep and finish in waves, which leaves the server idle between them.
+  maxConcurrentWorkflowTaskExecutions: 48,
   // With few polls open, the server writes each task to its database before anyone asks for it.
-  maxConcurrentWorkflowTaskPolls: 60,
+  maxConcurrentWorkflowTaskPolls: 24,
+  // Most polls go to the shared queue, where a new worker finds due charges. Its own queue then holds only bookkeeping.
+  nonStickyToStickyPollRatio: 0.8,
   // The SDK's 100 would cap a gateway that answers in two seconds at 50 charges a second.
   maxConcurrentActivityTaskExecutions: CHARGE_SLOTS,
-  // A task that waits longer than this is queued again, at the server's expense. Longer would suit a burst, but it is
-  // also how long a task waits for a worker that has just died.
-  stickyQueueScheduleToStartTimeout: '20 seconds',
+  // A task that waits longer than this for its worker is queued again, behind the bookkeeping of those before it, which
+  // more than halves the rate. So it must outlast a burst. It is also how long a task waits for a worker that crashed.
+  stickyQueueScheduleToStartTimeout: '5 minutes',
   // Bounds memory. A schedule need only stay cached from its timer to the end of its charge.
   maxCachedWorkflows: 1000,
 } satisfies Partial<WorkerOptions>;
+
+/** On a host with memory to spare, V8 lets each heap grow to four times its live size before collecting it. */
+export const WORKER_V8_FLAGS = '--heap-growing-percent=50';

@@ -1,10 +1,13 @@
-import { type NativeConnection, Worker } from '@temporalio/worker';
+import type { NativeConnection } from '@temporalio/worker';
 import type { ActivityContext } from '../activities/context.js';
 import { createActivities } from '../activities/index.js';
 import { liftHalts } from '../ledger/gateway-halts.js';
+import { SECOND_MS } from '../schedule/civil-date.js';
 import { bindLedger } from './ledger-binding.js';
+import { keepPulse } from './pulse.js';
 import { ensureSearchAttributes, SEARCH_ATTRIBUTES_REMEDY } from './search-attributes.js';
 import { WORKER_TUNING } from './tuning.js';
+import { UntimedWorker } from './untimed-worker.js';
 import { sweepUntold } from './untold-sweep.js';
 import { loadWorkflowBundle } from './workflow-bundle.js';
 import type { TemporalTarget } from './workflow-starter.js';
@@ -13,6 +16,8 @@ export interface WorkerSetup extends Omit<ActivityContext, 'searchAttributes'> {
   /** Its client's namespace and data converter are the worker's too. */
   temporal: TemporalTarget;
   connection: NativeConnection;
+  /** How long a workflow task waits for the worker that last ran its workflow. Default 300. See `tuning.ts`. */
+  stickyTimeoutSeconds?: number;
 }
 
 export interface RunningWorker {
@@ -24,7 +29,12 @@ export interface RunningWorker {
 }
 
 /** @throws WrongLedgerError, before any task is taken. */
-export async function startWorker({ temporal, connection, ...context }: WorkerSetup): Promise<RunningWorker> {
+export async function startWorker({
+  temporal,
+  connection,
+  stickyTimeoutSeconds,
+  ...context
+}: WorkerSetup): Promise<RunningWorker> {
   const { client, taskQueue } = temporal;
   const { namespace, dataConverter } = client.options;
   const { ledger, gateways, logger } = context;
@@ -35,8 +45,9 @@ export async function startWorker({ temporal, connection, ...context }: WorkerSe
   // New settings are a fresh chance for a gateway that rejected the old ones.
   for (const { name, settingsDigest } of gateways.values()) await liftHalts(ledger.db, name, settingsDigest);
 
-  const worker = await Worker.create({
+  const worker = await UntimedWorker.create({
     ...WORKER_TUNING,
+    ...(stickyTimeoutSeconds !== undefined && { stickyQueueScheduleToStartTimeout: stickyTimeoutSeconds * SECOND_MS }),
     connection,
     namespace,
     taskQueue,
@@ -46,8 +57,8 @@ export async function startWorker({ temporal, connection, ...context }: WorkerSe
     // The SDK's default of zero would cancel a ledger write that is under way.
     shutdownGraceTime: '5 minutes',
   });
-  const sweep = sweepUntold(temporal, ledger, logger);
-  const finished = worker.run().finally(() => sweep.stop());
+  const tasks = [sweepUntold(temporal, ledger, logger), keepPulse(client, ledger, logger)];
+  const finished = worker.run().finally(() => Promise.all(tasks.map((task) => task.stop())));
   const isRunning = (): boolean => worker.getState() === 'RUNNING';
   return {
     finished,

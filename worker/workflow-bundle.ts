@@ -33,7 +33,8 @@ export async function bundleWorkflows(workflowsPath: string, encodesFailures: bo
   try {
     const { code } = await bundleWorkflowCode({
       workflowsPath,
-      preloadModules: [join(ROOT, 'workflows', `stack-capture${extname(THIS_FILE)}`)],
+      // Our modules keep no state of their own, so all workflows can share one copy.
+      preloadModules: [join(ROOT, 'workflows', `stack-capture${extname(THIS_FILE)}`), workflowsPath],
       payloadConverterPath: join(ROOT, 'workflows', `payload-converter${extname(THIS_FILE)}`),
       logger: new DefaultLogger('WARN', ({ message }) => complaints.push(message)),
       ...(encodesFailures && { failureConverterPath: join(ROOT, 'workflows', 'failure-converter.cjs') }),

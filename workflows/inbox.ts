@@ -29,8 +29,14 @@ export class Inbox {
   isCancelRequested = false;
 
   /** Must be called before the workflow's first `await`, because messages may already be waiting. */
-  constructor(public signalCount: number) {
-    CancellationScope.current().cancelRequested.catch(() => (this.isCancelRequested = true));
+  constructor(
+    public signalCount: number,
+    private readonly onArrival: () => void,
+  ) {
+    CancellationScope.current().cancelRequested.catch(() => {
+      this.isCancelRequested = true;
+      onArrival();
+    });
     // This goes first. It receives all waiting signals in order, where named handlers would take them name by name.
     setDefaultSignalHandler((name, input, options) => this.signalled(name, input, options));
     for (const name of [...SIGNAL_COMMANDS, REFRESH_SIGNAL]) {
@@ -47,12 +53,14 @@ export class Inbox {
     if (name !== REFRESH_SIGNAL) this.signalCount += 1;
     const defaultKey = `signal/${workflowInfo().firstExecutionRunId}/${this.signalCount}/${name.slice(0, 50)}`;
     this.messages.push({ via: 'signal', name, input, options, defaultKey });
+    this.onArrival();
   }
 
   private async updated(name: string, input: unknown, options: unknown): Promise<CommandReply> {
     const answer: Message['answer'] = new Trigger();
     const defaultKey = `update/${workflowInfo().firstExecutionRunId}/${currentUpdateInfo()?.id ?? ''}`;
     this.messages.push({ via: 'update', name, input, options, defaultKey, answer });
+    this.onArrival();
     const result = await answer;
     if ('reply' in result) return result.reply;
     const { type, message, faults = [] } = result.refusal;

@@ -12,6 +12,7 @@ import {
 } from '@temporalio/workflow';
 import type { Activities } from '../activities/index.js';
 import { DAY_MS, type Instant } from '../schedule/civil-date.js';
+import { Alarm } from './alarm.js';
 import {
   type Carried,
   CARRIED_FORMAT,
@@ -30,7 +31,7 @@ import { Inbox, type Message } from './inbox.js';
 /** A monthly schedule has left the worker's cache by its next episode, so each one replays the whole run. */
 const MAX_HISTORY_EVENTS = 200;
 /** Also bounds how long a `patched()` branch must be kept, paused schedules included. */
-const MAX_RUN_AGE_MS = 180 * DAY_MS;
+const MAX_RUN_AGE_MS = 90 * DAY_MS;
 
 /** Each of these is one ledger transaction that is safe to repeat. None can move money. */
 const ledger = proxyLocalActivities<Omit<Activities, 'charge'>>({
@@ -41,7 +42,8 @@ const ledger = proxyLocalActivities<Omit<Activities, 'charge'>>({
 /** One schedule, from its creation to its last episode. Takes a request, or the `Carried` state of a recorded one. */
 export async function paymentSchedule(input: unknown): Promise<WorkflowStatus> {
   const carried = carriedState(input);
-  const inbox = new Inbox(carried?.signalCount ?? 0);
+  const alarm = new Alarm();
+  const inbox = new Inbox(carried?.signalCount ?? 0, () => alarm.ring());
   // A query can arrive before the ledger has answered.
   setHandler(defineQuery<WorkflowStatus | null>(STATUS_QUERY), () => null);
   // A request to cancel the workflow is taken in turn, through the inbox, so that it interrupts no ledger write.
@@ -50,7 +52,7 @@ export async function paymentSchedule(input: unknown): Promise<WorkflowStatus> {
       carried === undefined
         ? await ledger.register(input, workflowInfo().workflowId, Date.now())
         : (carried.snapshot ?? (await ledger.load(carried.id)));
-    return new ScheduleRun(snapshot, inbox).run();
+    return new ScheduleRun(snapshot, inbox, alarm).run();
   });
 }
 
@@ -69,6 +71,7 @@ class ScheduleRun {
   constructor(
     private snapshot: Snapshot,
     private readonly inbox: Inbox,
+    private readonly alarm: Alarm,
   ) {
     setHandler(defineQuery<WorkflowStatus>(STATUS_QUERY), () => this.status);
   }
@@ -101,8 +104,9 @@ class ScheduleRun {
       const { wake, finished } = this.snapshot;
       const now = Date.now();
       if (this.charging !== undefined) {
-        await condition(() => hasMessage() || this.charging === undefined);
+        await this.alarm.wait();
       } else if (finished === true || this.shouldRollOver()) {
+        this.alarm.clear();
         // A task that closes the run is refused if any event arrived meanwhile, and an update answered in it then fails
         // for its caller although it was obeyed. So answers go out in a task of their own.
         if (this.hasAnswered) await condition(hasMessage, 1, { summary: 'Answer before closing' });
@@ -110,12 +114,12 @@ class ScheduleRun {
         await condition(() => hasMessage() || allHandlersFinished());
         if (!hasMessage()) return;
       } else if (wake !== undefined && wake.at <= now) {
+        this.alarm.clear();
         this.startCharge(wake.summary);
       } else {
-        const next = wake !== undefined && wake.at < this.rollOverAt ? wake : undefined;
-        await condition(hasMessage, (next?.at ?? this.rollOverAt) - now, {
-          summary: next?.summary ?? `Start a fresh history${wake === undefined ? '' : `, then ${wake.summary}`}`,
-        });
+        if (wake !== undefined && wake.at < this.rollOverAt) this.alarm.set(wake.at, wake.summary);
+        else this.alarm.set(this.rollOverAt, `Start a fresh history${wake ? `, then ${wake.summary}` : ''}`);
+        await this.alarm.wait();
       }
     }
   }
@@ -148,6 +152,7 @@ class ScheduleRun {
     const settle = (snapshot?: Snapshot): void => {
       this.adopt(snapshot);
       this.charging = undefined;
+      this.alarm.ring();
     };
     // It fails only if we cancel it or an operator fails it. The ledger knows how far it got, and the loop asks again.
     scope.run(() => charge(this.known)).then(settle, () => settle());

@@ -64,11 +64,16 @@ export async function startEpisodic(gatewayUrl: string, setup: EpisodicSetup = {
         currency: 'GBP',
         amount: '25.00',
         customer: { reference: `customer-${id}`, name: 'A. Example', email: 'a@example.com' },
-        schedule: { startDate, timeOfDay, frequency: { unit: 'MONTH' }, retry: { unit: 'DAY' } },
+        // This zone keeps UTC's time all year, but is looked up like any other.
+        schedule: {
+          startDate,
+          timeOfDay,
+          timeZone: 'Africa/Abidjan',
+          frequency: { unit: 'MONTH' },
+          retry: { unit: 'DAY' },
+        },
       };
-      await (ledger
-        ? createAged({ ledger, client, temporal: temporal.client }, request, dueAt)
-        : client.create(request));
+      await (ledger ? createAged({ ledger, temporal: temporal.client }, request, dueAt) : client.create(request));
     },
     ...(setup.aged && {
       async beforeBurst() {

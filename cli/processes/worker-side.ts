@@ -1,6 +1,8 @@
+import { setFlagsFromString } from 'node:v8';
 import { NativeConnection } from '@temporalio/worker';
 import type { ResultObserver } from '../../activities/context.js';
 import { SECOND_MS } from '../../schedule/civil-date.js';
+import { WORKER_V8_FLAGS } from '../../worker/tuning.js';
 import { startWatchdog } from '../../worker/watchdog.js';
 import { startWebhooks } from '../../worker/webhooks/index.js';
 import { startWorker } from '../../worker/worker.js';
@@ -18,6 +20,7 @@ export async function startWorkerSide(backend: Backend, lifetime: Lifetime, onRe
   lifetime.stopping.throwIfAborted();
   if (fault !== undefined) throw fault;
 
+  setFlagsFromString(WORKER_V8_FLAGS);
   installRuntime(logger);
   const connection = await NativeConnection.connect(temporalSettings.connection).catch((error: unknown) =>
     Promise.reject(explainTemporalFailure(error, temporalSettings)),
@@ -28,7 +31,8 @@ export async function startWorkerSide(backend: Backend, lifetime: Lifetime, onRe
   const webhooks = startWebhooks({ ledger, settings: configuration.webhooks, logger });
   lifetime.onStop(() => webhooks.stop());
 
-  const worker = await startWorker({ temporal, connection, ledger, gateways, logger, onResult });
+  const { stickyTimeoutSeconds } = configuration;
+  const worker = await startWorker({ temporal, connection, stickyTimeoutSeconds, ledger, gateways, logger, onResult });
   lifetime.onStop(() => worker.stop());
   worker.finished.catch((error: unknown) => lifetime.fail(error));
 

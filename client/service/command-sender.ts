@@ -4,6 +4,7 @@ import { obeyCommand } from '../../activities/commands.js';
 import type { GatewayLanes } from '../../activities/gateway-lane.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { hasChargedSince } from '../../ledger/queries.js';
+import { readPulse } from '../../ledger/worker-pulse.js';
 import type { CommandType } from '../../schedule/command.js';
 import { startFromLedger, type TemporalTarget } from '../../worker/workflow-starter.js';
 import {
@@ -45,14 +46,15 @@ export async function sendCommand(backend: Backend, command: Outgoing): Promise<
   if (command.type !== 'cancel') return update;
 
   // On billing day an update waits behind every schedule that fell due before it, its own charge included. So while
-  // workers are seen to be charging, a cancel goes straight to the ledger, where it denies the permit. Only a cancel
+  // workers are seen to be at work, a cancel goes straight to the ledger, where it denies the permit. Only a cancel
   // may: it is final, so no other command can be put out of order by it.
   const isSettled = update.then(
     () => true,
     () => true,
   );
+  const pulse = await readPulse(backend.ledger);
   while (!(await Promise.race([isSettled, sleep(CANCEL_PATIENCE_MS, false)]))) {
-    if (!(await hasChargedSince(backend.ledger, sentAt))) continue;
+    if ((await readPulse(backend.ledger)) === pulse && !(await hasChargedSince(backend.ledger, sentAt))) continue;
     abandon.abort();
     return obeyInLedger(backend, command);
   }

@@ -78,11 +78,12 @@ test('a broken ledger is a 500 whose cause is in the log alone, and a callback i
 });
 
 test('with no worker a command is 503, and takes effect once when repeated with the key from its error', async () => {
-  const { id } = await api.client.create(later());
+  const [{ id }, other] = await Promise.all([api.client.create(later()), api.client.create(later())]);
   await system.stopWorker();
   const error = await impatient.client.skip(id, { episode: 1 }).catch((thrown) => thrown);
   expect(error).toMatchObject(UNAVAILABLE);
   expect((await api.client.episodes(id)).data[0]?.status).toBe('SCHEDULED');
+  await expect(impatient.client.cancel(other.id)).rejects.toMatchObject(UNAVAILABLE);
 
   await system.startWorker();
   const { episode } = await eventually(() =>

@@ -52,7 +52,8 @@ export async function startInstallation(gateways: HostileGateway[], workerCount:
 
   function startWorker(number: number) {
     const config = join(folder, `worker-${number}.json`);
-    writeFileSync(config, JSON.stringify({ gateways: entriesFor(number) }));
+    // At the default, every killed worker would cost the run five minutes.
+    writeFileSync(config, JSON.stringify({ gateways: entriesFor(number), stickyTimeoutSeconds: 10 }));
     const preload = withoutClaim ? ['--import', new URL('without-claim.js', import.meta.url).href] : [];
     const child = spawn(
       process.execPath,

@@ -59,7 +59,7 @@ export async function startSystem(options: SystemOptions = {}) {
     logger,
     service,
     async startWorker() {
-      worker = await startWorker({ temporal, connection, ledger, gateways, logger });
+      worker = await startWorker({ temporal, connection, stickyTimeoutSeconds: 5, ledger, gateways, logger });
     },
     async stopWorker() {
       await worker?.stop();

@@ -3,6 +3,7 @@ import { createActivities } from '../../activities/index.js';
 import { ScheduleService } from '../../client/service/schedule-service.js';
 import { utcDateOf } from '../../schedule/civil-date.js';
 import { eventually } from '../support/eventually.js';
+import { eventNames } from '../support/histories.js';
 import { scriptedGateway } from '../support/scripted-gateway.js';
 import { dueNow, startSystem, type System } from '../support/system.js';
 
@@ -56,7 +57,7 @@ test('pause, continue and cancel', async () => {
   await expect(obey('update', { amount: 1 })).rejects.toMatchObject(REFUSED);
 });
 
-test("a cancel does not wait for its workflow's turn while the workers are charging", async () => {
+test("a cancel does not wait for its workflow's turn while a worker is alive", async () => {
   // No worker serves this queue, which is how a long backlog looks to one workflow.
   const backlogged = new ScheduleService({
     ...system,
@@ -64,12 +65,19 @@ test("a cancel does not wait for its workflow's turn while the workers are charg
     temporalTimeoutMs: 60_000,
   });
   const { id } = await backlogged.create(dueNow());
-  let cancelled;
-  void backlogged.command(id, 'cancel', {}).then((result) => (cancelled = result));
-  await eventually(async () => {
-    await schedule('PAID');
-    expect(cancelled).toMatchObject({ status: 'CANCELLED', inFlight: [] });
+  expect(await backlogged.command(id, 'cancel', {})).toMatchObject({ status: 'CANCELLED', inFlight: [] });
+});
+
+test('a command that leaves the next episode as it was starts no new timer', async () => {
+  const { id, obey } = await schedule('PAID');
+  const handle = system.client.workflow.getHandle(`schedule/${id}`);
+  const timers = async () => eventNames(await handle.fetchHistory()).filter((name) => name.startsWith('timer'));
+  const before = await eventually(async () => {
+    expect(await handle.query('status')).toMatchObject({ nextEpisode: 2 });
+    return timers();
   });
+  await obey('skip', { episode: 5 });
+  expect([before.at(-1), await timers()]).toEqual(['timerStarted', before]);
 });
 
 test('skip', async () => {

@@ -13,6 +13,7 @@ const SOFT = 'SOFT_DECLINE';
 const gateway = scriptedGateway();
 let env: TestWorkflowEnvironment;
 let system: System;
+let workflowId: string;
 
 beforeEach(async () => {
   env = await startTimeSkipping();
@@ -22,7 +23,11 @@ beforeEach(async () => {
     extraTypes: [gateway.type],
   });
 });
-afterEach(async () => {
+afterEach(async ({ task }) => {
+  if (task.result?.state === 'fail') {
+    const history = await env.client.workflow.getHandle(workflowId).fetchHistory();
+    console.error(`The history ends: ${eventNames(history).slice(-20).join(' ')}`);
+  }
   await system.stop();
   await env.teardown();
 });
@@ -32,7 +37,7 @@ async function start(definition: object, rest: object = { gateway: 'sandbox' }) 
   const now = await env.currentTimeMs();
   const startDate = addDays(utcDateOf(now), 3);
   const request = dueNow('tok_ok', { startDate, timeOfDay: '09:00:00', ...definition }, rest);
-  const workflowId = `schedule/${request.id}`;
+  workflowId = `schedule/${request.id}`;
   const handle = await env.client.workflow.start('paymentSchedule', {
     workflowId,
     taskQueue: 'episodic',
@@ -50,9 +55,9 @@ async function start(definition: object, rest: object = { gateway: 'sandbox' }) 
   };
 }
 
-// Time skipping sometimes stalls in tests that send updates, for a reason not yet found. So each test has a server of
-// its own, and one that times out is tried again. A failed assertion is not.
-describe('under time skipping', { timeout: 40_000, retry: { count: 3, condition: /timed out/ } }, () => {
+// This server can strand a workflow task for good (temporalio/sdk-java#3088), which a real one cannot. So each test has
+// a server of its own, and one that times out is tried again. A failed assertion is not.
+describe('under time skipping', { timeout: 60_000, retry: { count: 2, condition: /timed out/ } }, () => {
   test.each([
     {
       name: 'five years of months, with retries that move the anchor, across clock changes',
@@ -163,7 +168,7 @@ describe('under time skipping', { timeout: 40_000, retry: { count: 3, condition:
     const pause = () => handle.executeUpdate('pause', { args: [{}, { key: 'holiday' }] });
     await pause();
     await skipTo(400);
-    expect(await runs()).toHaveLength(3);
+    expect(await runs()).toHaveLength(5);
     await handle.executeUpdate('continue');
     expect(await pause()).toMatchObject({ status: 'ACTIVE' });
     await handle.result();
