@@ -16,7 +16,8 @@ const RATE_MARGIN = 0.94;
 const SLOT_TOLERANCE_MS = 20;
 /** A sender is let go this long before its slot, so that its permit is committed in time. */
 const PERMIT_LEAD_MS = 500;
-const MAX_REBOOKINGS = 3;
+/** A call that keeps missing its slots gives up after this, well inside the life of its permit. */
+const MAX_REBOOKING_MS = 10 * SECOND_MS;
 const MAX_HOLD_MS = HOUR_MS;
 
 /** The gateway has no room for a call just now. Nothing was sent. */
@@ -74,10 +75,10 @@ export class GatewayLane implements GatewayIdentity {
   async keepPace(slotAt: Instant): Promise<void> {
     const { ratePerSecond } = this.gateway.abilities;
     if (ratePerSecond === undefined) return;
-    for (let at = slotAt, rebookings = 0; ; rebookings += 1) {
+    for (let at = slotAt; ;) {
       await sleepUntil(at);
       if (Date.now() - at <= SLOT_TOLERANCE_MS) return;
-      if (rebookings === MAX_REBOOKINGS)
+      if (Date.now() - slotAt > MAX_REBOOKING_MS)
         throw new GatewayBusyError('the worker was too busy to keep to the rate limit');
       // It has had its wait in line, and may hold a permit, so a full line does not turn it away.
       at = await this.book(this.name, ratePerSecond, 2 * MAX_SLOT_WAIT_MS);

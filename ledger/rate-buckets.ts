@@ -1,6 +1,9 @@
 import type { Instant } from '../schedule/civil-date.js';
 import type { Ledger } from './ledger.js';
 
+/** A slot any nearer could be gone before a busy worker has committed the booking. */
+const MIN_NOTICE_US = 150_000;
+
 export type Slot = { granted: true; at: Instant } | { granted: false; comeBackAt: Instant };
 
 /**
@@ -10,7 +13,7 @@ export type Slot = { granted: true; at: Instant } | { granted: false; comeBackAt
 export async function bookSlot(ledger: Ledger, name: string, perSecond: number, maxWaitMs: number): Promise<Slot> {
   const intervalUs = Math.ceil(1_000_000 / perSecond);
   return withBucket(ledger, name, (bucket, nowUs): Slot => {
-    const slotUs = Math.max(bucket.next_slot_us, nowUs);
+    const slotUs = Math.max(bucket.next_slot_us, nowUs + MIN_NOTICE_US);
     if (slotUs - nowUs <= maxWaitMs * 1000) {
       bucket.next_slot_us = slotUs + intervalUs;
       return { granted: true, at: slotUs / 1000 };
