@@ -19,6 +19,8 @@ export interface SystemOptions
   /** Gateways beside `sandbox`. */
   gateways?: Record<string, GatewayEntry>;
   sandbox?: SandboxOptions;
+  /** Default 5, since tests crash servers and cannot wait for the worker's own. */
+  stickyTimeoutSeconds?: number;
   /** A SQLite file in a scratch folder by default. */
   databaseUrl?: string;
   /** A server that the caller owns. By default the system starts a dev server of its own. */
@@ -44,6 +46,7 @@ export async function startSystem(options: SystemOptions = {}) {
   const temporal = { client, taskQueue: 'episodic' };
   const connection = await NativeConnection.connect({ address });
   const service = new ScheduleService({ ...options, ledger, gateways, temporal });
+  const { stickyTimeoutSeconds = 5 } = options;
   let worker: RunningWorker | undefined;
 
   const system = {
@@ -59,7 +62,7 @@ export async function startSystem(options: SystemOptions = {}) {
     logger,
     service,
     async startWorker() {
-      worker = await startWorker({ temporal, connection, stickyTimeoutSeconds: 5, ledger, gateways, logger });
+      worker = await startWorker({ temporal, connection, stickyTimeoutSeconds, ledger, gateways, logger });
     },
     async stopWorker() {
       await worker?.stop();
