@@ -1,6 +1,7 @@
 import { sql, type SqlBool } from 'kysely';
 import { type Instant, MINUTE_MS } from '../schedule/civil-date.js';
 import type { AttentionReason, ScheduleStatus } from '../schedule/vocabulary.js';
+import { readFact, writeFact } from './facts.js';
 import type { Ledger } from './ledger.js';
 
 // What the watchdog, `doctor`, `recover` and the metrics read. None of it walks the operations or the event log.
@@ -175,16 +176,10 @@ export async function findRunReceipts({ db }: Ledger, ids: string[]): Promise<Se
 
 /** How far a scan of Temporal's closed runs has come. Restoring a backup winds this back too, as it should. */
 export async function scannedThrough({ db }: Ledger, scan: string): Promise<Instant | undefined> {
-  const fact = db.selectFrom('ledger_facts').select('value').where('name', '=', `scanned_through/${scan}`);
-  const row = await fact.executeTakeFirst();
-  return row && Number(row.value);
+  const through = await readFact(db, `scanned_through/${scan}`);
+  return through === undefined ? undefined : Number(through);
 }
 
 export async function noteScannedThrough({ db }: Ledger, scan: string, through: Instant): Promise<void> {
-  const value = String(through);
-  await db
-    .insertInto('ledger_facts')
-    .values({ name: `scanned_through/${scan}`, value })
-    .onConflict((conflict) => conflict.column('name').doUpdateSet({ value }))
-    .execute();
+  await writeFact(db, `scanned_through/${scan}`, String(through));
 }

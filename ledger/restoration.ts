@@ -1,4 +1,5 @@
 import type { Instant } from '../schedule/civil-date.js';
+import { writeFact } from './facts.js';
 import type { Database } from './tables.js';
 
 /** A time of which a restored ledger has no record. Episodes due by its end may have been sent during it. */
@@ -34,10 +35,5 @@ export async function recordLostSpan(db: Database, span: LostSpan, scheduleId?: 
   const earlier = await spansNamed(db, [name]);
   const isReplaced = ({ from, to, throughEpisode = -1 }: LostSpan): boolean =>
     from === span.from && to <= span.to && throughEpisode <= (span.throughEpisode ?? -1);
-  const value = JSON.stringify([...earlier.filter((other) => !isReplaced(other)), span]);
-  await db
-    .insertInto('ledger_facts')
-    .values({ name, value })
-    .onConflict((conflict) => conflict.column('name').doUpdateSet({ value }))
-    .execute();
+  await writeFact(db, name, JSON.stringify([...earlier.filter((other) => !isReplaced(other)), span]));
 }
