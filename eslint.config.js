@@ -6,12 +6,17 @@ import tseslint from 'typescript-eslint';
 /** A folder may import the layers after its own. Folders that share a layer do not know each other. */
 const LAYERS = [
   ['cli'],
-  ['console'],
+  ['runtime'],
+  ['transfer'],
+  ['web'],
+  ['compat'],
   ['api'],
-  ['client'],
   ['worker'],
+  ['service'],
   ['activities'],
   ['gateways', 'ledger'],
+  ['client'],
+  ['platform'],
   ['workflows'],
   ['schedule'],
 ];

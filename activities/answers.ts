@@ -1,6 +1,6 @@
 import type { Unknown, Verdict } from '../gateways/gateway.js';
-import type { StoredOperation } from '../ledger/records.js';
-import type { Cause, ScheduleTransaction } from '../ledger/schedule-transaction.js';
+import type { StoredOperation } from '../ledger/schedules/records.js';
+import type { Cause, ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
 import type { Instant } from '../schedule/civil-date.js';
 import { redactCardNumbers } from '../schedule/input/card-number.js';
 import { isUnsettled, type OperationKey } from '../schedule/machine/state.js';

@@ -1,7 +1,7 @@
 import type { LookupResult, NotSent, SendResult, Unknown, Verdict } from '../gateways/gateway.js';
-import { haltMessage } from '../ledger/gateway-halts.js';
-import type { StoredOperation, StoredSchedule } from '../ledger/records.js';
-import type { Cause, ScheduleTransaction } from '../ledger/schedule-transaction.js';
+import { haltMessage } from '../ledger/gateways/halts.js';
+import type { StoredOperation, StoredSchedule } from '../ledger/schedules/records.js';
+import type { Cause, ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
 import { type Instant, SECOND_MS } from '../schedule/civil-date.js';
 import { redactCardNumbers } from '../schedule/input/card-number.js';
 import { dueOperation, mayResend } from '../schedule/machine/outlook.js';

@@ -1,12 +1,12 @@
 import { z } from 'zod';
 import { fingerprintOf } from '../ledger/reference.js';
-import { type Cause, MachineFailedError, type ScheduleTransaction } from '../ledger/schedule-transaction.js';
+import { type Cause, MachineFailedError, type ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
 import type { Instant } from '../schedule/civil-date.js';
 import { type Command, COMMAND_TYPES } from '../schedule/command.js';
 import { redactCardNumbers } from '../schedule/input/card-number.js';
 import { commandReason, parseCommand } from '../schedule/input/command.js';
 import { canonicalJson } from '../schedule/input/json.js';
-import { quote } from '../schedule/input/quote.js';
+import { quote } from '../schedule/text/quote.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import { operationToResolve } from '../schedule/machine/episode-commands.js';
 import { unsettledAttempt } from '../schedule/machine/outlook.js';

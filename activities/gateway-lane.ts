@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Gateway } from '../gateways/gateway.js';
 import { createGateways, type GatewayEntry, type GatewayRegistryOptions } from '../gateways/registry.js';
-import type { GatewayIdentity } from '../ledger/gateway-halts.js';
+import type { GatewayIdentity } from '../ledger/gateways/halts.js';
 import type { Ledger } from '../ledger/ledger.js';
-import { bookSlot, holdSlots } from '../ledger/rate-buckets.js';
+import { bookSlot, holdSlots } from '../ledger/gateways/rate-buckets.js';
 import { HOUR_MS, type Instant, SECOND_MS } from '../schedule/civil-date.js';
 import { canonicalJson } from '../schedule/input/json.js';
 

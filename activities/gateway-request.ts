@@ -1,5 +1,5 @@
 import type { GatewayRequest, OriginalPayment } from '../gateways/gateway.js';
-import type { ScheduleTransaction } from '../ledger/schedule-transaction.js';
+import type { ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
 import type { Instant } from '../schedule/civil-date.js';
 import type { Operation } from '../schedule/machine/state.js';
 import { attemptText } from '../schedule/placeholders.js';

@@ -1,6 +1,6 @@
 import { activityInfo, ApplicationFailure, heartbeat } from '@temporalio/activity';
 import { NoSuchScheduleError } from '../ledger/ledger.js';
-import type { ScheduleTransaction } from '../ledger/schedule-transaction.js';
+import type { ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
 import { HOUR_MS, type Instant, MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
 import { parseRequest } from '../schedule/input/request.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';

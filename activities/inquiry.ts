@@ -1,5 +1,5 @@
 import type { GatewayRequest, LookupResult, Unknown, Verdict } from '../gateways/gateway.js';
-import type { StoredOperation } from '../ledger/records.js';
+import type { StoredOperation } from '../ledger/schedules/records.js';
 import { referenceOf } from '../ledger/reference.js';
 import type { ActivityContext } from './context.js';
 import type { GatewayLane } from './gateway-lane.js';

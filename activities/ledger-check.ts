@@ -1,6 +1,6 @@
-import type { StoredSchedule } from '../ledger/records.js';
-import { lostSpans, recordLostSpan } from '../ledger/restoration.js';
-import type { Cause, ScheduleTransaction } from '../ledger/schedule-transaction.js';
+import type { StoredSchedule } from '../ledger/schedules/records.js';
+import { lostSpans, recordLostSpan } from '../ledger/recovery/restoration.js';
+import type { Cause, ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
 import type { Instant } from '../schedule/civil-date.js';
 import { dueInCalendar } from '../schedule/machine/outlook.js';
 import { hasEnded } from '../schedule/machine/state.js';

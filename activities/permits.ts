@@ -1,7 +1,7 @@
 import type { GatewayAbilities, GatewayRequest } from '../gateways/gateway.js';
-import type { Dispatch, StoredOperation } from '../ledger/records.js';
-import { lostSpans } from '../ledger/restoration.js';
-import type { Cause, ScheduleTransaction } from '../ledger/schedule-transaction.js';
+import type { Dispatch, StoredOperation } from '../ledger/schedules/records.js';
+import { lostSpans } from '../ledger/recovery/restoration.js';
+import type { Cause, ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
 import { type Instant, MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
 import type { OperationKey } from '../schedule/machine/state.js';
 import { buildRequest } from './gateway-request.js';

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { LookupResult } from '../gateways/gateway.js';
-import { haltGateway } from '../ledger/gateway-halts.js';
+import { haltGateway } from '../ledger/gateways/halts.js';
 import { type Changed, NoSuchScheduleError } from '../ledger/ledger.js';
-import type { StoredOperation } from '../ledger/records.js';
-import { MachineFailedError, type ScheduleTransaction } from '../ledger/schedule-transaction.js';
+import type { StoredOperation } from '../ledger/schedules/records.js';
+import { MachineFailedError, type ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
 import { MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
 import type { OperationKey } from '../schedule/machine/state.js';
 import { storedOperation } from './answers.js';

@@ -1,8 +1,8 @@
 import type { Ledger } from '../ledger/ledger.js';
-import type { StoredSchedule } from '../ledger/records.js';
+import type { StoredSchedule } from '../ledger/schedules/records.js';
 import { fingerprintOf } from '../ledger/reference.js';
-import type { Cause } from '../ledger/schedule-transaction.js';
-import { quote } from '../schedule/input/quote.js';
+import type { Cause } from '../ledger/schedules/schedule-transaction.js';
+import { quote } from '../schedule/text/quote.js';
 import type { ParsedRequest } from '../schedule/input/request.js';
 import { type InputFault, InvalidInputError } from '../schedule/invalid-input.js';
 import { createSchedule } from '../schedule/machine/creation.js';

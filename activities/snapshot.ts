@@ -1,5 +1,5 @@
-import { listOperations } from '../ledger/queries.js';
-import type { StoredOperation, StoredSchedule } from '../ledger/records.js';
+import { listOperations } from '../ledger/schedules/queries.js';
+import type { StoredOperation, StoredSchedule } from '../ledger/schedules/records.js';
 import { formatInstant, type Instant, SECOND_MS } from '../schedule/civil-date.js';
 import { describeTerms } from '../schedule/describe.js';
 import { dueOperation, isFinished, nextAttempt, nextWakeAt } from '../schedule/machine/outlook.js';

@@ -1,4 +1,4 @@
-import { unavailable } from '../client/service/failures.js';
+import { unavailable } from '../service/failures.js';
 
 /** Stops waiting for work that may hang, such as a query to a frozen database. The work itself carries on. */
 export async function withinDeadline<Value>(timeoutMs: number, advice: string, work: Promise<Value>): Promise<Value> {

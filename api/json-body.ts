@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify';
-import { fieldPath } from '../schedule/input/quote.js';
+import { fieldPath } from '../schedule/text/quote.js';
 import { MAX_NESTING_DEPTH } from '../schedule/input/limits.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import { UnsupportedMediaTypeError } from './problems.js';

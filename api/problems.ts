@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import type { ConnectionError, FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { ERROR_STATUSES } from '../client/errors.js';
-import { asEpisodicError } from '../client/service/failures.js';
+import { asEpisodicError } from '../service/failures.js';
 import { logFailure } from './logging.js';
 
 export const PROBLEM_CONTENT_TYPE = 'application/problem+json';

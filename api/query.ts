@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { Faults } from '../schedule/input/faults.js';
 import { admitJson } from '../schedule/input/json.js';
-import { nearest } from '../schedule/input/nearest.js';
-import { printable } from '../schedule/input/quote.js';
+import { nearest } from '../schedule/text/nearest.js';
+import { printable } from '../schedule/text/quote.js';
 import { completeDraft, readDraft } from '../schedule/input/read.js';
 
 /** As Fastify gives it: a repeated parameter is a list. */

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import type { ActingOptions } from '../client/service/schedule-service.js';
+import type { ActingOptions } from '../service/schedule-service.js';
 import type { ApiKey } from './keys.js';
 import type { ProblemCode } from './problems.js';
 

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { fastify, type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
-import type { ScheduleService } from '../client/service/schedule-service.js';
+import type { ScheduleService } from '../service/schedule-service.js';
 import { SECOND_MS } from '../schedule/civil-date.js';
 import { MAX_REQUEST_BYTES } from '../schedule/input/limits.js';
 import { DryRunner } from './dry-run/runner.js';
@@ -9,7 +9,7 @@ import type { ApiKey } from './keys.js';
 import { logReply, withoutAddresses } from './logging.js';
 import { openApiDocument } from './openapi.js';
 import { connectionErrorHandler, notFoundHandler, problemHandler } from './problems.js';
-import { reportRoutes } from './report-routes.js';
+import { reportRoutes } from './routes/reports.js';
 import { administrationRoutes } from './routes/administration.js';
 import { callbackRoutes } from './routes/callbacks.js';
 import { commandRoutes } from './routes/commands.js';

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { Client, Connection } from '@temporalio/client';
 import { openGateways } from '../activities/gateway-lane.js';
-import { catchUpReports } from '../client/service/reports.js';
-import { ScheduleService } from '../client/service/schedule-service.js';
-import { loadAttention, loadOverview, loadSchedule, loadSchedules } from '../console/page-data.js';
+import { catchUpReports } from '../service/reports.js';
+import { ScheduleService } from '../service/schedule-service.js';
+import { loadAttention, loadOverview, loadSchedule, loadSchedules } from '../web/console/page-data.js';
 import { Ledger } from '../ledger/ledger.js';
 import { addDays, utcDateOf } from '../schedule/civil-date.js';
 import { fillLedger } from '../test/support/large-ledger.js';

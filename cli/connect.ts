@@ -2,9 +2,10 @@ import { type Command, Option } from 'commander';
 import { EpisodicError } from '../client/errors.js';
 import { EpisodicClient } from '../client/http/episodic-client.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
-import { DataFolder, dataOption, type DataOptions } from './data-folder.js';
-import { variable } from './environment.js';
-import { CliError } from './failures.js';
+import { dataOption } from './backend.js';
+import { DataFolder, type DataOptions } from '../runtime/data-folder.js';
+import { variable } from '../platform/environment.js';
+import { ForeseenError } from '../platform/foreseen-error.js';
 
 export const DEFAULT_API_PORT = 8080;
 const DEFAULT_URL = `http://127.0.0.1:${DEFAULT_API_PORT}`;
@@ -31,14 +32,14 @@ export function connect(options: ConnectionOptions): EpisodicClient {
 
   if (apiKey !== undefined) return clientFor(url, apiKey, options.url === undefined ? 'EPISODIC_URL' : '--url');
   if (givenUrl === undefined && dev === undefined) {
-    throw new CliError(
+    throw new ForeseenError(
       'unavailable',
       `No dev is running on ${folder.path}. Start one, name its folder with --data, or set EPISODIC_URL and ` +
         'EPISODIC_API_KEY.',
     );
   }
   const why = dev === undefined || isDev ? '' : ` The key of the running dev is sent only to ${dev.url}.`;
-  throw new CliError('unauthorised', `Set EPISODIC_API_KEY to one of the server's API keys.${why}`);
+  throw new ForeseenError('unauthorised', `Set EPISODIC_API_KEY to one of the server's API keys.${why}`);
 }
 
 function clientFor(url: string, apiKey: string, urlSource: string): EpisodicClient {

@@ -2,12 +2,12 @@ import type { Instant } from '../schedule/civil-date.js';
 import { definitionSchema } from '../schedule/input/definition-schema.js';
 import { instantOfMoment, moment } from '../schedule/input/fields.js';
 import { isJsonObject } from '../schedule/input/json.js';
-import { quote } from '../schedule/input/quote.js';
+import { quote } from '../schedule/text/quote.js';
 import { anyRequestSchema } from '../schedule/input/request.js';
 import { parseScenario, type Scenario } from '../schedule/input/scenario.js';
 import { type InputFault, InvalidInputError } from '../schedule/invalid-input.js';
 import type { JsonObject } from '../schedule/terms.js';
-import { readJsonFile } from './files/decode.js';
+import { readJsonFile } from '../transfer/files/decode.js';
 import { printWarning } from './output.js';
 
 const GAPS = { now: '2027-01-31', currency: 'GBP', amount: '25.00' };
@@ -67,7 +67,7 @@ function fillGaps(input: JsonObject, options: DryRunInputOptions): string[] {
 }
 
 async function translate(body: unknown, options: DryRunInputOptions, present: Instant): Promise<unknown> {
-  const { DIALECTS, toNativeRequest } = await import('../api/dialects/index.js');
+  const { DIALECTS, toNativeRequest } = await import('../compat/dialects.js');
   const dialect = DIALECTS.find((known) => known === options.dialect?.toLowerCase());
   if (dialect === undefined) {
     throw InvalidInputError.at('--dialect', `${quote(options.dialect)} is not a dialect; use ${DIALECTS.join(', ')}`);

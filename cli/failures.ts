@@ -1,33 +1,9 @@
 import { CommanderError } from 'commander';
 import { EpisodicError, type ErrorCode } from '../client/errors.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
-import { PortInUseError } from '../worker/ports.js';
+import { ForeseenError, EXIT_CODES, type FailureKind } from '../platform/foreseen-error.js';
+import { PortInUseError } from '../platform/ports.js';
 import { printError } from './output.js';
-
-/** Scripts depend on these. */
-export const EXIT_CODES = {
-  broken: 1,
-  badInput: 2,
-  refused: 3,
-  notFound: 4,
-  unavailable: 5,
-  unauthorised: 6,
-  declined: 7,
-} as const;
-export type FailureKind = keyof typeof EXIT_CODES;
-
-/** A failure that was foreseen. Its message is printed with no stack, and should name the remedy. */
-export class CliError extends Error {
-  override readonly name = 'CliError';
-
-  constructor(
-    readonly kind: FailureKind,
-    message: string,
-    options?: ErrorOptions,
-  ) {
-    super(message, options);
-  }
-}
 
 /** Partial, because a later server may send a code that is not here. */
 const KINDS: Partial<Record<string, FailureKind>> = {
@@ -56,7 +32,7 @@ export function reportFailure(error: unknown): number {
 }
 
 export function explainFailure(error: unknown): { kind: FailureKind; message: string } {
-  if (error instanceof CliError) return error;
+  if (error instanceof ForeseenError) return error;
   if (error instanceof InvalidInputError) return { kind: 'badInput', message: error.message };
   if (error instanceof PortInUseError) return { kind: 'refused', message: error.message };
   if (!(error instanceof EpisodicError)) return { kind: 'broken', message: stacksOf(error) };
@@ -73,10 +49,4 @@ function stacksOf(error: unknown, depth = 0): string {
   if (!(error instanceof Error)) return String(error);
   const cause = error.cause === undefined || depth >= 5 ? '' : `\nCaused by ${stacksOf(error.cause, depth + 1)}`;
   return (error.stack ?? error.message) + cause;
-}
-
-export function messageOf(error: unknown): string {
-  if (!(error instanceof Error)) return String(error);
-  // Node gives a connection that failed at every address of a host no message of its own.
-  return error instanceof AggregateError && error.message === '' ? messageOf(error.errors[0]) : error.message;
 }

@@ -3,7 +3,8 @@ import { Option } from 'commander';
 import { EpisodicError } from '../client/errors.js';
 import type { WriteOptions } from '../client/operations.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
-import { CliError, explainFailure } from './failures.js';
+import { ForeseenError } from '../platform/foreseen-error.js';
+import { explainFailure } from './failures.js';
 import { printNote } from './output.js';
 import { shellWord } from './terminal-text.js';
 
@@ -34,7 +35,7 @@ export async function keyedWrite<Reply>(
     if (fault?.field === 'idempotencyKey') throw InvalidInputError.at('--key', fault.message);
     if (error.code !== 'unavailable' && error.code !== 'internal') throw error;
     const { kind, message } = explainFailure(error);
-    throw new CliError(kind, `${message}\n${advice}`);
+    throw new ForeseenError(kind, `${message}\n${advice}`);
   } finally {
     process.off('SIGINT', interrupt);
   }

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { nearest } from '../schedule/input/nearest.js';
+import { nearest } from '../schedule/text/nearest.js';
 import { type InputFault, InvalidInputError } from '../schedule/invalid-input.js';
 import type { Terms } from '../schedule/terms.js';
 import type { NotSent } from './gateway.js';

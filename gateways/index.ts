@@ -23,7 +23,7 @@ export type {
 export { formatAmount } from '../schedule/money.js';
 export { classifyDecline } from './card-scheme.js';
 export { failureResult } from './results.js';
-export { callHttp, type HttpCall, type HttpFailure, type HttpReply, type HttpResult } from './transport.js';
+export { callHttp, type HttpCall, type HttpFailure, type HttpReply, type HttpResult } from '../platform/transport.js';
 
 /** Declares a kind of gateway, inferring the type of its settings from their schema. */
 export function defineGateway<Settings>(gatewayType: GatewayType<Settings>): GatewayType<Settings> {

@@ -1,6 +1,6 @@
 import type { NotSent, Unknown } from './gateway.js';
 import { credentialsRejected, failureResult, notSent, rateLimited } from './results.js';
-import { callHttp, type HttpCall, type HttpReply, parseJson } from './transport.js';
+import { callHttp, type HttpCall, type HttpReply, parseJson } from '../platform/transport.js';
 
 export interface JsonReply extends HttpReply {
   /** Undefined when the text is not JSON. */

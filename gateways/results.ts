@@ -3,7 +3,7 @@ import { InvalidInputError } from '../schedule/invalid-input.js';
 import { parseAmount } from '../schedule/money.js';
 import type { MinorUnits } from '../schedule/terms.js';
 import type { GatewayRequest, LookupResult, NotSent, Unknown, Verdict } from './gateway.js';
-import { type HttpFailure, type HttpReply, retryAfterSeconds } from './transport.js';
+import { type HttpFailure, type HttpReply, retryAfterSeconds } from '../platform/transport.js';
 
 export function unknown(message: string, code?: string): Unknown {
   return { outcome: 'UNKNOWN', code, message };

@@ -3,12 +3,12 @@ import { fileURLToPath } from 'node:url';
 import { Kysely } from 'kysely';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import type { StepResult } from '../schedule/machine/state.js';
-import { GroupCommit } from './group-commit.js';
+import { GroupCommit } from './engines/group-commit.js';
 import { migrate } from './migrations/index.js';
-import type { StoredSchedule } from './records.js';
-import { scheduleColumns, stateJson } from './rows.js';
-import { findSchedules } from './schedule-batches.js';
-import { type Cause, ScheduleTransaction } from './schedule-transaction.js';
+import type { StoredSchedule } from './schedules/records.js';
+import { scheduleColumns, stateJson } from './schedules/rows.js';
+import { findSchedules } from './schedules/schedule-batches.js';
+import { type Cause, ScheduleTransaction } from './schedules/schedule-transaction.js';
 import type { Database, Engine, Tables } from './tables.js';
 
 export class NoSuchScheduleError extends Error {
@@ -44,8 +44,8 @@ export class Ledger {
     // Each driver is loaded only if it is used.
     const dialect =
       engine === 'postgres'
-        ? (await import('./postgres.js')).postgresDialect(url)
-        : await (await import('./sqlite.js')).sqliteDialect(sqlitePath(url));
+        ? (await import('./engines/postgres.js')).postgresDialect(url)
+        : await (await import('./engines/sqlite.js')).sqliteDialect(sqlitePath(url));
     const db = new Kysely<Tables>({ dialect });
     try {
       await migrate(db, engine);

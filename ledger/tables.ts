@@ -9,7 +9,7 @@ import type {
   OperationType,
   ScheduleStatus,
 } from '../schedule/vocabulary.js';
-import type { ReportTables } from './reports-tables.js';
+import type { ReportTables } from './reports/tables.js';
 
 // One schema serves SQLite and PostgreSQL: times are integers, flags are 0 or 1, and JSON is text.
 

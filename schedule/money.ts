@@ -1,5 +1,5 @@
 import currencyCodes from 'currency-codes';
-import { quote } from './input/quote.js';
+import { quote } from './text/quote.js';
 import { InvalidInputError } from './invalid-input.js';
 import type { MinorUnits } from './terms.js';
 

@@ -7,11 +7,11 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { SANDBOX_TOKENS } from '../gateways/sandbox/index.js';
+import { SANDBOX_TOKENS } from '../runtime/dev/sandbox/index.js';
 import { startApi, WRITE_KEY } from '../test/api/running-api.js';
 import { scratchFolder } from '../test/support/scratch.js';
 import { dueNow, startSystem } from '../test/support/system.js';
-import { startWebhooks, webhookSettingsSchema } from '../worker/webhooks/index.js';
+import { startWebhooks, webhookSettingsSchema } from '../worker/notifications/index.js';
 
 // Left out: the checks that a request is accepted exactly when it fits the schema. The API takes more spellings than
 // the schema shows, and has rules across fields that a schema cannot state.

@@ -1,9 +1,9 @@
 import type { Client } from '@temporalio/client';
 import type { Logger } from 'pino';
 import type { Ledger } from '../ledger/ledger.js';
-import { writePulse } from '../ledger/worker-pulse.js';
+import { writePulse } from '../ledger/recovery/worker-heartbeat.js';
 import { SECOND_MS } from '../schedule/civil-date.js';
-import { repeat, type RepeatingTask } from './repeating-task.js';
+import { repeat, type RepeatingTask } from '../platform/repeating-task.js';
 
 const PAUSE_MS = 750;
 

@@ -1,7 +1,7 @@
 import type { Client } from '@temporalio/client';
 import type { NativeConnection } from '@temporalio/worker';
 import { SEARCH_ATTRIBUTES } from '../workflows/contract.js';
-import { GRPC_CODES, grpcCode } from './grpc-code.js';
+import { GRPC_CODES, grpcCode } from '../platform/grpc-code.js';
 
 /** Temporal's `IndexedValueType`. */
 const VALUE_TYPES = { KEYWORD: 2, DATETIME: 6 };

@@ -1,16 +1,16 @@
 import type { NativeConnection } from '@temporalio/worker';
 import type { ActivityContext } from '../activities/context.js';
 import { createActivities } from '../activities/index.js';
-import { liftHalts } from '../ledger/gateway-halts.js';
+import { liftHalts } from '../ledger/gateways/halts.js';
 import { SECOND_MS } from '../schedule/civil-date.js';
-import { bindLedger } from './ledger-binding.js';
+import { bindLedger } from '../service/ledger-binding.js';
 import { keepPulse } from './pulse.js';
 import { ensureSearchAttributes, SEARCH_ATTRIBUTES_REMEDY } from './search-attributes.js';
 import { WORKER_TUNING } from './tuning.js';
 import { UntimedWorker } from './untimed-worker.js';
-import { sweepUntold } from './untold-sweep.js';
+import { sweepUntold } from './recovery/untold-sweep.js';
 import { loadWorkflowBundle } from './workflow-bundle.js';
-import type { TemporalTarget } from './workflow-starter.js';
+import type { TemporalTarget } from '../service/workflow-starter.js';
 
 export interface WorkerSetup extends Omit<ActivityContext, 'searchAttributes'> {
   /** Its client's namespace and data converter are the worker's too. */

@@ -6,10 +6,10 @@ import {
   resumedGatewaySchema,
 } from '../../client/admin-resources.js';
 import { scheduleSchema } from '../../client/resources.js';
-import { eraseCustomer, eraseSchedule } from '../../client/service/customers.js';
-import { deleteInstrument, listGateways, resumeGateway } from '../../client/service/gateways.js';
-import type { ScheduleService } from '../../client/service/schedule-service.js';
-import { listDeliveries, resendDelivery } from '../../client/service/webhooks.js';
+import { eraseCustomer, eraseSchedule } from '../../service/customers.js';
+import { deleteInstrument, listGateways, resumeGateway } from '../../service/gateways.js';
+import type { ScheduleService } from '../../service/schedule-service.js';
+import { listDeliveries, resendDelivery } from '../../service/webhooks.js';
 import { flag, oneOf, text } from '../../schedule/input/fields.js';
 import { defineRoute, type Route } from '../route.js';
 import { pageOf, pageQuery } from './paging.js';

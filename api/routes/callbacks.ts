@@ -1,8 +1,8 @@
 import type { FastifyPluginAsync, FastifyRequest } from 'fastify';
 import type { GatewayLane } from '../../activities/gateway-lane.js';
 import { EpisodicError } from '../../client/errors.js';
-import { unavailable } from '../../client/service/failures.js';
-import type { ScheduleService } from '../../client/service/schedule-service.js';
+import { unavailable } from '../../service/failures.js';
+import type { ScheduleService } from '../../service/schedule-service.js';
 import type { CallbackReading, IncomingCallback } from '../../gateways/gateway.js';
 import { redactCardNumbers } from '../../schedule/input/card-number.js';
 import { withinDeadline } from '../deadline.js';

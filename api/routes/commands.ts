@@ -1,11 +1,11 @@
 import type { z } from 'zod';
 import { commandResultSchema } from '../../client/resources.js';
-import type { ScheduleService } from '../../client/service/schedule-service.js';
+import type { ScheduleService } from '../../service/schedule-service.js';
 import { COMMAND_TYPES, type CommandType } from '../../schedule/command.js';
 import { commandSchemas } from '../../schedule/input/command-schemas.js';
 import { numberFromText } from '../../schedule/input/fields.js';
 import { isJsonObject } from '../../schedule/input/json.js';
-import { quote } from '../../schedule/input/quote.js';
+import { quote } from '../../schedule/text/quote.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { defineRoute, type Route } from '../route.js';
 

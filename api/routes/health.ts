@@ -1,6 +1,6 @@
 import type { FastifyPluginAsync } from 'fastify';
-import { unavailable } from '../../client/service/failures.js';
-import type { ScheduleService } from '../../client/service/schedule-service.js';
+import { unavailable } from '../../service/failures.js';
+import type { ScheduleService } from '../../service/schedule-service.js';
 import { withinDeadline } from '../deadline.js';
 
 const OK = { status: 'ok' };

@@ -1,6 +1,6 @@
 import { DEFAULT_UPCOMING, MAX_UPCOMING } from '../../client/operations.js';
 import { createdScheduleSchema, episodeSchema, eventSchema, scheduleSchema } from '../../client/resources.js';
-import type { ScheduleService } from '../../client/service/schedule-service.js';
+import type { ScheduleService } from '../../service/schedule-service.js';
 import { flag, listOf, moment, oneOf, text, wholeNumber } from '../../schedule/input/fields.js';
 import { scheduleRequestSchema } from '../../schedule/input/request-schema.js';
 import { EVENT_TYPES, SCHEDULE_STATUSES } from '../../schedule/vocabulary.js';

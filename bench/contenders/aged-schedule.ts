@@ -5,7 +5,7 @@ import { addMonths, utcDateOf } from '../../schedule/civil-date.js';
 import { parseRequest } from '../../schedule/input/request.js';
 import { createSchedule } from '../../schedule/machine/creation.js';
 import { dueOperation, nextWakeAt } from '../../schedule/machine/outlook.js';
-import { startNewWorkflow } from '../../worker/workflow-starter.js';
+import { startNewWorkflow } from '../../service/workflow-starter.js';
 
 const AGE_MONTHS = 24;
 /**

@@ -1,10 +1,11 @@
 import type { Command } from 'commander';
 import { SECOND_MS } from '../../schedule/civil-date.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
-import type { Finding, Trouble } from '../../worker/doctor/index.js';
+import type { Finding, Trouble } from '../../worker/recovery/doctor/index.js';
 import { addExamples, type JsonOption, jsonOption } from '../arguments.js';
-import { addBackendOptions, type BackendOptions, type BackendSettings } from '../backend.js';
-import { EXIT_CODES, messageOf } from '../failures.js';
+import type { BackendOptions, BackendSettings } from '../../runtime/backend.js';
+import { addBackendOptions } from '../backend.js';
+import { EXIT_CODES, messageOf } from '../../platform/foreseen-error.js';
 import { printGrid, printJson, printLine, type Text, toned } from '../output.js';
 
 const TONES = { ok: 'good', skipped: 'faint', warn: 'caution', fail: 'bad' } as const;
@@ -30,7 +31,7 @@ export function addDoctorCommands(program: Command): void {
 }
 
 async function examine(options: BackendOptions): Promise<Finding[]> {
-  const { readBackendSettings } = await import('../processes/backend-parts.js');
+  const { readBackendSettings } = await import('../../runtime/backend.js');
   let settings: BackendSettings;
   try {
     settings = await readBackendSettings(options);
@@ -46,10 +47,10 @@ async function examine(options: BackendOptions): Promise<Finding[]> {
 
 async function examineParts(settings: BackendSettings): Promise<Finding[]> {
   const { Client, Connection } = await import('@temporalio/client');
-  const { runDoctor } = await import('../../worker/doctor/index.js');
-  const { assertLedgerExists, openParts } = await import('../processes/backend-parts.js');
-  const { createPlainLogger } = await import('../processes/logging.js');
-  const { explainTemporalFailure } = await import('../processes/temporal-settings.js');
+  const { runDoctor } = await import('../../worker/recovery/doctor/index.js');
+  const { assertLedgerExists, openParts } = await import('../../runtime/backend.js');
+  const { createPlainLogger } = await import('../plain-logger.js');
+  const { explainTemporalFailure } = await import('../../runtime/processes/temporal-settings.js');
   const { configuration, temporalSettings } = settings;
 
   const opened = await Promise.resolve(settings)

@@ -43,7 +43,7 @@ export function addDryRunCommands(program: Command): void {
 
 async function runPreview(file: string, options: DryRunOptions & { count?: string }): Promise<void> {
   const { DEFAULT_PREVIEW_COUNT, MAX_PREVIEW_COUNT, preview } = await import('../../schedule/preview.js');
-  const { quote } = await import('../../schedule/input/quote.js');
+  const { quote } = await import('../../schedule/text/quote.js');
   const { printPreview } = await import('../views/dry-runs.js');
   const count = Number(options.count ?? DEFAULT_PREVIEW_COUNT);
   if (!Number.isInteger(count) || count < 1 || count > MAX_PREVIEW_COUNT) {

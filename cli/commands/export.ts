@@ -1,8 +1,9 @@
 import type { Command } from 'commander';
 import { SCHEDULE_STATUSES, type ScheduleStatus } from '../../schedule/vocabulary.js';
 import { addExamples, oneOf } from '../arguments.js';
-import { addBackendOptions, type BackendOptions, openBackend } from '../backend.js';
-import type { OutputOptions } from '../export/run-export.js';
+import type { BackendOptions } from '../../runtime/backend.js';
+import { addBackendOptions, openBackend } from '../backend.js';
+import type { OutputOptions } from '../../transfer/export/run-export.js';
 import { printNote, printWarning } from '../output.js';
 
 interface ExportFlags extends BackendOptions, OutputOptions {
@@ -23,7 +24,7 @@ function addExportOptions(command: Command): Command {
 }
 
 async function schedulesAction(flags: ExportFlags & { status?: ScheduleStatus[] }): Promise<void> {
-  const { exportSchedules } = await import('../export/run-export.js');
+  const { exportSchedules } = await import('../../transfer/export/run-export.js');
   const backend = await openBackend(flags);
   const exporting = exportSchedules(backend.ledger, { ...flags, statuses: flags.status }, Date.now());
   const { rows, stopped, outstanding } = await exporting.finally(() => backend.close());
@@ -34,7 +35,7 @@ async function schedulesAction(flags: ExportFlags & { status?: ScheduleStatus[] 
 }
 
 async function paymentsAction(flags: ExportFlags & { from?: string; to?: string }): Promise<void> {
-  const { exportPayments, periodOf } = await import('../export/run-export.js');
+  const { exportPayments, periodOf } = await import('../../transfer/export/run-export.js');
   const { from, before } = periodOf(flags);
   const backend = await openBackend(flags);
   const rows = await exportPayments(backend.ledger, { ...flags, from, before }).finally(() => backend.close());

@@ -1,12 +1,11 @@
 import type { Command } from 'commander';
-import { LOOPBACK } from '../../worker/ports.js';
+import { LOOPBACK } from '../../platform/ports.js';
 import { addExamples, portNumber } from '../arguments.js';
-import { addBackendOptions, configOption } from '../backend.js';
+import { addBackendOptions, configOption, dataOption } from '../backend.js';
 import { DEFAULT_API_PORT } from '../connect.js';
-import { dataOption } from '../data-folder.js';
 import type { DevOptions } from '../dev/run-dev.js';
-import type { ServeOptions } from '../processes/run-serve.js';
-import type { WorkerOptions } from '../processes/run-worker.js';
+import type { ServeOptions } from '../../runtime/processes/run-serve.js';
+import type { WorkerOptions } from '../../runtime/processes/run-worker.js';
 
 const PRODUCTION_VARIABLES = `
 Environment:
@@ -39,7 +38,9 @@ export function addProcessCommands(program: Command): void {
     .option('--metrics-port <port>', 'serve /healthz, /readyz and /metrics here (default: off)', portNumber)
     .option('--host <address>', 'the address that --metrics-port listens on', LOOPBACK)
     .addHelpText('after', PRODUCTION_VARIABLES)
-    .action(async (options: WorkerOptions) => (await import('../processes/run-worker.js')).runWorker(options));
+    .action(async (options: WorkerOptions) =>
+      (await import('../../runtime/processes/run-worker.js')).runWorker(options),
+    );
   addExamples(worker, 'worker --config episodic.json --host 0.0.0.0 --metrics-port 9464');
 
   const serve = addBackendOptions(program.command('serve'))
@@ -48,6 +49,6 @@ export function addProcessCommands(program: Command): void {
     .option('--host <address>', 'the address to listen on', LOOPBACK)
     .option('--port <port>', 'the port to listen on; 0 is any free one', portNumber, DEFAULT_API_PORT)
     .addHelpText('after', PRODUCTION_VARIABLES)
-    .action(async (options: ServeOptions) => (await import('../processes/run-serve.js')).runServe(options));
+    .action(async (options: ServeOptions) => (await import('../../runtime/processes/run-serve.js')).runServe(options));
   addExamples(serve, 'serve --config episodic.json --host 0.0.0.0 --port 8080');
 }

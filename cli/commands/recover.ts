@@ -1,9 +1,10 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { type Instant, isCivilDate } from '../../schedule/civil-date.js';
-import type { RecoveryReport } from '../../worker/recovery.js';
+import type { RecoveryReport } from '../../worker/recovery/recovery.js';
 import { addExamples, type JsonOption, jsonOption } from '../arguments.js';
-import { addBackendOptions, type BackendOptions, openBackend } from '../backend.js';
-import { EXIT_CODES } from '../failures.js';
+import type { BackendOptions } from '../../runtime/backend.js';
+import { addBackendOptions, openBackend } from '../backend.js';
+import { EXIT_CODES } from '../../platform/foreseen-error.js';
 import { printError, printFields, printJson, printLine, printTable, printWarning, toned } from '../output.js';
 
 /** A time with no offset could be read as later than the backup, which would leave part of the loss undoubted. */
@@ -45,10 +46,10 @@ function instant(text: string): Instant {
 
 async function runRecovery(options: RecoverOptions): Promise<RecoveryReport> {
   const { NamespaceNotFoundError } = await import('@temporalio/client');
-  const { grpcCode } = await import('../../worker/grpc-code.js');
-  const { WrongLedgerError } = await import('../../worker/ledger-binding.js');
-  const { recover } = await import('../../worker/recovery.js');
-  const { explainTemporalFailure } = await import('../processes/temporal-settings.js');
+  const { grpcCode } = await import('../../platform/grpc-code.js');
+  const { WrongLedgerError } = await import('../../service/ledger-binding.js');
+  const { recover } = await import('../../worker/recovery/recovery.js');
+  const { explainTemporalFailure } = await import('../../runtime/processes/temporal-settings.js');
   const backend = await openBackend(options);
   const { stderr } = process;
   const onProgress = (done: number, total: number): void => {

@@ -13,7 +13,7 @@ import {
   wholeNumber,
 } from '../arguments.js';
 import { addConnectionOptions, connect, type ConnectionOptions } from '../connect.js';
-import { CliError } from '../failures.js';
+import { ForeseenError } from '../../platform/foreseen-error.js';
 import { keyedWrite, type KeyOption, keyOption } from '../keyed-write.js';
 import { printJson, printLine, printWarning, toned } from '../output.js';
 import { addPagingOptions, fetchPages, type PagingOptions, printPage } from '../paging.js';
@@ -78,7 +78,7 @@ function moreStatuses(text: string, earlier: ScheduleStatus[] = []): ScheduleSta
 }
 
 async function runCreate(file: string, options: CreateOptions): Promise<void> {
-  const { readJsonFile } = await import('../files/decode.js');
+  const { readJsonFile } = await import('../../transfer/files/decode.js');
   const { parseRequest } = await import('../../schedule/input/request.js');
   const request = await readJsonFile(file, options);
   // The server checks it too. Checking here keeps a card number from leaving this machine.
@@ -152,5 +152,5 @@ async function showEpisode(id: string, index: number, options: ShowOptions): Pro
     else printEpisode(episode, zoneOf(schedule));
     return;
   }
-  throw new CliError('notFound', `Schedule ${id} has no episode ${index}.`);
+  throw new ForeseenError('notFound', `Schedule ${id} has no episode ${index}.`);
 }

@@ -13,7 +13,7 @@ import {
   wholeNumber,
 } from '../arguments.js';
 import { addConnectionOptions, connect, type ConnectionOptions } from '../connect.js';
-import { CliError } from '../failures.js';
+import { ForeseenError } from '../../platform/foreseen-error.js';
 import { keyedWrite, type KeyOption, keyOption } from '../keyed-write.js';
 import { printJson, printLine, printWarning } from '../output.js';
 import {
@@ -158,7 +158,7 @@ export function addVerbCommands(program: Command): void {
 async function updateInput({ file, encoding, token, ...rest }: Record<string, unknown>): Promise<object> {
   const { refuseCardNumbers } = await import('../../schedule/input/card-number.js');
   const { compact, isJsonObject } = await import('../../schedule/input/json.js');
-  const { readJsonFile } = await import('../files/decode.js');
+  const { readJsonFile } = await import('../../transfer/files/decode.js');
   const fromFlags = compact({ ...rest, instrument: token === undefined ? undefined : { token } });
   const fromFile =
     typeof file === 'string' ? await readJsonFile(file, { encoding: encoding as string | undefined }) : {};
@@ -193,7 +193,7 @@ function judgeCall({ episode, reference }: CommandResult): void {
   if (call === undefined) return;
   const { kind } = call;
   if (['SOFT_DECLINE', 'HARD_DECLINE', 'FAILED', 'NOT_SENT'].includes(call.status)) {
-    throw new CliError('declined', `The ${kind} did not go through: ${callOutcome(call)}.`);
+    throw new ForeseenError('declined', `The ${kind} did not go through: ${callOutcome(call)}.`);
   }
   if (['PROCESSING', 'PENDING', 'UNKNOWN'].includes(call.status)) {
     printWarning(`The ${kind} is not settled yet. Episodic follows it up by itself: do not send it again.`);

@@ -1,6 +1,6 @@
-import { repeat, type RepeatingTask } from '../../worker/repeating-task.js';
-import type { Backend } from '../backend.js';
-import type { Lifetime } from '../processes/lifetime.js';
+import { repeat, type RepeatingTask } from '../../platform/repeating-task.js';
+import type { Backend } from '../../runtime/backend.js';
+import type { Lifetime } from '../../runtime/processes/lifetime.js';
 import { eventPrinter } from '../views/events.js';
 
 const POLL_MS = 250;

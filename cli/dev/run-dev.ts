@@ -1,27 +1,30 @@
 import { randomBytes } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import type { ApiKey } from '../../api/keys.js';
-import { type LocalTemporal, type LocalTemporalOptions, startLocalTemporal } from '../../worker/local-temporal.js';
-import { LOOPBACK, PortInUseError } from '../../worker/ports.js';
-import { findTemporalProgram } from '../../worker/temporal-program.js';
-import type { BackendOptions } from '../backend.js';
-import { loadConfiguration, unusedKeyName } from '../configuration.js';
-import { DataFolder, type DevRecord } from '../data-folder.js';
-import { variable } from '../environment.js';
-import { CliError, messageOf } from '../failures.js';
+import {
+  type LocalTemporal,
+  type LocalTemporalOptions,
+  startLocalTemporal,
+} from '../../runtime/dev/temporal/local-temporal.js';
+import { LOOPBACK, PortInUseError } from '../../platform/ports.js';
+import { findTemporalProgram } from '../../runtime/dev/temporal/temporal-program.js';
+import { loadConfiguration, unusedKeyName } from '../../runtime/configuration.js';
+import { DataFolder, type DevRecord } from '../../runtime/data-folder.js';
+import { variable } from '../../platform/environment.js';
+import { ForeseenError, messageOf } from '../../platform/foreseen-error.js';
 import { printLine, printWarning, toned } from '../output.js';
-import { startApiSide } from '../processes/api-side.js';
-import { openParts } from '../processes/backend-parts.js';
-import { type Lifetime, runUntilStopped } from '../processes/lifetime.js';
-import { listen } from '../processes/listening.js';
-import { createPlainLogger } from '../processes/logging.js';
-import { localTemporalSettings } from '../processes/temporal-settings.js';
-import { startWorkerSide } from '../processes/worker-side.js';
-import { assertPortsFree, type DevPorts, holdPort } from './dev-ports.js';
-import { SANDBOX_NAME, startDevSandbox } from './dev-sandbox.js';
+import { startApiSide } from '../../runtime/processes/api-side.js';
+import { type BackendOptions, openParts } from '../../runtime/backend.js';
+import { type Lifetime, runUntilStopped } from '../../runtime/processes/lifetime.js';
+import { listen } from '../../runtime/processes/listening.js';
+import { createPlainLogger } from '../plain-logger.js';
+import { localTemporalSettings } from '../../runtime/processes/temporal-settings.js';
+import { startWorkerSide } from '../../runtime/processes/worker-side.js';
+import { assertPortsFree, type DevPorts, holdPort } from '../../runtime/dev/dev-ports.js';
+import { SANDBOX_NAME, startDevSandbox } from '../../runtime/dev/dev-sandbox.js';
 import { openEventFeed } from './event-feed.js';
-import { createExamples } from './examples.js';
-import { lockFolder } from './folder-lock.js';
+import { createExamples } from '../../runtime/dev/examples.js';
+import { lockFolder } from '../../runtime/dev/folder-lock.js';
 import { printWelcome } from './welcome.js';
 
 export interface DevOptions extends BackendOptions, DevPorts {
@@ -50,7 +53,7 @@ export async function runDev(options: DevOptions): Promise<void> {
   // A first download can be slow. Until signals are taken over below, Ctrl-C ends it at once.
   const onDownload = (): void => printLine(toned('faint', 'Fetching the Temporal server. This happens once.'));
   await findTemporalProgram('temporal', { onDownload }).catch((error: unknown) =>
-    Promise.reject(new CliError('unavailable', messageOf(error))),
+    Promise.reject(new ForeseenError('unavailable', messageOf(error))),
   );
 
   await runUntilStopped(
@@ -110,12 +113,12 @@ export async function runDev(options: DevOptions): Promise<void> {
 
 async function startTemporal(lifetime: Lifetime, options: LocalTemporalOptions): Promise<LocalTemporal> {
   const server = await startLocalTemporal(options).catch((error: unknown) =>
-    Promise.reject(error instanceof PortInUseError ? error : new CliError('unavailable', messageOf(error))),
+    Promise.reject(error instanceof PortInUseError ? error : new ForeseenError('unavailable', messageOf(error))),
   );
   lifetime.onStop(() => server.stop());
   void server.exited.then(() => {
     if (lifetime.stopping.aborted) return;
-    lifetime.fail(new CliError('unavailable', 'The local Temporal server ended. Start dev again to carry on.'));
+    lifetime.fail(new ForeseenError('unavailable', 'The local Temporal server ended. Start dev again to carry on.'));
   });
   return server;
 }

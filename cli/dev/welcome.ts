@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { isAbsolute, relative, resolve } from 'node:path';
-import type { Backend } from '../backend.js';
-import { type DataFolder, DEFAULT_DATA_FOLDER, type DevRecord } from '../data-folder.js';
+import type { Backend } from '../../runtime/backend.js';
+import { type DataFolder, DEFAULT_DATA_FOLDER, type DevRecord } from '../../runtime/data-folder.js';
 import { commandLine } from '../hints.js';
 import { printFields, printGrid, printLine, toned } from '../output.js';
-import { EXAMPLE_IDS } from './examples.js';
+import { EXAMPLE_IDS } from '../../runtime/dev/examples.js';
 
 const EXAMPLE_FILE = 'examples/monthly.json';
 

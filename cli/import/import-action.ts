@@ -1,16 +1,16 @@
 import { EpisodicError } from '../../client/errors.js';
 import type { Instant } from '../../schedule/civil-date.js';
 import { instantOfMoment, moment } from '../../schedule/input/fields.js';
-import { quote } from '../../schedule/input/quote.js';
+import { quote } from '../../schedule/text/quote.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import type { JsonOption } from '../arguments.js';
 import { connect, type ConnectionOptions } from '../connect.js';
-import { CliError } from '../failures.js';
-import { writeStream } from '../files/write-output.js';
+import { ForeseenError } from '../../platform/foreseen-error.js';
+import { writeStream } from '../../transfer/files/write-output.js';
 import { counted, printReport, reportJson } from './print-report.js';
 import { Progress } from './progress.js';
-import type { ImportReport } from './report.js';
-import { type ImportOptions, runImport } from './run-import.js';
+import type { ImportReport } from '../../transfer/import/report.js';
+import { type ImportOptions, runImport } from '../../transfer/import/run-import.js';
 
 export interface ImportFlags
   extends Omit<ImportOptions, 'now' | 'connect' | 'progress'>, ConnectionOptions, JsonOption {
@@ -37,10 +37,10 @@ function stopped(error: EpisodicError, advice: string): EpisodicError {
 
 function failureOf({ outcome, faults, stoppedBy }: ImportReport): Error | undefined {
   if (outcome === 'refused')
-    return new CliError('badInput', `${counted(faults.length, 'fault')}. Nothing was created.`);
+    return new ForeseenError('badInput', `${counted(faults.length, 'fault')}. Nothing was created.`);
   if (stoppedBy !== undefined) return stopped(stoppedBy, RUN_AGAIN);
   if (faults.length === 0) return undefined;
-  return new CliError(
+  return new ForeseenError(
     'refused',
     `The server found ${counted(faults.length, 'fault')} in rows that were not created. ${RUN_AGAIN}`,
   );

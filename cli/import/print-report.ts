@@ -1,10 +1,10 @@
-import { printable } from '../../schedule/input/quote.js';
+import { printable } from '../../schedule/text/quote.js';
 import { formatAmount, formatMoney } from '../../schedule/money.js';
-import { writeStream } from '../files/write-output.js';
+import { writeStream } from '../../transfer/files/write-output.js';
 import { printLine, printNote, printTable, toned } from '../output.js';
 import { escapeForTerminal } from '../terminal-text.js';
-import type { Finding } from './records.js';
-import type { ImportReport, PlannedRow } from './report.js';
+import type { Finding } from '../../transfer/import/sources/records.js';
+import type { ImportReport, PlannedRow } from '../../transfer/import/report.js';
 
 const MAX_LISTED = 50;
 

@@ -17,8 +17,8 @@ import type {
 } from '../gateway.js';
 import { beforeSending, succeeded, type Unanswered } from '../json-call.js';
 import { minorUnitsOf, notSent, notUnderstood, refusingFollowUps, unknown } from '../results.js';
-import { commonSettings, flagSetting, secretSetting } from '../settings.js';
-import { parseJson, startCountdown } from '../transport.js';
+import { commonSettings, flagSetting, secretSetting } from '../../platform/settings.js';
+import { parseJson, startCountdown } from '../../platform/transport.js';
 import { BlinkClient } from './client.js';
 import {
   chargeReplyResult,

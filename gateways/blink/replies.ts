@@ -3,7 +3,7 @@ import { classifyDecline } from '../card-scheme.js';
 import type { CallbackNotice, GatewayRequest, LookupResult, SendResult, Unknown, Verdict } from '../gateway.js';
 import { type JsonReply, succeeded } from '../json-call.js';
 import { lenient, notSent, notUnderstood, replyText, unknown, webAddress } from '../results.js';
-import { parseJson } from '../transport.js';
+import { parseJson } from '../../platform/transport.js';
 import { TRANSACTION_ID } from './terms.js';
 
 export const transactionIdSchema = z.string().regex(TRANSACTION_ID);

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { callJson, type JsonReply, succeeded, type Unanswered, unlessTurnedAway } from '../json-call.js';
 import { credentialsRejected, notUnderstood } from '../results.js';
-import type { HttpCall } from '../transport.js';
+import type { HttpCall } from '../../platform/transport.js';
 
 export interface CashflowsAccount {
   baseUrl: string;

@@ -3,7 +3,7 @@ import { classifyDecline } from '../card-scheme.js';
 import type { GatewayRequest, LookupResult, SendResult, Unknown, Verdict } from '../gateway.js';
 import { type JsonReply, succeeded } from '../json-call.js';
 import { lenient, minorUnitsOf, notSent, notUnderstood, replyText, unknown, webAddress } from '../results.js';
-import { parseJson } from '../transport.js';
+import { parseJson } from '../../platform/transport.js';
 import { JOB_REFERENCE } from './terms.js';
 
 export const referenceSchema = z.union([z.string(), z.int().transform(String)]).pipe(z.string().regex(JOB_REFERENCE));

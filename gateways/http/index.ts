@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import type { CallbackReading, Gateway, GatewayType, IncomingCallback } from '../gateway.js';
 import { failureResult, notSent, unknown } from '../results.js';
-import { commonSettings, durationMsSetting, flagSetting, headerSecretSetting } from '../settings.js';
+import { commonSettings, durationMsSetting, flagSetting, headerSecretSetting } from '../../platform/settings.js';
 import { timedSignatureFault } from '../signature.js';
-import { callHttp, type HttpResult } from '../transport.js';
+import { callHttp, type HttpResult } from '../../platform/transport.js';
 import { collectionOf, readLookupReply, readNotice, readReply, requestBody } from './mapping.js';
 import { DELETE_INSTRUMENT_PATH, SIGNATURE_HEADER } from './protocol.js';
 

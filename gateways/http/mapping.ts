@@ -12,7 +12,7 @@ import {
   unknown,
   webAddress,
 } from '../results.js';
-import { type HttpReply, parseJson } from '../transport.js';
+import { type HttpReply, parseJson } from '../../platform/transport.js';
 import type { Collection } from './protocol.js';
 
 const FOLLOW_UP_COLLECTIONS = { CAPTURE: 'captures', VOID: 'voids', REFUND: 'refunds' } as const;

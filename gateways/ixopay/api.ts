@@ -1,6 +1,6 @@
 import type { LookupResult, SendResult } from '../gateway.js';
 import { failureResult } from '../results.js';
-import { basicAuthorization, callHttp, type HttpResult, startCountdown } from '../transport.js';
+import { basicAuthorization, callHttp, type HttpResult, startCountdown } from '../../platform/transport.js';
 import { type Purpose, readStatusReply, readTransactionReply } from './mapping.js';
 import type { Transaction } from './requests.js';
 import { type BODY_DIGESTS, CONTENT_TYPE, sign } from './signature.js';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { CallbackNotice } from '../gateway.js';
 import { lenient, minorUnitsOf, replyText } from '../results.js';
-import { parseJson } from '../transport.js';
+import { parseJson } from '../../platform/transport.js';
 import { errorResult, successVerdict, transactionSchema } from './mapping.js';
 import { REGISTRATION_MARK } from './requests.js';
 

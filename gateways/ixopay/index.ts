@@ -11,7 +11,7 @@ import type {
   LookupResult,
 } from '../gateway.js';
 import { gatewayError, refusingFollowUps, unknown } from '../results.js';
-import { baseUrlSetting, commonSettings, rateSetting, secretSetting } from '../settings.js';
+import { baseUrlSetting, commonSettings, rateSetting, secretSetting } from '../../platform/settings.js';
 import { IxopayApi } from './api.js';
 import { readNotices } from './callback.js';
 import { checkTerms, needsRegistering } from './check.js';

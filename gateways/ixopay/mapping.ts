@@ -11,7 +11,7 @@ import {
   unknown,
   webAddress,
 } from '../results.js';
-import { type HttpReply, parseJson } from '../transport.js';
+import { type HttpReply, parseJson } from '../../platform/transport.js';
 
 export const DUPLICATE_CODE = '3004';
 const NOT_FOUND_CODE = '8001';

@@ -1,5 +1,5 @@
 import { callJson, type JsonReply, type Unanswered, unlessTurnedAway } from '../json-call.js';
-import { basicAuthorization, type HttpCall, startCountdown } from '../transport.js';
+import { basicAuthorization, type HttpCall, startCountdown } from '../../platform/transport.js';
 import type { VaultedCard } from './terms.js';
 
 export type MayaCall = (method: HttpCall['method'], path: string, json?: object) => Promise<JsonReply | Unanswered>;

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import type { NotSent, Unknown } from '../gateway.js';
 import { failureResult, notUnderstood, unknown } from '../results.js';
-import { basicAuthorization, callHttp, type HttpResult, parseJson, startCountdown } from '../transport.js';
+import { basicAuthorization, callHttp, type HttpResult, parseJson, startCountdown } from '../../platform/transport.js';
 import { accessFault, reasonOf, recordSchema, type TransactionRecord } from './mapping.js';
 import type { Pay360Call } from './requests.js';
 

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import type { CallbackReading, Gateway, GatewayContext, GatewayType, IncomingCallback } from '../gateway.js';
 import { failureResult, refusingFollowUps, unknown } from '../results.js';
-import { commonSettings, flagSetting, secretSetting } from '../settings.js';
-import { parseJson } from '../transport.js';
+import { commonSettings, flagSetting, secretSetting } from '../../platform/settings.js';
+import { parseJson } from '../../platform/transport.js';
 import { Pay360Api } from './api.js';
 import { checkTerms } from './check.js';
 import { lookUp } from './look-up.js';

@@ -14,7 +14,7 @@ import {
   unknown,
   webAddress,
 } from '../results.js';
-import { type HttpReply, parseJson } from '../transport.js';
+import { type HttpReply, parseJson } from '../../platform/transport.js';
 
 const reasonSchema = z.object({ reasonCode: replyText, reasonMessage: replyText });
 const linkedId = z.object({ transactionId: z.string() });

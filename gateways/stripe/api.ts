@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import type { NotSent, Unknown } from '../gateway.js';
 import { failureResult, notUnderstood } from '../results.js';
-import { callHttp, type HttpResult, parseJson, startCountdown } from '../transport.js';
+import { callHttp, type HttpResult, parseJson, startCountdown } from '../../platform/transport.js';
 import { accessFault } from './mapping.js';
 import { encodeForm, type Form, type StripeCall } from './requests.js';
 

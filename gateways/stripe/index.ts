@@ -2,7 +2,13 @@ import { z } from 'zod';
 import type { Instrument } from '../../schedule/terms.js';
 import type { Gateway, GatewayType } from '../gateway.js';
 import { failureResult, gatewayError, notUnderstood, refusingFollowUps } from '../results.js';
-import { baseUrlSetting, commonSettings, headerSecretSetting, rateSetting, secretSetting } from '../settings.js';
+import {
+  baseUrlSetting,
+  commonSettings,
+  headerSecretSetting,
+  rateSetting,
+  secretSetting,
+} from '../../platform/settings.js';
 import { StripeApi } from './api.js';
 import { checkTerms } from './check.js';
 import { lookUp } from './look-up.js';

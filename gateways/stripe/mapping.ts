@@ -11,7 +11,7 @@ import {
   unknown,
   webAddress,
 } from '../results.js';
-import { type HttpReply, parseJson } from '../transport.js';
+import { type HttpReply, parseJson } from '../../platform/transport.js';
 import { toStripeAmount } from './amounts.js';
 
 /** Those that Stripe's own billing never retries, and those that only new card details can cure. */

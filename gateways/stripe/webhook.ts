@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { CallbackNotice, CallbackReading, IncomingCallback } from '../gateway.js';
 import { lenient, replyText } from '../results.js';
 import { timedSignatureFault } from '../signature.js';
-import { parseJson } from '../transport.js';
+import { parseJson } from '../../platform/transport.js';
 import { fromStripeAmount } from './amounts.js';
 import { chargeVerdict, objectSchema, refundVerdict, type StripeObject } from './mapping.js';
 

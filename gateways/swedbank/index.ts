@@ -17,8 +17,8 @@ import type {
 } from '../gateway.js';
 import { callJson, type JsonReply, succeeded, type Unanswered, unlessTurnedAway } from '../json-call.js';
 import { notSent, notUnderstood, unknown } from '../results.js';
-import { commonSettings, flagSetting, headerSecretSetting } from '../settings.js';
-import { type HttpCall, parseJson } from '../transport.js';
+import { commonSettings, flagSetting, headerSecretSetting } from '../../platform/settings.js';
+import { type HttpCall, parseJson } from '../../platform/transport.js';
 import { namesToken, problemResult, problemSchema } from './problems.js';
 import { chargeResult, findFollowUp, orderIdSchema, readOrder } from './replies.js';
 import { orderBody, type Payee, payeeReference, transactionBody } from './requests.js';

@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import { takeAdvisoryLock } from '../advisory-lock.js';
+import { takeAdvisoryLock } from '../engines/advisory-lock.js';
 import type { Database, Engine } from '../tables.js';
 import { schedules } from './001-schedules.js';
 import { webhooks } from './002-webhooks.js';

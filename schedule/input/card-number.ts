@@ -1,5 +1,5 @@
 import { Faults } from './faults.js';
-import { fieldPath } from './quote.js';
+import { fieldPath } from '../text/quote.js';
 
 /**
  * Prefixes with the lengths that are issued under them. Lengths that a scheme merely reserves are left out where they

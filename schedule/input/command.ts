@@ -7,7 +7,7 @@ import { isZero } from './definition-rules.js';
 import { Faults } from './faults.js';
 import { instantOfMoment } from './fields.js';
 import { admitJson, compact, isJsonObject } from './json.js';
-import { quote } from './quote.js';
+import { quote } from '../text/quote.js';
 import { completeDraft, readDraft } from './read.js';
 import { parseChanges } from './update.js';
 

@@ -1,6 +1,6 @@
 import { CALENDAR_FIELDS, type DefinitionJson } from './definition-schema.js';
 import type { Faults } from './faults.js';
-import { quote } from './quote.js';
+import { quote } from '../text/quote.js';
 import type { Draft } from './read.js';
 
 // Rules across a definition's fields that need neither the calendar nor today's date. A field that is already at fault

@@ -6,7 +6,7 @@ import type { JsonValue } from '../terms.js';
 import { instantOf } from '../zone.js';
 import { characterCount } from './json.js';
 import { FIRST_DATE, LAST_DATE, MAX_LIST_ENTRIES, MAX_TEXT_CHARACTERS, MAX_URL_CHARACTERS } from './limits.js';
-import { nearest } from './nearest.js';
+import { nearest } from '../text/nearest.js';
 import { withReading } from './read.js';
 import { nearestZoneName, properZoneName } from './zone-name.js';
 

@@ -3,7 +3,7 @@ import type { JsonObject, JsonValue } from '../terms.js';
 import { refuseCardNumbers } from './card-number.js';
 import type { Faults } from './faults.js';
 import { MAX_LIST_ENTRIES, MAX_NESTING_DEPTH, MAX_REQUEST_BYTES, MAX_TEXT_CHARACTERS } from './limits.js';
-import { fieldPath, quote } from './quote.js';
+import { fieldPath, quote } from '../text/quote.js';
 
 /** Control characters, and halves of surrogate pairs. Databases, headers and terminals each mangle some of them. */
 const FORBIDDEN_CHARACTER = /[\p{Cc}\p{Cs}]/u;

@@ -3,8 +3,8 @@ import { InvalidInputError } from '../invalid-input.js';
 import type { JsonObject, JsonValue } from '../terms.js';
 import type { Faults } from './faults.js';
 import { isJsonObject } from './json.js';
-import { nearest } from './nearest.js';
-import { fieldPath, quote } from './quote.js';
+import { nearest } from '../text/nearest.js';
+import { fieldPath, quote } from '../text/quote.js';
 
 /** How to read what people write into a schema that knows only the canonical spelling. */
 export interface Reading {

@@ -1,5 +1,5 @@
 import { IANAZone } from 'luxon';
-import { nearest } from './nearest.js';
+import { nearest } from '../text/nearest.js';
 
 // The runtime lists one name for each zone, often a former one (Asia/Calcutta), and rewrites the others to it. It also
 // takes names that IANA does not have, such as BST, which it reads as Bangladesh. So it only tells us whether a name is

@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { Client } from '@temporalio/client';
 import Fastify from 'fastify';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { codecRoutes } from '../../api/codec-routes.js';
+import { codecRoutes } from '../../api/routes/codec.js';
 import { createDataConverter, EncryptionCodec } from '../../client/encryption.js';
 import { findTestProgram } from '../support/programs.js';
 import { startTestTemporal, type TestTemporal } from '../support/temporal.js';

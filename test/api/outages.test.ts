@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { ScheduleService } from '../../client/service/schedule-service.js';
+import { ScheduleService } from '../../service/schedule-service.js';
 import { Ledger } from '../../ledger/ledger.js';
 import { eventually } from '../support/eventually.js';
 import { dueNow, startSystem, type System } from '../support/system.js';

@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SIGNATURE_HEADER } from '../../gateways/http/protocol.js';
-import { startSandbox } from '../../gateways/sandbox/index.js';
+import { startSandbox } from '../../runtime/dev/sandbox/index.js';
 import { timedSignature } from '../../gateways/signature.js';
 import type { Choices } from './random.js';
 

@@ -1,6 +1,6 @@
-import type { SandboxEntry } from '../../gateways/sandbox/index.js';
+import type { SandboxEntry } from '../../runtime/dev/sandbox/index.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { episodeFromRow, operationFromRow, type StoredOperation } from '../../ledger/records.js';
+import { episodeFromRow, operationFromRow, type StoredOperation } from '../../ledger/schedules/records.js';
 import { type Diary, EPISODES_EACH } from './merchant.js';
 
 export interface Findings {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { registerSchedule } from '../../activities/registration.js';
 import { DAY_MS } from '../../schedule/civil-date.js';
 import { parseRequest } from '../../schedule/input/request.js';
-import { startNewWorkflow } from '../../worker/workflow-starter.js';
+import { startNewWorkflow } from '../../service/workflow-starter.js';
 import { eventually } from '../support/eventually.js';
 import type { GatewayKind } from './hostile-gateway.js';
 import type { Installation } from './installation.js';

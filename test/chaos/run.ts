@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { findOperations } from '../../ledger/queries.js';
+import { findOperations } from '../../ledger/schedules/queries.js';
 import { eventually } from '../support/eventually.js';
 import { type Ambush, GATEWAY_KINDS, type GatewayKind, startHostileGateway } from './hostile-gateway.js';
 import { startInstallation } from './installation.js';

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it, vi } from 'vitest';
-import { type Sandbox, startSandbox } from '../../gateways/sandbox/index.js';
+import { type Sandbox, startSandbox } from '../../runtime/dev/sandbox/index.js';
 import { type RunningDev, spawnCli, startDev } from '../support/cli.js';
 import { eventually } from '../support/eventually.js';
 import { episodic, jsonFile, useEnvironment } from './in-process.js';

@@ -3,7 +3,7 @@ import { existsSync, readFileSync, statSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { assertPortFree } from '../../worker/ports.js';
+import { assertPortFree } from '../../platform/ports.js';
 import { FREE_PORTS, REPOSITORY, runCli, type RunningDev, startDev } from '../support/cli.js';
 import { eventually } from '../support/eventually.js';
 import { scratchFolder } from '../support/scratch.js';

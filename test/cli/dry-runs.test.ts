@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { DIALECTS } from '../../api/dialects/index.js';
+import { DIALECTS } from '../../compat/dialects.js';
 import { REPOSITORY, runCli, spawnCli } from '../support/cli.js';
 import { episodic, jsonFile } from './in-process.js';
 

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { startWebhooks, webhookSettingsSchema } from '../../worker/webhooks/index.js';
+import { startWebhooks, webhookSettingsSchema } from '../../worker/notifications/index.js';
 import { type RunningApi, startApi, WRITE_KEY } from '../api/running-api.js';
 import { eventually } from '../support/eventually.js';
 import { startSystem, type System } from '../support/system.js';

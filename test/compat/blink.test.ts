@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { hasValidToken, issueToken } from '../../api/compat/blink/tokens.js';
+import { hasValidToken, issueToken } from '../../compat/blink/tokens.js';
 import { startBlinkStandIn } from '../gateways/stand-ins/blink.js';
 import { eventually } from '../support/eventually.js';
 import { dueNow, startSystem, type System } from '../support/system.js';

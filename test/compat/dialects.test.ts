@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { acsForm } from '../../api/dialects/blink/replies.js';
-import { type Dialect, DIALECTS, toNativeRequest } from '../../api/dialects/index.js';
-import { instrumentOf } from '../../api/dialects/translation.js';
+import { acsForm } from '../../compat/blink/replies.js';
+import { type Dialect, DIALECTS, toNativeRequest } from '../../compat/dialects.js';
+import { instrumentOf } from '../../compat/translation.js';
 import { parseRequest } from '../../schedule/input/request.js';
 import { preview } from '../../schedule/preview.js';
 import { faultyFields, refusalOf } from '../support/input-faults.js';

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { compatRoutes, compatSettingsSchema } from '../../api/compat/index.js';
+import { compatRoutes, compatSettingsSchema } from '../../compat/index.js';
 import { wholeLedger } from '../support/ledgers.js';
 import { startSystem, type System } from '../support/system.js';
 import { basic, PASSWORD, type Site, startSite } from './site.js';

@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { DateTime } from 'luxon';
 import { pino } from 'pino';
-import { compatRoutes, compatSettingsSchema, startCompatNotifications } from '../../api/compat/index.js';
+import { compatRoutes, compatSettingsSchema, startCompatNotifications } from '../../compat/index.js';
 import { createApi } from '../../api/server.js';
 import type { System } from '../support/system.js';
 

@@ -2,7 +2,7 @@ import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { CompiledQuery, sql } from 'kysely';
 import type { Ledger } from '../../ledger/ledger.js';
 import { fingerprintOf, referenceOf } from '../../ledger/reference.js';
-import { episodeRow, operationRow, scheduleColumns, stateJson } from '../../ledger/rows.js';
+import { episodeRow, operationRow, scheduleColumns, stateJson } from '../../ledger/schedules/rows.js';
 import type { Database } from '../../ledger/tables.js';
 import { DAY_MS, HOUR_MS, utcDateOf } from '../../schedule/civil-date.js';
 import type { Command } from '../../schedule/command.js';

@@ -3,8 +3,8 @@ import { chown, cp, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import pg from 'pg';
-import { freePort, LOOPBACK } from '../../worker/ports.js';
-import { spawnServer, type ServerProcess } from '../../worker/server-process.js';
+import { freePort, LOOPBACK } from '../../platform/ports.js';
+import { spawnServer, type ServerProcess } from '../../runtime/dev/temporal/server-process.js';
 import { eventually } from './eventually.js';
 import { scratchFolder } from './scratch.js';
 

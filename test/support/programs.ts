@@ -1,6 +1,6 @@
-import { wheelDownload } from '../../worker/temporal-downloads.js';
-import { findTemporalProgram } from '../../worker/temporal-program.js';
-import type { TemporalProgramName } from '../../worker/temporal-releases.js';
+import { wheelDownload } from '../../runtime/dev/temporal/temporal-downloads.js';
+import { findTemporalProgram } from '../../runtime/dev/temporal/temporal-program.js';
+import type { TemporalProgramName } from '../../runtime/dev/temporal/temporal-releases.js';
 
 /** Like `findTemporalProgram`, but an empty cache is filled through pip alone: tests call no download service. */
 export function findTestProgram(name: TemporalProgramName): Promise<string> {

@@ -1,6 +1,10 @@
 import { Client, Connection } from '@temporalio/client';
 import type { TestWorkflowEnvironment, TimeSkippingTestWorkflowEnvironmentOptions } from '@temporalio/testing';
-import { startLocalTemporal, type LocalTemporal, type LocalTemporalOptions } from '../../worker/local-temporal.js';
+import {
+  startLocalTemporal,
+  type LocalTemporal,
+  type LocalTemporalOptions,
+} from '../../runtime/dev/temporal/local-temporal.js';
 import { findTestProgram } from './programs.js';
 
 export interface TestTemporal extends LocalTemporal {

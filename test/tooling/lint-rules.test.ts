@@ -15,6 +15,8 @@ it.each([
   ['gateways/http/x.ts', `import '../../ledger/ledger.js';`],
   ['ledger/x.ts', `export type { A } from '../gateways/gateway.js';`],
   ['worker/x.ts', `import '../test/support/temporal.js';`],
+  ['client/x.ts', `import '../ledger/ledger.js';`],
+  ['platform/x.ts', `import '../gateways/gateway.js';`],
   ['workflows/x.ts', `import { charge } from '../activities/charge.js';`],
   ['workflows/x.ts', `import { a } from '../schedule/zone.js';`],
   ['workflows/x.ts', `import { z } from 'zod';`],
@@ -28,7 +30,7 @@ it.each([
 });
 
 it.each([
-  ['client/x.ts', `import '../ledger/ledger.js';`],
+  ['service/x.ts', `import '../ledger/ledger.js';`],
   ['gateways/http/x.ts', `import '../../schedule/money.js';`],
   ['workflows/x.ts', `import type { Activities } from '../activities/index.js';`],
   ['schedule/x.ts', `import 'luxon'; new Date(0);`],

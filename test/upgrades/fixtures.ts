@@ -1,7 +1,7 @@
 import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { ScheduleReader } from '../../client/service/reader.js';
+import type { ScheduleReader } from '../../service/reader.js';
 import { scratchFolder } from '../support/scratch.js';
 
 export const FIXTURES = fileURLToPath(new URL('../fixtures', import.meta.url));

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { DefaultLogger, Runtime, Worker } from '@temporalio/worker';
-import { ScheduleReader } from '../../client/service/reader.js';
+import { ScheduleReader } from '../../service/reader.js';
 import { Ledger } from '../../ledger/ledger.js';
 import { loadWorkflowBundle } from '../../worker/workflow-bundle.js';
 import { copyOfLedger, FIXTURES, readFixture, shownBy } from './fixtures.js';

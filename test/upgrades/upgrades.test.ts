@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { describe, expect, test, vi } from 'vitest';
-import { loadConfiguration } from '../../cli/configuration.js';
+import { loadConfiguration } from '../../runtime/configuration.js';
 import { createGateways } from '../../gateways/registry.js';
 import { scriptedGateway } from '../support/scripted-gateway.js';
 import { startSystem } from '../support/system.js';

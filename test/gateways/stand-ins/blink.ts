@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
-import { parseJson } from '../../../gateways/transport.js';
+import { parseJson } from '../../../platform/transport.js';
 import { formatAmount, parseAmount } from '../../../schedule/money.js';
 import type { Instrument, JsonObject } from '../../../schedule/terms.js';
 import {

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { parseAmount } from '../../../schedule/money.js';
-import { parseJson } from '../../../gateways/transport.js';
+import { parseJson } from '../../../platform/transport.js';
 import {
   type BookEntry,
   type StandIn,

@@ -1,4 +1,4 @@
-import { startSandbox } from '../../../gateways/sandbox/index.js';
+import { startSandbox } from '../../../runtime/dev/sandbox/index.js';
 import { type StandIn, startStandInServer } from './stand-in.js';
 
 /** The sandbox, behind a proxy that can spoil its replies. */

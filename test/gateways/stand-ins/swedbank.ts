@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
-import { parseJson } from '../../../gateways/transport.js';
+import { parseJson } from '../../../platform/transport.js';
 import type { Instrument } from '../../../schedule/terms.js';
 import {
   type BookEntry,

@@ -1,0 +1,82 @@
+import type { Logger } from 'pino';
+import type { Schedule } from '../../client/resources.js';
+import { listAuthorisations } from '../../ledger/schedules/serial-numbers.js';
+import { DAY_MS, SECOND_MS } from '../../schedule/civil-date.js';
+import { InvalidInputError } from '../../schedule/invalid-input.js';
+import { repeat, type RepeatingTask } from '../../platform/repeating-task.js';
+import { type Plan, startSchema, transactionNames, translatePlan } from './requests.js';
+import { hasPlan, type Payment, resultOf } from '../payment.js';
+import { readFields } from '../translation.js';
+import { digestOf } from '../request-keys.js';
+import type { VendorSchedules } from '../vendor-schedules.js';
+
+// A native schedule captures all of its payments by hand or none, while the payments that follow a preauthorize are
+// debits. So the preauthorize is a payment alone that carries its plan in its metadata, and the schedule is made once
+// it is authorised: by the request, or by the sweep if that takes a redirect or the server has died meanwhile.
+
+const SWEEP_PAUSE_MS = 2 * SECOND_MS;
+const SWEEP_BATCH = 200;
+/** How far back a process looks when it starts. */
+const SWEEP_REACH_MS = 30 * DAY_MS;
+
+/** `SC-` and six groups, as IXOPAY's are. A letter starts each group, so that no id can pass for a card number. */
+export function asScheduleId(digest: string): string {
+  const groups = digest.slice(0, 24).match(/.{4}/g) ?? [];
+  return ['SC', ...groups.map((group) => 'abcdef'.charAt(parseInt(group.charAt(0), 16) % 6) + group.slice(1))].join(
+    '-',
+  );
+}
+
+export function carriedPlan({ amount, periodLength, periodUnit, startDateTime }: Plan): { plan: string } {
+  return { plan: JSON.stringify({ amount, periodLength, periodUnit, startDateTime }) };
+}
+
+/** The schedule that a payment belongs to or has started. Makes it, if it is owed to a preauthorize. */
+export async function planOf(schedules: VendorSchedules, payment: Payment): Promise<Schedule | undefined> {
+  const { schedule: held } = payment;
+  const { plan: carried, merchantMetaData, description, callbackEndpoint, callbackQuery } = held.metadata;
+  if (carried === undefined) return hasPlan(held) ? held : undefined;
+  const id = schedules.idPrefix + asScheduleId(digestOf(schedules.ledger, ['PLAN', held.id]));
+  const existing = await schedules.find(id);
+  if (existing !== undefined || resultOf(payment) !== 'SUCCEEDED') return existing;
+
+  const form = {
+    ...translatePlan(readFields(startSchema, JSON.parse(carried)), Date.now(), description),
+    // The configuration may name another by now, which would not know the card.
+    gateway: held.gateway,
+    currency: held.currency,
+    instrument: held.instrument ?? undefined,
+    customer: held.customer ?? undefined,
+    metadata: { registrationUuid: payment.id, merchantMetaData, callbackEndpoint, callbackQuery },
+  };
+  await schedules.create({ id }, { forms: [form], fieldNames: transactionNames('PREAUTHORIZE') });
+  return schedules.find(id);
+}
+
+/** As `planOf`, for telling of a payment: that stands even if its schedule is refused, which the sweep logs. */
+export async function planIfAny(schedules: VendorSchedules, payment: Payment): Promise<Schedule | undefined> {
+  try {
+    return await planOf(schedules, payment);
+  } catch (error) {
+    if (error instanceof InvalidInputError) return undefined;
+    throw error;
+  }
+}
+
+export function startPlanSweep(schedules: VendorSchedules, logger: Logger): RepeatingTask {
+  const { ledger, idPrefix } = schedules;
+  let afterEventId = 0;
+  return repeat({ name: 'starting IXOPAY schedules', pauseMs: SWEEP_PAUSE_MS, logger }, async (stopping) => {
+    const query = { idPrefix, afterEventId, since: Date.now() - SWEEP_REACH_MS, limit: SWEEP_BATCH };
+    for (const { eventId, scheduleId } of await listAuthorisations(ledger, query)) {
+      if (stopping.aborted) return;
+      try {
+        await planOf(schedules, await schedules.firstPayment(scheduleId));
+      } catch (error) {
+        if (!(error instanceof InvalidInputError)) throw error;
+        logger.error({ scheduleId, faults: error.faults }, 'The schedule of a preauthorize was refused');
+      }
+      afterEventId = eventId;
+    }
+  });
+}

@@ -1,0 +1,160 @@
+import { sql } from 'kysely';
+import type { Instant } from '../../schedule/civil-date.js';
+import type { Episode } from '../../schedule/machine/state.js';
+import type { EventType, ScheduleStatus } from '../../schedule/vocabulary.js';
+import type { Ledger } from '../ledger.js';
+import {
+  episodeFromRow,
+  eventFromRow,
+  operationFromRow,
+  scheduleFromRow,
+  type StoredEvent,
+  type StoredOperation,
+  type StoredSchedule,
+} from './records.js';
+
+export interface ScheduleQuery {
+  statuses?: ScheduleStatus[];
+  customer?: string;
+  gateway?: string;
+  /** Part of the id, or of the customer's reference, name or email, in any letter case. */
+  search?: string;
+  needsAttention?: boolean;
+  /** Inclusive. */
+  dueFrom?: Instant;
+  /** Exclusive. */
+  dueBefore?: Instant;
+  /** The sort key of the previous page's last row. */
+  after?: { serial: number; nextDueAt: Instant };
+  limit: number;
+}
+
+export interface ListedSchedule extends StoredSchedule {
+  sortKey: { serial: number; nextDueAt: Instant };
+}
+
+/** Newest first; with a due filter, soonest due first. */
+export async function listSchedules({ db }: Ledger, query: ScheduleQuery): Promise<ListedSchedule[]> {
+  const { statuses = [], customer, gateway, search, needsAttention, dueFrom, dueBefore, after } = query;
+  const byDue = dueFrom !== undefined || dueBefore !== undefined;
+  let page = db.selectFrom('schedules').select('serial').limit(query.limit);
+  if (statuses.length > 0) page = page.where('status', 'in', statuses);
+  if (customer !== undefined) page = page.where('customer_reference', '=', customer);
+  if (gateway !== undefined) page = page.where('gateway', '=', gateway);
+  if (needsAttention !== undefined) page = page.where('attention', needsAttention ? 'is not' : 'is', null);
+  if (search !== undefined) {
+    const pattern = `%${search.toLowerCase().replace(/[!%_]/g, '!$&')}%`;
+    page = page.where(sql<boolean>`search_text like ${pattern} escape '!'`);
+  }
+  if (dueFrom !== undefined) page = page.where('next_due_at', '>=', dueFrom);
+  if (dueBefore !== undefined) page = page.where('next_due_at', '<', dueBefore);
+  if (after !== undefined) {
+    page = byDue
+      ? page.where(sql<boolean>`(next_due_at, serial) > (${after.nextDueAt}, ${after.serial})`)
+      : page.where('serial', '<', after.serial);
+  }
+  // The page is chosen from the narrow table alone, and only its rows are joined to their documents.
+  const rows = db
+    .selectFrom('schedules')
+    .innerJoin('schedule_documents', 'schedule_id', 'id')
+    .selectAll()
+    .where('serial', 'in', byDue ? page.orderBy('next_due_at').orderBy('serial') : page.orderBy('serial', 'desc'));
+  const ordered = byDue ? rows.orderBy('next_due_at').orderBy('serial') : rows.orderBy('serial', 'desc');
+  return (await ordered.execute()).map((row) => ({
+    ...scheduleFromRow(row),
+    sortKey: { serial: row.serial, nextDueAt: row.next_due_at ?? 0 },
+  }));
+}
+
+/** Episodes that have left the calendar, oldest first, from `from` up to but not including `before`. */
+export async function listEpisodes(
+  { db }: Ledger,
+  scheduleId: string,
+  from: number,
+  before: number,
+): Promise<Episode[]> {
+  const rows = await db
+    .selectFrom('episodes')
+    .select('record')
+    .where('schedule_id', '=', scheduleId)
+    .where('episode', '>=', from)
+    .where('episode', '<', before)
+    .orderBy('episode')
+    .execute();
+  return rows.map(episodeFromRow);
+}
+
+/** The operations of the episodes from `from` up to but not including `before`. */
+export async function listOperations(
+  { db }: Ledger,
+  scheduleId: string,
+  from: number,
+  before: number,
+): Promise<StoredOperation[]> {
+  const rows = await db
+    .selectFrom('operations')
+    .selectAll()
+    .where('schedule_id', '=', scheduleId)
+    .where('episode', '>=', from)
+    .where('episode', '<', before)
+    .orderBy('episode')
+    .orderBy('type')
+    .orderBy('number')
+    .execute();
+  return rows.map(operationFromRow);
+}
+
+/** By our reference if there is one, or else by the gateway's id, which a charge may share with its capture. */
+export async function findOperations(
+  { db }: Ledger,
+  gateway: string,
+  { reference, gatewayId }: { reference?: string; gatewayId?: string },
+): Promise<StoredOperation[]> {
+  const ofGateway = db.selectFrom('operations').selectAll().where('gateway', '=', gateway);
+  const byReference = reference === undefined ? [] : await ofGateway.where('reference', '=', reference).execute();
+  const rows =
+    byReference.length > 0 || gatewayId === undefined
+      ? byReference
+      : await ofGateway.where('gateway_id', '=', gatewayId).execute();
+  return rows.map(operationFromRow);
+}
+
+export interface EventQuery {
+  scheduleId?: string;
+  type?: EventType;
+  /** Carries on past the event with this id, in the order asked for. */
+  after?: number;
+  newestFirst?: boolean;
+  limit: number;
+}
+
+export async function listEvents({ db }: Ledger, query: EventQuery): Promise<StoredEvent[]> {
+  const { scheduleId, type, after, newestFirst = false, limit } = query;
+  let events = db.selectFrom('events').selectAll().limit(limit);
+  if (scheduleId !== undefined) events = events.where('schedule_id', '=', scheduleId);
+  // Within one schedule, the expressions keep the planner from walking the whole log by type or by id.
+  if (type !== undefined) events = events.where(scheduleId === undefined ? sql`type` : sql`type || ''`, '=', type);
+  if (after !== undefined)
+    events = events.where(scheduleId === undefined ? sql`id` : sql`id + 0`, newestFirst ? '<' : '>', after);
+  const rows = await events
+    .orderBy(scheduleId === undefined ? 'id' : 'sequence', newestFirst ? 'desc' : 'asc')
+    .execute();
+  return rows.map(eventFromRow);
+}
+
+/** Schedules whose workflow has not been told of their creation or their latest change, in order of creation. */
+export async function listUntold({ db }: Ledger, limit: number): Promise<{ id: string; version: number }[]> {
+  // A literal, so that the partial index is used.
+  const untold = db.selectFrom('schedules').select(['id', 'version']).where('untold', '=', sql.lit(1));
+  return untold.orderBy('serial').limit(limit).execute();
+}
+
+/** Whether any worker has begun a gateway call since then. */
+export async function hasChargedSince({ db }: Ledger, since: Instant): Promise<boolean> {
+  const begun = db
+    .selectFrom('operations')
+    .select('reference')
+    .where('started_at', '>', since)
+    .where('status', '!=', 'QUEUED');
+  return (await begun.limit(1).executeTakeFirst()) !== undefined;
+}

@@ -1,0 +1,99 @@
+import type { Selectable } from 'kysely';
+import type { Instant } from '../../schedule/civil-date.js';
+import { type Episode, type Operation, type ScheduleState, STATE_FORMAT } from '../../schedule/machine/state.js';
+import type { JsonObject, Terms } from '../../schedule/terms.js';
+import type { EventType } from '../../schedule/vocabulary.js';
+import type { EpisodesTable, EventsTable, OperationsTable, ScheduleDocumentsTable, SchedulesTable } from '../tables.js';
+
+// The ledger's rows as objects. The JSON in them was written by this package alone, so it is not checked field by field.
+
+export interface StoredSchedule {
+  state: ScheduleState;
+  serial: number;
+  version: number;
+  fingerprint: string;
+  /** Temporal has not yet been told of its creation or of its latest change. */
+  untold: boolean;
+  lastSequence: number;
+  createdAt: Instant;
+  updatedAt: Instant;
+}
+
+/** One permitted call that may have reached the gateway. */
+export interface Send {
+  permit: number;
+  at: Instant;
+  /** Set by the sender itself. Until then it may be frozen rather than dead, and could still send. */
+  endedAt?: Instant;
+  /** Not recorded at the time, but one that a restored ledger could have lost. */
+  presumed?: true;
+}
+
+/** What has passed between us and the gateway about one operation. */
+export interface Dispatch {
+  /** The exact request, stored before it is first sent. */
+  request?: unknown;
+  /** How many permits were ever given. */
+  permits: number;
+  /** Empty if, and only if, nothing can have reached the gateway. */
+  sends: Send[];
+  gatewayId?: string;
+  data?: Record<string, string>;
+  redirect?: { url?: string; html?: string };
+  /** The merchant's reference with its placeholders filled. */
+  merchantRef?: string;
+}
+
+export interface StoredOperation {
+  reference: string;
+  scheduleId: string;
+  currency: string;
+  operation: Operation;
+  dispatch: Dispatch;
+}
+
+export interface StoredEvent {
+  id: number;
+  scheduleId: string;
+  sequence: number;
+  type: EventType;
+  episode?: number;
+  at: Instant;
+  actor: string;
+  data: JsonObject;
+}
+
+export function scheduleFromRow(row: Selectable<SchedulesTable> & ScheduleDocumentsTable): StoredSchedule {
+  const state = JSON.parse(row.state) as Omit<ScheduleState, 'terms' | 'format'> & { format: number };
+  if (state.format !== STATE_FORMAT) {
+    throw new Error(`Schedule ${row.id} was written by a newer Episodic (format ${state.format}). Upgrade this one.`);
+  }
+  return {
+    state: { ...state, format: STATE_FORMAT, terms: JSON.parse(row.terms) as Terms },
+    serial: row.serial,
+    version: row.version,
+    fingerprint: row.fingerprint,
+    untold: row.untold === 1,
+    lastSequence: row.last_sequence,
+    createdAt: row.created_at,
+    updatedAt: row.updated_at,
+  };
+}
+
+export function episodeFromRow({ record }: Pick<EpisodesTable, 'record'>): Episode {
+  return JSON.parse(record) as Episode;
+}
+
+export function operationFromRow(row: OperationsTable): StoredOperation {
+  return {
+    reference: row.reference,
+    scheduleId: row.schedule_id,
+    currency: row.currency,
+    operation: JSON.parse(row.record) as Operation,
+    dispatch: JSON.parse(row.dispatch) as Dispatch,
+  };
+}
+
+export function eventFromRow({ schedule_id, episode, data, ...row }: Selectable<EventsTable>): StoredEvent {
+  return { ...row, scheduleId: schedule_id, episode: episode ?? undefined, data: JSON.parse(data) as JsonObject };
+}

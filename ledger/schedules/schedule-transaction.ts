@@ -1,0 +1,285 @@
+import type { Instant } from '../../schedule/civil-date.js';
+import { isRefusal } from '../../schedule/machine/refusal.js';
+import {
+  attemptKeyOf,
+  type Effects,
+  type Episode,
+  type Operation,
+  type OperationKey,
+  type ScheduleEvent,
+  type ScheduleState,
+  type StepResult,
+} from '../../schedule/machine/state.js';
+import { type MachineEvent, step, subjectOf } from '../../schedule/machine/step.js';
+import { OPERATION_TYPES } from '../../schedule/vocabulary.js';
+import { takeAdvisoryLock } from '../engines/advisory-lock.js';
+import { episodeFromRow, operationFromRow, type StoredOperation, type StoredSchedule } from './records.js';
+import { referenceOf } from '../reference.js';
+import { episodeRow, operationRow, scheduleColumns, stateJson } from './rows.js';
+import type { Database, Engine } from '../tables.js';
+
+/** Well inside both engines' limits on parameters. */
+const ROWS_PER_INSERT = 500;
+
+/** The machine itself failed. Unlike a database fault, trying again with the same code cannot help. */
+export class MachineFailedError extends Error {
+  override readonly name = 'MachineFailedError';
+}
+
+export interface Receipt {
+  fingerprint: string;
+  result: object;
+}
+
+/** Who or what is acting, and when. */
+export interface Cause {
+  actor: string;
+  now: Instant;
+  /** A person's own words on why, kept with each event. */
+  note?: string;
+}
+
+/**
+ * One schedule, locked against every other process. Changes gather in memory and are written together when the
+ * transaction ends, so a permit, the state that allowed it and the events that report it cannot part company.
+ */
+export class ScheduleTransaction {
+  state: ScheduleState;
+  private leastVersion = 0;
+  private untold = false;
+  private wasTold = false;
+  private readonly episodes = new Map<number, Episode>();
+  private readonly operations = new Map<string, StoredOperation>();
+  /** The JSON of operations as they were read, to tell which have changed. */
+  private readonly operationsAsRead = new Map<string, string>();
+  private readonly events: (ScheduleEvent & Cause)[] = [];
+
+  constructor(
+    /** For queries that must commit or fail with this transaction. */
+    readonly db: Database,
+    private readonly ledger: { engine: Engine; identity: string },
+    readonly stored: StoredSchedule,
+  ) {
+    this.state = stored.state;
+  }
+
+  referenceOf(key: OperationKey): string {
+    return referenceOf(this.ledger.identity, this.state.id, key);
+  }
+
+  /** Feeds the machine one event. A refusal is thrown, and leaves this transaction as it was. */
+  async apply(event: MachineEvent, cause: Cause, check?: (next: StepResult) => void): Promise<Effects> {
+    const subject = subjectOf(this.state, event);
+    const find = async (key?: OperationKey): Promise<Operation | undefined> =>
+      key && (await this.operation(key))?.operation;
+    const operation = await find(subject.operation);
+    const recalled = {
+      episode: subject.episode === undefined ? undefined : await this.episode(subject.episode),
+      operation,
+      attempt: operation && (await find(attemptKeyOf(operation))),
+    };
+    let result: StepResult;
+    try {
+      result = step(this.state, event, cause.now, recalled);
+    } catch (error) {
+      if (isRefusal(error)) throw error;
+      throw new MachineFailedError(`The rules failed on "${event.type}" for ${this.state.id}.`, { cause: error });
+    }
+    check?.(result);
+    await this.take(result, cause);
+    return result.effects;
+  }
+
+  async take({ state, effects }: StepResult, cause: Cause): Promise<void> {
+    this.state = state;
+    for (const episode of effects.episodes) this.episodes.set(episode.index, episode);
+    for (const operation of effects.operations) {
+      const reference = this.referenceOf(operation);
+      const known = await this.operation(operation);
+      if (known !== undefined) known.operation = operation;
+      else {
+        const { id: scheduleId, terms } = state;
+        const dispatch = { permits: 0, sends: [] };
+        this.operations.set(reference, { reference, scheduleId, currency: terms.currency, operation, dispatch });
+      }
+    }
+    for (const event of effects.events) this.record(event, cause);
+  }
+
+  /** Adds to the event log. On its own, this leaves the schedule's version alone. */
+  record(event: ScheduleEvent, cause: Cause): void {
+    this.events.push({ ...event, ...cause });
+  }
+
+  async episode(index: number): Promise<Episode | undefined> {
+    const known = this.episodes.get(index) ?? this.state.episodes.find((episode) => episode.index === index);
+    if (known !== undefined || index >= this.state.position.index) return known;
+    const row = await this.db
+      .selectFrom('episodes')
+      .select('record')
+      .where('schedule_id', '=', this.state.id)
+      .where('episode', '=', index)
+      .executeTakeFirst();
+    return row && episodeFromRow(row);
+  }
+
+  /** Edits to the result's `dispatch` are saved with the transaction. */
+  async operation(key: OperationKey): Promise<StoredOperation | undefined> {
+    const reference = this.referenceOf(key);
+    if (this.operations.has(reference)) return this.operations.get(reference);
+    const row = await this.db
+      .selectFrom('operations')
+      .selectAll()
+      .where('reference', '=', reference)
+      .executeTakeFirst();
+    if (row === undefined) return undefined;
+    const stored = operationFromRow(row);
+    this.operations.set(reference, stored);
+    this.operationsAsRead.set(reference, JSON.stringify(stored));
+    return stored;
+  }
+
+  async receipt(key: string): Promise<Receipt | undefined> {
+    const row = await this.db
+      .selectFrom('receipts')
+      .select(['fingerprint', 'result'])
+      .where('schedule_id', '=', this.state.id)
+      .where('key', '=', key)
+      .executeTakeFirst();
+    return row && { fingerprint: row.fingerprint, result: JSON.parse(row.result) as object };
+  }
+
+  /** Replaces any receipt that has the key. */
+  async keepReceipt(key: string, { fingerprint, result }: Receipt, now: Instant): Promise<void> {
+    const kept = { fingerprint, result: JSON.stringify(result), created_at: now };
+    await this.db
+      .insertInto('receipts')
+      .values({ schedule_id: this.state.id, key, ...kept })
+      .onConflict((conflict) => conflict.columns(['schedule_id', 'key']).doUpdateSet(kept))
+      .execute();
+  }
+
+  /** For changes made outside the workflow: a sweep will wake it, unless the caller does so first. */
+  markUntold(): void {
+    this.untold = true;
+  }
+
+  /** For a caller with proof that the workflow has this version in its history. Saved with any other change. */
+  markTold(version: number): void {
+    this.wasTold = version === this.stored.version;
+  }
+
+  /** Puts a restored schedule ahead of its workflow again. */
+  raiseVersionAbove(version: number): void {
+    this.leastVersion = version + 1;
+  }
+
+  /** Called by the ledger. Returns the schedule as it will be once committed. */
+  async flush(): Promise<StoredSchedule> {
+    const { db, state, stored } = this;
+    const json = stateJson(state);
+    const termsChanged = state.terms !== stored.state.terms;
+    const changed = termsChanged || this.episodes.size > 0 || this.leastVersion > 0 || json !== stateJson(stored.state);
+    await this.writeOperations();
+    if (!changed && this.events.length === 0) return stored;
+
+    const after: StoredSchedule = {
+      ...stored,
+      state,
+      version: changed ? Math.max(stored.version + 1, this.leastVersion) : stored.version,
+      untold: (stored.untold && !this.wasTold) || (this.untold && changed),
+      lastSequence: stored.lastSequence + this.events.length,
+      updatedAt: this.events.at(-1)?.now ?? stored.updatedAt,
+    };
+    const { status, next_due_at, wake_at, attention, ...fromTerms } = scheduleColumns(state);
+    await db
+      .updateTable('schedules')
+      .set({
+        ...(termsChanged && fromTerms),
+        ...(status !== stored.state.status && { status }),
+        next_due_at,
+        wake_at,
+        attention,
+        version: after.version,
+        untold: after.untold ? 1 : 0,
+        last_sequence: after.lastSequence,
+        updated_at: after.updatedAt,
+      })
+      .where('id', '=', state.id)
+      .execute();
+    if (changed) {
+      await db
+        .updateTable('schedule_documents')
+        .set({ state: json, ...(termsChanged && { terms: JSON.stringify(state.terms) }) })
+        .where('schedule_id', '=', state.id)
+        .execute();
+    }
+    await this.writeEpisodes();
+    await this.writeEvents();
+    return after;
+  }
+
+  private async writeOperations(): Promise<void> {
+    for (const [reference, stored] of this.operations) {
+      const asRead = this.operationsAsRead.get(reference);
+      if (asRead === JSON.stringify(stored)) continue;
+      const row = operationRow(this.state, stored);
+      const { status, trigger, amount_minor, started_at, gateway_id, record, dispatch } = row;
+      await (asRead === undefined
+        ? this.db.insertInto('operations').values(row).execute()
+        : this.db
+            .updateTable('operations')
+            .set({ status, trigger, amount_minor, started_at, gateway_id, record, dispatch })
+            .where('reference', '=', reference)
+            .execute());
+    }
+  }
+
+  private async writeEpisodes(): Promise<void> {
+    const rows = [...this.episodes.values()].map((episode) => episodeRow(this.state.id, episode));
+    for (let start = 0; start < rows.length; start += ROWS_PER_INSERT) {
+      await this.db
+        .insertInto('episodes')
+        .values(rows.slice(start, start + ROWS_PER_INSERT))
+        .onConflict((conflict) =>
+          conflict.columns(['schedule_id', 'episode']).doUpdateSet((row) => ({
+            status: row.ref('excluded.status'),
+            amount_minor: row.ref('excluded.amount_minor'),
+            record: row.ref('excluded.record'),
+          })),
+        )
+        .execute();
+    }
+  }
+
+  private async writeEvents(): Promise<void> {
+    if (this.events.length === 0) return;
+    const rows = this.events.map((event, offset) => ({
+      schedule_id: this.state.id,
+      sequence: this.stored.lastSequence + offset + 1,
+      type: event.type,
+      episode: event.episode ?? null,
+      at: event.now,
+      actor: event.actor,
+      data: JSON.stringify({ ...event.data, ...this.identifiers(event), note: event.note }),
+    }));
+    // Ids must appear in order, or a reader that follows the log would pass over one still being committed. The lock is
+    // taken last, to hold it briefly and never while waiting for another.
+    await takeAdvisoryLock(this.db, this.ledger.engine, 'eventOrder');
+    for (let start = 0; start < rows.length; start += ROWS_PER_INSERT) {
+      await this.db
+        .insertInto('events')
+        .values(rows.slice(start, start + ROWS_PER_INSERT))
+        .execute();
+    }
+  }
+
+  /** What a merchant needs to match an event about an operation to the gateway's own books. */
+  private identifiers({ episode, data }: ScheduleEvent): ScheduleEvent['data'] {
+    const type = OPERATION_TYPES.find((candidate) => candidate === data.operation);
+    if (type === undefined || episode === undefined || typeof data.number !== 'number') return {};
+    const reference = this.referenceOf({ type, episode, number: data.number });
+    const { gatewayId, merchantRef } = this.operations.get(reference)?.dispatch ?? {};
+    return { reference, gatewayId, merchantRef };
+  }
+}

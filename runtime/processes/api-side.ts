@@ -1,0 +1,48 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { codecRoutes } from '../../api/routes/codec.js';
+import { compatRoutes, startCompatNotifications } from '../../compat/index.js';
+import { bearerToken, findKey } from '../../api/keys.js';
+import { createApi } from '../../api/server.js';
+import { EncryptionCodec } from '../../client/encryption.js';
+import { keepReportsCurrent } from '../../service/reports.js';
+import { consoleRoutes, hasConsoleSession } from '../../web/console/index.js';
+import type { Backend } from '../backend.js';
+import type { Lifetime } from './lifetime.js';
+
+export interface ApiSideOptions {
+  /** Lets the Web UI's pages decrypt with no API key. Only for `dev`, whose Web UI has none to send. Default false. */
+  trustTemporalUi?: boolean;
+}
+
+/** Everything that `serve` and `dev` run for callers. The server is returned ready, and not yet listening. */
+export async function startApiSide(
+  { configuration, service, logger }: Backend,
+  lifetime: Lifetime,
+  { trustTemporalUi = false }: ApiSideOptions = {},
+): Promise<FastifyInstance> {
+  const { apiKeys: keys, rateLimitPerMinute, trustProxy, encryptionKeys, temporalUiUrl } = configuration;
+  const app = await createApi({ service, keys, logger, rateLimitPerMinute, trustProxy });
+  lifetime.onStop(() => app.close());
+
+  await app.register(consoleRoutes({ service, keys, temporalUiUrl, logger }));
+
+  if (encryptionKeys.length > 0) {
+    const authorise = (request: FastifyRequest): boolean =>
+      findKey(keys, bearerToken(request.headers.authorization)) !== undefined ||
+      hasConsoleSession(request, keys) ||
+      (trustTemporalUi && temporalUiUrl !== undefined && request.headers.origin === temporalUiUrl);
+    const codec = new EncryptionCodec(encryptionKeys);
+    await app.register(codecRoutes({ codec, allowedOrigin: temporalUiUrl, authorise }));
+  }
+
+  const compat = { service, settings: configuration.compat, logger };
+  await app.register(compatRoutes(compat));
+  const notifications = startCompatNotifications(compat);
+  lifetime.onStop(() => notifications.stop());
+
+  const reports = keepReportsCurrent(service.ledger, logger);
+  lifetime.onStop(() => reports.stop());
+
+  await app.ready();
+  return app;
+}

@@ -1,0 +1,49 @@
+import { destination, type Logger, type LoggerOptions, pino, stdTimeFunctions } from 'pino';
+import { redactCardNumbers } from '../../schedule/input/card-number.js';
+import { quote } from '../../schedule/text/quote.js';
+import { InvalidInputError } from '../../schedule/invalid-input.js';
+import { variable } from '../../platform/environment.js';
+import { messageOf } from '../../platform/foreseen-error.js';
+
+const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
+const MAX_CAUSES = 5;
+
+export interface LoggedError {
+  type?: string;
+  message: string;
+  code?: string;
+  stack?: string;
+  cause?: LoggedError;
+}
+
+/** pino's own serialiser keeps every property, and a driver's error carries the row or request that it failed on. */
+function describeError(error: unknown, depth = 0): LoggedError {
+  const message = redactCardNumbers(messageOf(error));
+  if (!(error instanceof Error)) return { message };
+  return {
+    type: error.name,
+    message,
+    code: 'code' in error ? String(error.code) : undefined,
+    stack: error.stack && redactCardNumbers(error.stack),
+    cause: error.cause === undefined || depth >= MAX_CAUSES ? undefined : describeError(error.cause, depth + 1),
+  };
+}
+
+export function loggerOptions(defaultLevel: string): LoggerOptions {
+  const level = variable('EPISODIC_LOG_LEVEL')?.toLowerCase() ?? defaultLevel;
+  if (!LEVELS.includes(level)) {
+    throw InvalidInputError.at('EPISODIC_LOG_LEVEL', `${quote(level)} is not a level; use ${LEVELS.join(', ')}`);
+  }
+  return {
+    level,
+    timestamp: stdTimeFunctions.isoTime,
+    formatters: { level: (label) => ({ level: label }) },
+    serializers: { err: (error: unknown) => describeError(error) },
+  };
+}
+
+/** JSON lines on standard output, from `info` up by default. */
+export function createJsonLogger(name: string): Logger {
+  // Written at once, so that the last lines before a crash are not lost.
+  return pino({ ...loggerOptions('info'), name }, destination({ sync: true }));
+}

@@ -1,0 +1,119 @@
+import type { GatewayLane } from '../activities/gateway-lane.js';
+import { scrubText } from '../gateways/scrub.js';
+import { liftHalts, listHalts } from '../ledger/gateways/halts.js';
+import { gatewayTrouble, wakeOverdueSchedules } from '../ledger/gateways/health.js';
+import { schedulesUsingToken } from '../ledger/schedules/instrument-users.js';
+import { type Ledger, NoSuchScheduleError } from '../ledger/ledger.js';
+import { formatInstant } from '../schedule/civil-date.js';
+import { quote } from '../schedule/text/quote.js';
+import type { Instrument } from '../schedule/terms.js';
+import type { GatewayInfo, ResumedGateway } from '../client/admin-resources.js';
+import { EpisodicError } from '../client/errors.js';
+import type { Schedule } from '../client/resources.js';
+import { reporting, unavailable } from './failures.js';
+import { requireFinished } from './finished.js';
+import type { ActingOptions, ScheduleService } from './schedule-service.js';
+import { scheduleView } from './views.js';
+
+type Service = Pick<ScheduleService, 'ledger' | 'gateways'>;
+
+const DELETION_RECEIPT = 'instrument/deleted';
+
+/** The configured gateways, judged from the ledger. None is called. */
+export async function listGateways({ ledger, gateways }: Service): Promise<GatewayInfo[]> {
+  return reporting(() => Promise.all([...gateways.values()].map((lane) => gatewayView(ledger, lane))));
+}
+
+/** Lifts a halt, and has overdue schedules try again without waiting out their back-off. Safe to repeat. */
+export async function resumeGateway({ ledger, gateways }: Service, name: string): Promise<ResumedGateway> {
+  return reporting(async () => {
+    const lane = gateways.get(name);
+    if (lane === undefined) {
+      const names = [...gateways.keys()].join(', ');
+      throw new EpisodicError(
+        'not_found',
+        `Gateway ${quote(name)} is not configured.${names && ` Use one of ${names}.`}`,
+      );
+    }
+    const wasHalted = await liftHalts(ledger.db, name);
+    const schedulesWoken = await wakeOverdueSchedules(ledger, name, Date.now());
+    return { ...(await gatewayView(ledger, lane)), wasHalted, schedulesWoken };
+  });
+}
+
+/** Deletes a finished schedule's stored card at its gateway, and then from the schedule. Safe to repeat. */
+export async function deleteInstrument(
+  { ledger, gateways }: Service,
+  scheduleId: string,
+  { actor = 'library' }: ActingOptions = {},
+): Promise<Schedule> {
+  return reporting(async () => {
+    if (scheduleId.includes('\0')) throw new NoSuchScheduleError(scheduleId);
+    const before = await ledger.change(scheduleId, (transaction) => transaction.receipt(DELETION_RECEIPT));
+    const { state } = before.stored;
+    const { instrument, gateway } = state.terms;
+    requireFinished([state], 'The instrument is still in use.');
+    if (instrument === undefined) {
+      if (before.value !== undefined) return scheduleView(before.stored);
+      throw new EpisodicError('command_refused', "The schedule holds no instrument. Use the gateway's own portal.");
+    }
+    const sharers = (await schedulesUsingToken(ledger, gateway, instrument.token)).map((other) => other.state);
+    requireFinished(sharers, 'Another schedule uses the same instrument.');
+    // The gateway goes first, because once the ledger has forgotten the token a failed deletion cannot be repeated.
+    await deleteAtGateway(gateways.get(gateway), gateway, instrument);
+
+    const { stored } = await ledger.change(scheduleId, async (transaction) => {
+      const { terms } = transaction.state;
+      if (terms.instrument?.token !== instrument.token) return;
+      requireFinished([transaction.state], 'The gateway has deleted the instrument, but a command came meanwhile.');
+      const cause = { actor, now: Date.now() };
+      transaction.state = { ...transaction.state, terms: { ...terms, instrument: undefined } };
+      transaction.record(
+        { type: 'schedule.updated', data: { changed: ['instrument'], instrumentDeleted: true } },
+        cause,
+      );
+      if ((await transaction.receipt(DELETION_RECEIPT)) !== undefined) return;
+      await transaction.keepReceipt(DELETION_RECEIPT, { fingerprint: '', result: {} }, cause.now);
+    });
+    return scheduleView(stored);
+  });
+}
+
+async function deleteAtGateway(lane: GatewayLane | undefined, name: string, instrument: Instrument): Promise<void> {
+  if (lane?.gateway.deleteInstrument === undefined) {
+    const why = lane === undefined ? 'is not configured' : 'cannot delete an instrument';
+    throw new EpisodicError('command_refused', `Gateway "${name}" ${why}. Use the gateway's own portal.`);
+  }
+  try {
+    await lane.takeTurn('send');
+    await lane.gateway.deleteInstrument(instrument);
+  } catch (error) {
+    // The error is not kept as the cause, because it may quote the token.
+    const words = error instanceof Error ? scrubText(error.message, Object.values(instrument)) : '';
+    throw unavailable(`Gateway "${name}" did not confirm the deletion, which is safe to repeat. ${words}`, undefined);
+  }
+}
+
+async function gatewayView(ledger: Ledger, { name, gateway }: GatewayLane): Promise<GatewayInfo> {
+  // A halt on any settings counts: a worker's may differ from this process's.
+  const halt = (await listHalts(ledger.db)).find((candidate) => candidate.gateway === name);
+  const trouble = halt ?? (await gatewayTrouble(ledger, name, Date.now()));
+  const { dedupeWindowMs, refund, payout, manualCapture, hostedSetup, ratePerSecond = null } = gateway.abilities;
+  return {
+    name,
+    status: halt !== undefined ? 'HALTED' : trouble !== undefined ? 'FAILING' : 'OK',
+    since: trouble === undefined ? null : formatInstant(trouble.since),
+    message: trouble?.message ?? null,
+    abilities: {
+      dedupes: dedupeWindowMs > 0,
+      lookup: gateway.lookUp !== undefined,
+      callbacks: gateway.readCallback !== undefined,
+      refund,
+      payout,
+      manualCapture,
+      hostedSetup,
+      deleteInstrument: gateway.deleteInstrument !== undefined,
+      ratePerSecond,
+    },
+  };
+}

@@ -1,0 +1,52 @@
+import type { Instant } from '../schedule/civil-date.js';
+import { chargeableEntries, nextWakeAt, unsettledAttempt } from '../schedule/machine/outlook.js';
+import type { ScheduleState } from '../schedule/machine/state.js';
+import { step } from '../schedule/machine/step.js';
+import type { MinorUnits } from '../schedule/terms.js';
+
+export interface ProjectedCharge {
+  episode: number;
+  at: Instant;
+  /** May be zero. Such entries let a caller stop at a date, even if nothing is ever charged again. */
+  amountMinor: MinorUnits;
+  /** The gateway is being called for it already. */
+  isSent?: boolean;
+}
+
+/** Stands in for the card that a hosted page will store. */
+const FUTURE_INSTRUMENT = { token: 'projected' };
+
+/**
+ * The charges that a schedule will make by itself from `from` on, in order, if every one is paid. Endless when the
+ * schedule is. An attempt that is pending or unknown is taken as paid, and is not listed.
+ *
+ * Retries, timed pauses and backlogs are played through the machine. Once none is left, the calendar alone gives the
+ * same answer far more cheaply.
+ */
+export function* projectCharges(start: ScheduleState, from: Instant): Generator<ProjectedCharge, void> {
+  // The rest act on final episodes, which the state does not hold, and none of them changes a date.
+  const operations = start.operations.filter(
+    ({ type, episode }) => type === 'CHARGE' && start.episodes.some(({ index }) => index === episode),
+  );
+  let state = { ...start, operations };
+  let now = from;
+  while (state.status !== 'ACTIVE' || state.episodes.length > 0) {
+    const attempt = unsettledAttempt(state);
+    if (attempt !== undefined) {
+      const { episode, amountMinor, status } = attempt;
+      now = Math.max(now, attempt.plannedAt);
+      if (status === 'QUEUED' || status === 'SENT') yield { episode, at: now, amountMinor, isSent: status === 'SENT' };
+      const result = { outcome: 'PAID', instrument: FUTURE_INSTRUMENT } as const;
+      ({ state } = step(state, { type: 'result', operation: attempt, result }, now));
+      continue;
+    }
+    const wakeAt = nextWakeAt(state);
+    if (wakeAt === undefined) return;
+    now = Math.max(now, wakeAt);
+    ({ state } = step(state, { type: 'tick' }, now));
+    if (unsettledAttempt(state) === undefined) yield { episode: state.newestBegun, at: now, amountMinor: 0 };
+  }
+  for (const { episode } of chargeableEntries(state)) {
+    yield { episode: episode.index, at: episode.dueAt, amountMinor: episode.amountMinor };
+  }
+}

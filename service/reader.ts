@@ -1,0 +1,142 @@
+import { eventNumberOf, eventView } from '../ledger/schedules/event-view.js';
+import { type Ledger, NoSuchScheduleError } from '../ledger/ledger.js';
+import { listEpisodes, listEvents, listOperations, listSchedules } from '../ledger/schedules/queries.js';
+import type { StoredSchedule } from '../ledger/schedules/records.js';
+import { type Instant, isCivilDate } from '../schedule/civil-date.js';
+import { quote } from '../schedule/text/quote.js';
+import { InvalidInputError } from '../schedule/invalid-input.js';
+import { comingEpisodes } from '../schedule/machine/outlook.js';
+import {
+  DEFAULT_PAGE_SIZE,
+  DEFAULT_UPCOMING,
+  type EpisodeFilter,
+  type EventFilter,
+  MAX_PAGE_SIZE,
+  MAX_UPCOMING,
+  type ScheduleFilter,
+} from '../client/operations.js';
+import type { Episode, Page, Schedule, ScheduleEvent } from '../client/resources.js';
+import { reporting } from './failures.js';
+import { episodeView, scheduleView } from './views.js';
+
+/** The reads. They come from the ledger alone, so they work while Temporal is down. */
+export class ScheduleReader {
+  constructor(readonly ledger: Ledger) {}
+
+  async get(id: string): Promise<Schedule> {
+    return reporting(async () => this.view(await this.stored(id)));
+  }
+
+  async list(filter: ScheduleFilter = {}): Promise<Page<Schedule>> {
+    return reporting(async () => {
+      const { customer, gateway, search, needsAttention } = filter;
+      refuseNul({ customer, gateway, search });
+      const limit = bounded('limit', filter.limit ?? DEFAULT_PAGE_SIZE, 1, MAX_PAGE_SIZE);
+      const [serial, nextDueAt] = cursorNumbers(filter.cursor, /^(\d{1,15})_(\d{1,15})$/);
+      const rows = await listSchedules(this.ledger, {
+        statuses: filter.status,
+        customer,
+        gateway,
+        search,
+        needsAttention,
+        dueFrom: moment('dueFrom', filter.dueFrom),
+        dueBefore: moment('dueBefore', filter.dueBefore),
+        after: serial === undefined || nextDueAt === undefined ? undefined : { serial, nextDueAt },
+        limit: limit + 1,
+      });
+      const last = rows.length > limit ? rows[limit - 1]?.sortKey : undefined;
+      const data = await Promise.all(rows.slice(0, limit).map((row) => this.view(row)));
+      return { data, nextCursor: last === undefined ? null : `${last.serial}_${last.nextDueAt}` };
+    });
+  }
+
+  /** Past episodes from the ledger, then the coming ones as the calendar stands. */
+  async episodes(id: string, filter: EpisodeFilter = {}): Promise<Page<Episode>> {
+    return reporting(async () => {
+      const limit = bounded('limit', filter.limit ?? DEFAULT_PAGE_SIZE, 1, MAX_PAGE_SIZE);
+      const upcoming = bounded('upcoming', filter.upcoming ?? DEFAULT_UPCOMING, 0, MAX_UPCOMING);
+      const stored = await this.stored(id);
+      const [from = stored.state.terms.initialPayment === undefined ? 1 : 0] = cursorNumbers(
+        filter.cursor,
+        /^(\d{1,9})$/,
+      );
+      const episodes = await this.episodeRange(stored, from, from + limit + 1, upcoming);
+      return { data: episodes.slice(0, limit), nextCursor: episodes.length > limit ? String(from + limit) : null };
+    });
+  }
+
+  async events(filter: EventFilter = {}): Promise<Page<ScheduleEvent>> {
+    return reporting(async () => {
+      const { scheduleId, type, cursor } = filter;
+      refuseNul({ scheduleId });
+      const limit = bounded('limit', filter.limit ?? DEFAULT_PAGE_SIZE, 1, MAX_PAGE_SIZE);
+      const after = cursor === undefined ? undefined : (eventNumberOf(cursor) ?? refuseCursor(cursor));
+      const newestFirst = filter.order === 'newest';
+      const rows = await listEvents(this.ledger, { scheduleId, type, after, newestFirst, limit: limit + 1 });
+      const data = rows.slice(0, limit).map(eventView);
+      return { data, nextCursor: rows.length > limit ? (data.at(-1)?.id ?? null) : null };
+    });
+  }
+
+  protected async stored(id: string): Promise<StoredSchedule> {
+    const stored = id.includes('\0') ? undefined : await this.ledger.find(id);
+    if (stored === undefined) throw new NoSuchScheduleError(id);
+    return stored;
+  }
+
+  protected async view(stored: StoredSchedule): Promise<Schedule> {
+    if (stored.state.status !== 'PENDING') return scheduleView(stored);
+    const operations = await listOperations(this.ledger, stored.state.id, 0, 1);
+    return scheduleView(stored, operations.find(({ operation }) => operation.status === 'PENDING')?.dispatch.redirect);
+  }
+
+  protected async episode(stored: StoredSchedule, index: number): Promise<Episode | null> {
+    return (await this.episodeRange(stored, index, index + 1, MAX_UPCOMING))[0] ?? null;
+  }
+
+  private async episodeRange(
+    { state }: StoredSchedule,
+    from: number,
+    before: number,
+    upcoming: number,
+  ): Promise<Episode[]> {
+    const pastBefore = Math.min(before, state.position.index);
+    const past = await listEpisodes(this.ledger, state.id, from, pastBefore);
+    const operations = await listOperations(this.ledger, state.id, from, pastBefore);
+    const coming = comingEpisodes(state, Math.min(upcoming, before - state.position.index));
+    return [...past, ...coming.filter(({ index }) => index >= from)].map((episode) =>
+      episodeView(episode, state.terms.currency, operations),
+    );
+  }
+}
+
+function bounded(field: string, value: number, least: number, most: number): number {
+  if (Number.isInteger(value) && value >= least && value <= most) return value;
+  throw InvalidInputError.at(field, `${quote(value)} is not valid; give a whole number from ${least} to ${most}`);
+}
+
+function cursorNumbers(cursor: string | undefined, shape: RegExp): number[] {
+  return cursor === undefined ? [] : (shape.exec(cursor)?.slice(1).map(Number) ?? refuseCursor(cursor));
+}
+
+function refuseCursor(cursor: string): never {
+  throw InvalidInputError.at('cursor', `${quote(cursor)} is not valid; give the nextCursor of the previous page`);
+}
+
+function moment(field: string, text: string | undefined): Instant | undefined {
+  if (text === undefined) return undefined;
+  const isShaped = isCivilDate(text.slice(0, 10)) && /^(T[\d:.]+(Z|[+-]\d\d:\d\d))?$/.test(text.slice(10));
+  const instant = isShaped ? Date.parse(text) : NaN;
+  if (!Number.isNaN(instant)) return instant;
+  throw InvalidInputError.at(
+    field,
+    `${quote(text)} is not valid; give a date as yyyy-MM-dd, or an instant such as "2027-01-31T09:00:00Z"`,
+  );
+}
+
+/** PostgreSQL cannot take a NUL even as a parameter. */
+function refuseNul(fields: Record<string, string | undefined>): void {
+  for (const [field, text] of Object.entries(fields)) {
+    if (text?.includes('\0') === true) throw InvalidInputError.at(field, 'holds a NUL character; remove it');
+  }
+}

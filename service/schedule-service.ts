@@ -1,0 +1,201 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { recordNotice } from './callbacks.js';
+import type { GatewayLane, GatewayLanes } from '../activities/gateway-lane.js';
+import { IdTakenError, type Registered, registerSchedule } from '../activities/registration.js';
+import type { CallbackNotice } from '../gateways/gateway.js';
+import { claimCreationKey } from '../ledger/schedules/creation-keys.js';
+import type { Ledger } from '../ledger/ledger.js';
+import type { StoredSchedule } from '../ledger/schedules/records.js';
+import { fingerprintOf, referenceOf } from '../ledger/reference.js';
+import { MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
+import type { CommandType } from '../schedule/command.js';
+import { parseCommand } from '../schedule/input/command.js';
+import { type ParsedRequest, parseRequest } from '../schedule/input/request.js';
+import { InvalidInputError } from '../schedule/invalid-input.js';
+import { bindLedger, WrongLedgerError } from './ledger-binding.js';
+import { startNewWorkflow, tellWorkflow, type TemporalTarget } from './workflow-starter.js';
+import type { CommandOptions } from '../workflows/contract.js';
+import { EpisodicError } from '../client/errors.js';
+import type { ScheduleOperations, WriteOptions } from '../client/operations.js';
+import type { CommandResult, CreatedSchedule } from '../client/resources.js';
+import { sendCommand } from './command-sender.js';
+import { refusalIn, reporting, unavailable } from './failures.js';
+import { ScheduleReader } from './reader.js';
+
+/** Allows for the difference between this host's clock and a worker's. */
+const EXPIRY_GRACE_MS = MINUTE_MS;
+const OUTCOME_POLL_MS = 50;
+/** For how long a successful check of Temporal stands for the creations that follow it. */
+const REACHABLE_FOR_MS = SECOND_MS;
+
+export interface ServiceSetup {
+  ledger: Ledger;
+  gateways: GatewayLanes;
+  temporal: TemporalTarget;
+  /** How long a write waits for Temporal and a worker before it fails as `unavailable`. Default 8,000. */
+  temporalTimeoutMs?: number;
+  /** How long a reply waits for the outcome of a gateway call that it started. Default 10,000. */
+  outcomeWaitMs?: number;
+}
+
+export interface ActingOptions extends WriteOptions {
+  /** Who is asking, for the event log. Default `library`. */
+  actor?: string;
+}
+
+export interface CreateOptions extends ActingOptions {
+  /** Lets the request have an `initialPayment` and no `schedule`. For the vendors' routes. Default false. */
+  paymentOnly?: boolean;
+}
+
+/** The operations themselves, on the ledger and Temporal. The API, the vendors' routes and the console all call this. */
+export class ScheduleService extends ScheduleReader implements ScheduleOperations {
+  readonly gateways: GatewayLanes;
+  readonly temporal: TemporalTarget;
+  private readonly temporalTimeoutMs: number;
+  private readonly outcomeWaitMs: number;
+  private reachableUntil = 0;
+
+  constructor(setup: ServiceSetup) {
+    super(setup.ledger);
+    this.gateways = setup.gateways;
+    this.temporal = setup.temporal;
+    this.temporalTimeoutMs = setup.temporalTimeoutMs ?? 8 * SECOND_MS;
+    this.outcomeWaitMs = setup.outcomeWaitMs ?? 10 * SECOND_MS;
+  }
+
+  /** Writes the row, starts the workflow, marks the row, then answers. A repeat or a sweep finishes what a crash left. */
+  async create(request: unknown, options: CreateOptions = {}): Promise<CreatedSchedule> {
+    return reporting(async () => {
+      const { isNew, stored: written, warnings } = await this.register(parseRequest(request, options), options);
+      const { id, terms } = written.state;
+      if (written.untold) {
+        await this.viaTemporal(() => startNewWorkflow(this.temporal, this.ledger, id, written.version), {
+          message: `Schedule "${id}" is recorded, but Temporal did not answer. It will start by itself when Temporal is back.`,
+          scheduleId: id,
+        });
+      }
+      const hasInitial = terms.initialPayment !== undefined;
+      const stored = hasInitial ? await this.awaitOutcome(id, 0) : written;
+      const initialPayment = hasInitial ? await this.episode(stored, 0) : null;
+      if (stored.state.statusReason === 'INITIAL_PAYMENT_FAILED') {
+        const { outcome, code, message } = initialPayment?.attempts.at(-1) ?? {};
+        const why = [outcome, code, message].filter((part) => typeof part === 'string').join(', ');
+        throw new EpisodicError(
+          'initial_payment_failed',
+          `The initial payment failed (${why}), so the schedule will not run.`,
+          {
+            scheduleId: id,
+          },
+        );
+      }
+      return { ...(await this.view(stored)), created: isNew, warnings, initialPayment };
+    });
+  }
+
+  async command(id: string, type: CommandType, input: unknown, options: ActingOptions = {}): Promise<CommandResult> {
+    return reporting(async () => {
+      // Checked here as well as by the workflow, so that bad input, and above all a card number, never enters Temporal.
+      const command = parseCommand(type, input, (await this.stored(id)).state.terms);
+      const commandOptions: CommandOptions = {
+        key: checkedKey(options) ?? randomUUID(),
+        actor: options.actor ?? 'library',
+        sentAt: Date.now(),
+        // Stopping late is better than not at all. Anything else could surprise a caller who has given up on it.
+        expiresAt:
+          type === 'pause' || type === 'cancel' ? undefined : Date.now() + this.temporalTimeoutMs + EXPIRY_GRACE_MS,
+      };
+      const { operation, inFlight } = await this.viaTemporal(
+        () => sendCommand(this, { id, type, input: input ?? {}, options: commandOptions }),
+        {
+          message: `Temporal or the workers did not answer, so the ${type} is not confirmed. Repeat it with the same idempotency key.`,
+        },
+      );
+      const stored = operation === undefined ? await this.stored(id) : await this.awaitOutcome(id, operation.episode);
+      const index = 'episode' in command ? command.episode : operation?.episode;
+      const episode = index === undefined ? null : await this.episode(stored, index);
+      const reference = operation === undefined ? null : referenceOf(this.ledger.identity, id, operation);
+      return { ...(await this.view(stored)), episode, reference, inFlight };
+    });
+  }
+
+  /** Records a callback's notices. Once this returns they are safe, whether or not Temporal could be told. */
+  async acceptNotices(lane: GatewayLane, notices: CallbackNotice[]): Promise<void> {
+    for (const notice of notices) {
+      const changed = await recordNotice(this.ledger, lane, notice);
+      if (changed === undefined) continue;
+      const tell = (): Promise<void> => tellWorkflow(this.temporal, this.ledger, changed.state.id, changed.version);
+      // The workers' sweep hands over whatever stays untold.
+      await this.temporal.client.withDeadline(Date.now() + SECOND_MS, tell).catch(() => undefined);
+    }
+  }
+
+  /** Fails as `unavailable` unless Temporal answers, and its namespace belongs to this ledger. */
+  async checkTemporal(): Promise<void> {
+    if (Date.now() < this.reachableUntil) return;
+    await this.viaTemporal(() => bindLedger(this.temporal.client, this.ledger.identity), {
+      message: 'Temporal cannot be reached. Nothing was changed.',
+    });
+    this.reachableUntil = Date.now() + REACHABLE_FOR_MS;
+  }
+
+  private async register(parsed: ParsedRequest, options: ActingOptions): Promise<Registered> {
+    const key = checkedKey(options);
+    const id =
+      parsed.id ??
+      `sch_${fingerprintOf(key === undefined ? randomUUID() : this.ledger.identity + key)
+        .replace(/[-_]/g, '')
+        .slice(0, 22)}`;
+    const cause = { actor: options.actor ?? 'library', now: Date.now() };
+    try {
+      return await registerSchedule(this, id, parsed, cause, async () => {
+        // A row written now would start later, unknown to a caller who has been told that the call failed.
+        await this.checkTemporal();
+        if (key !== undefined && !(await claimCreationKey(this.ledger, fingerprintOf(key), id, cause.now)))
+          throw keyReused();
+      });
+    } catch (error) {
+      throw error instanceof IdTakenError && parsed.id === undefined ? keyReused() : error;
+    }
+  }
+
+  private async viaTemporal<Value>(
+    call: () => Promise<Value>,
+    failure: { message: string; scheduleId?: string },
+  ): Promise<Value> {
+    try {
+      return await this.temporal.client.withDeadline(Date.now() + this.temporalTimeoutMs, call);
+    } catch (error) {
+      throw (
+        refusalIn(error) ??
+        unavailable(error instanceof WrongLedgerError ? error.message : failure.message, error, failure.scheduleId)
+      );
+    }
+  }
+
+  /** Gives the gateway a little while to answer. If it takes longer, the reply shows the call as still under way. */
+  private async awaitOutcome(id: string, episode: number): Promise<StoredSchedule> {
+    const deadline = Date.now() + this.outcomeWaitMs;
+    for (;;) {
+      const stored = await this.stored(id);
+      const isUnderWay = stored.state.operations.some(
+        (operation) => operation.episode === episode && (operation.status === 'QUEUED' || operation.status === 'SENT'),
+      );
+      if (!isUnderWay || Date.now() >= deadline) return stored;
+      await sleep(OUTCOME_POLL_MS);
+    }
+  }
+}
+
+function checkedKey({ idempotencyKey }: WriteOptions): string | undefined {
+  if (idempotencyKey === undefined || /^[ -~]{1,255}$/.test(idempotencyKey)) return idempotencyKey;
+  throw InvalidInputError.at('Idempotency-Key', 'is not valid; give 1 to 255 printable ASCII characters');
+}
+
+function keyReused(): EpisodicError {
+  return new EpisodicError(
+    'idempotency_key_reused',
+    'That idempotency key was used for another request. Use a new key.',
+  );
+}

@@ -1,0 +1,81 @@
+import {
+  findDeliveries,
+  messageIdOf,
+  requeueDelivery,
+  type StoredDelivery,
+} from '../ledger/notifications/deliveries.js';
+import { formatInstant } from '../schedule/civil-date.js';
+import { quote } from '../schedule/text/quote.js';
+import { InvalidInputError } from '../schedule/invalid-input.js';
+import { type Delivery, DELIVERY_STATUSES, type DeliveryFilter } from '../client/admin-resources.js';
+import { EpisodicError } from '../client/errors.js';
+import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE } from '../client/operations.js';
+import type { Page } from '../client/resources.js';
+import { reporting } from './failures.js';
+import type { ScheduleService } from './schedule-service.js';
+
+type Service = Pick<ScheduleService, 'ledger'>;
+
+/** Newest first. */
+export async function listDeliveries({ ledger }: Service, filter: DeliveryFilter = {}): Promise<Page<Delivery>> {
+  return reporting(async () => {
+    const { status, scheduleId, endpoint, undelivered, cursor, limit = DEFAULT_PAGE_SIZE } = filter;
+    if (!Number.isInteger(limit) || limit < 1 || limit > MAX_PAGE_SIZE) {
+      refuse('limit', limit, `a whole number from 1 to ${MAX_PAGE_SIZE}`);
+    }
+    if (status !== undefined && !DELIVERY_STATUSES.includes(status)) {
+      refuse('status', status, `one of ${DELIVERY_STATUSES.join(', ')}`);
+    }
+    for (const [field, text] of Object.entries({ scheduleId, endpoint })) {
+      if (text?.includes('\0') === true) refuse(field, text, 'text without a NUL character');
+    }
+    const before =
+      cursor === undefined
+        ? undefined
+        : (deliveryNumberOf(cursor) ?? refuse('cursor', cursor, 'the nextCursor of the previous page'));
+    const query = { status, scheduleId, channel: endpoint, undelivered, before, limit: limit + 1 };
+    const rows = await findDeliveries(ledger, query);
+    const data = rows.slice(0, limit).map((row) => deliveryView(row, ledger.identity));
+    return { data, nextCursor: rows.length > limit ? (data.at(-1)?.id ?? null) : null };
+  });
+}
+
+/** Has a worker send it again now, under the same `webhook-id`, and retry it for three more days. */
+export async function resendDelivery({ ledger }: Service, id: string): Promise<Delivery> {
+  return reporting(async () => {
+    const number = deliveryNumberOf(id);
+    if (number !== undefined) {
+      await requeueDelivery(ledger, number, Date.now());
+      const [delivery] = await findDeliveries(ledger, { id: number, limit: 1 });
+      if (delivery !== undefined) return deliveryView(delivery, ledger.identity);
+    }
+    throw new EpisodicError('not_found', `The ledger has no delivery ${quote(id)}. Their ids look like "dlv_12".`);
+  });
+}
+
+function refuse(field: string, value: unknown, remedy: string): never {
+  throw InvalidInputError.at(field, `${quote(value)} is not valid; give ${remedy}`);
+}
+
+function deliveryNumberOf(id: string): number | undefined {
+  const digits = /^dlv_(\d{1,15})$/.exec(id)?.[1];
+  return digits === undefined ? undefined : Number(digits);
+}
+
+function deliveryView(delivery: StoredDelivery, ledgerIdentity: string): Delivery {
+  const { event, lastTryAt, nextTryAt } = delivery;
+  return {
+    id: `dlv_${delivery.id}`,
+    endpoint: delivery.channel,
+    webhookId: messageIdOf(ledgerIdentity, event),
+    eventId: `evt_${event.id}`,
+    eventType: event.type,
+    scheduleId: event.scheduleId,
+    status: delivery.status,
+    tries: delivery.tries,
+    lastTryAt: lastTryAt === null ? null : formatInstant(lastTryAt),
+    lastResult: delivery.lastResult,
+    nextTryAt: nextTryAt === null ? null : formatInstant(nextTryAt),
+    createdAt: formatInstant(delivery.createdAt),
+  };
+}

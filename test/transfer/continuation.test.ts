@@ -1,0 +1,254 @@
+import { stringify } from 'csv-stringify/sync';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { exportedSchedule, SCHEDULE_HEADER, scheduleCells } from '../../transfer/export/schedule-rows.js';
+import { addDays, DAY_MS, utcDateOf } from '../../schedule/civil-date.js';
+import { parseCommand } from '../../schedule/input/command.js';
+import { parseRequest } from '../../schedule/input/request.js';
+import { createSchedule } from '../../schedule/machine/creation.js';
+import { MemoryRecord } from '../../schedule/machine/memory-record.js';
+import { chargeableEntries, nextWakeAt } from '../../schedule/machine/outlook.js';
+import { isRefusal } from '../../schedule/machine/refusal.js';
+import type { ScheduleState } from '../../schedule/machine/state.js';
+import { importFile } from './importing.js';
+
+const START = Date.parse('2027-01-30T00:00:00Z');
+const MONTHLY = { startDate: '2027-01-31', frequency: { unit: 'MONTH' } };
+const RETRY = { retry: { unit: 'DAY', quantity: 3 } };
+
+/** A schedule in the real machine, whose gateway pays unless it is told otherwise. */
+class Life {
+  now = START;
+  readonly record: MemoryRecord;
+
+  constructor(schedule: object, rest: object = {}) {
+    const request = { gateway: 'g', instrument: { token: 'tok' }, currency: 'GBP', amount: '25', schedule, ...rest };
+    this.record = new MemoryRecord(createSchedule('plan', parseRequest(request).terms, START), START);
+  }
+
+  pass(days: number, ...outcomes: string[]) {
+    const until = this.now + days * DAY_MS;
+    while (this.record.state.operations.every(({ status }) => status === 'QUEUED')) {
+      this.now = Math.max(this.now, nextWakeAt(this.record.state) ?? Infinity);
+      if (this.now > until) break;
+      this.record.apply({ type: 'tick' }, this.now);
+      const [operation] = this.record.state.operations;
+      if (operation === undefined) continue;
+      this.record.apply({ type: 'sent', operation, checkAt: this.now }, this.now);
+      this.record.apply(
+        { type: 'result', operation, result: { outcome: (outcomes.shift() ?? 'PAID') as 'PAID' } },
+        this.now,
+      );
+    }
+    this.now = until;
+    return this;
+  }
+
+  command(type, input: object = {}) {
+    this.record.apply({ type: 'command', command: parseCommand(type, input, this.record.state.terms) }, this.now);
+    return this;
+  }
+
+  /** Exports it in both formats, and imports it as a new ledger would. */
+  async move(options = {}) {
+    const { record } = exportedSchedule({ state: this.record.state, createdAt: START } as any, this.now);
+    const result = await importFile(stringify([SCHEDULE_HEADER, scheduleCells(record)]), { now: this.now, ...options });
+    const fromJson = await importFile(JSON.stringify(record), { now: this.now, ...options });
+    expect(fromJson.schedules.map(({ request, exported }) => [request, exported])).toEqual(
+      result.schedules.map(({ request, exported }) => [request, exported]),
+    );
+    const state = result.requests[0] && createSchedule('plan', parseRequest(result.requests[0]).terms, this.now).state;
+    return { ...result, state, record: record as any };
+  }
+}
+
+function charges(state: ScheduleState | undefined, count = 150) {
+  const coming: string[] = [];
+  for (const { episode } of state ? chargeableEntries(state) : []) {
+    if (
+      episode.amountMinor > 0 &&
+      coming.push(`${new Date(episode.dueAt).toISOString()} ${episode.amountMinor}`) === count
+    )
+      break;
+  }
+  return coming;
+}
+
+test.each<[string, () => Life, string[]]>([
+  ['is untouched, with a short month next', () => new Life(MONTHLY).pass(5), ['02-28 2500', '03-31 2500']],
+  ['was paid today', () => new Life(MONTHLY).pass(1.5), ['02-28 2500', '03-31 2500']],
+  [
+    'has had its anchor moved',
+    () => new Life({ ...MONTHLY, ...RETRY, terminator: { episodeLimit: 3 } }).pass(10, 'SOFT_DECLINE'),
+    ['03-03 2500', '04-03 2500'],
+  ],
+  [
+    'was deferred',
+    () =>
+      new Life({ ...MONTHLY, totalAmount: '100', terminator: { episodeLimit: 3 } })
+        .pass(5)
+        .command('pause')
+        .pass(60)
+        .command('continue'),
+    ['04-30 3333', '05-31 3333'],
+  ],
+  [
+    'has new amounts',
+    () => new Life(MONTHLY).pass(40).command('update', { amounts: ['5', '7'] }),
+    ['03-31 500', '04-30 700'],
+  ],
+  [
+    'has a new next date',
+    () => new Life(MONTHLY).pass(40).command('update', { nextDate: '2027-04-10' }),
+    ['04-10 2500', '05-10 2500'],
+  ],
+  [
+    'has a waived episode',
+    () => new Life(MONTHLY).pass(5).command('skip', { episode: 3 }),
+    ['02-28 2500', '04-30 2500'],
+  ],
+  [
+    'has a fixed date moved',
+    () =>
+      new Life({ fixed: ['2027-02-01', '2027-03-01', '2027-04-01'], amounts: [1, 2, 3] })
+        .pass(5)
+        .command('update', { nextDate: '2027-02-20' }),
+    ['02-20 200', '04-01 300'],
+  ],
+  [
+    'began with an initial payment',
+    () => new Life({ frequency: { unit: 'WEEK' } }, { initialPayment: '9' }).pass(0.5),
+    ['02-06 2500', '02-13 2500'],
+  ],
+])('a plan that %s goes on with the same charges and numbers', async (_, live, expected) => {
+  const life = live();
+  const { state, faults, warnings } = await life.move();
+  expect([faults, warnings]).toEqual([[], []]);
+  expect(charges(state, 2).map((charge) => charge.slice(5, 10) + charge.slice(24))).toEqual(expected);
+  expect(charges(state)).toEqual(charges(life.record.state));
+  if (state.terms.definition.calendar.type === 'frequency')
+    expect(state.position.index).toBe(life.record.state.position.index);
+});
+
+test('text, tokens and three-digit amounts come back as they were', async () => {
+  const rest = {
+    currency: 'KWD',
+    amount: '1.5',
+    instrument: { token: '202601310000123000', customerId: '=cmd' },
+    customer: { reference: '007', name: '=HYPERLINK("x");@y', email: '+a@example.com' },
+    metadata: { Plan: '', 'a.b': 'x;-1' },
+    gatewayOptions: { vat: { rate: 20 } },
+  };
+  const schedule = {
+    pattern: { weekOfMonth: -1, dayOfWeek: 'FRIDAY' },
+    businessDay: { roll: 'FOLLOWING' },
+    description: "'=1",
+  };
+  const life = new Life(schedule, rest);
+  const { state, record } = await life.move();
+  expect(state.terms).toEqual({ ...life.record.state.terms, paidThrough: '2027-02-25' });
+  expect(scheduleCells(record).filter((cell) => /(^|;)[=+\-@]/.test(cell))).toEqual([]);
+});
+
+test.each<[string, () => Life]>([
+  ['episode 1 (25.00 GBP, 2027-01-31) is RETRYING', () => new Life({ ...MONTHLY, ...RETRY }).pass(2, 'SOFT_DECLINE')],
+  ['episode 1 (25.00 GBP, 2027-01-31) is PROCESSING', () => new Life(MONTHLY).pass(2, 'UNKNOWN')],
+  ['episode 1 (25.00 GBP, 2027-01-31) is overdue', () => Object.assign(new Life(MONTHLY), { now: START + 3 * DAY_MS })],
+  [
+    'episode 1 (25.00 GBP, 2027-02-02) was moved off its calendar',
+    () => new Life({ pattern: { dayOfMonth: 31 } }).command('update', { nextDate: '2027-02-02' }),
+  ],
+])('a person decides when %s', async (owed, live) => {
+  expect((await live().move()).faults).toEqual([expect.stringContaining(`2 export.outstanding: ${owed}; settle that`)]);
+  expect(await live().move({ outstanding: 'leave-out' })).toMatchObject({
+    requests: [],
+    leftOut: [expect.stringContaining(owed)],
+  });
+  const { state, warnings } = await live().move({ outstanding: 'write-off' });
+  expect([charges(state, 1), warnings]).toEqual([['2027-02-28T09:00:00.000Z 2500'], [`2 : written off: ${owed}`]]);
+});
+
+test('nothing stopped or ended is revived, even with its status column ignored', async () => {
+  const lives = [
+    new Life(MONTHLY).command('pause'),
+    new Life(MONTHLY).pass(2, 'HARD_DECLINE'),
+    new Life(MONTHLY).command('cancel'),
+  ];
+  for (const life of lives) {
+    const { requests, leftOut, ended } = await life.move();
+    expect([requests, leftOut.length + ended]).toEqual([[], 1]);
+    expect((await life.move({ ignoreColumn: ['status'] })).requests).toEqual([]);
+  }
+});
+
+test('a change in numbering is reported where references depend on it', async () => {
+  const life = new Life({ pattern: { dayOfMonth: 1 }, merchantRef: 'inv-{EPISODE_INDEX}' }).command('pause').pass(40);
+  const { warnings } = await life.command('continue', { missed: 'DEFER' }).move();
+  expect(warnings).toEqual([expect.stringContaining('episode 1 of the old ledger is episode 3 in the new one')]);
+});
+
+const calendar = fc.constantFrom<object>(
+  { frequency: { unit: 'MONTH' } },
+  { frequency: { unit: 'WEEK', quantity: 2 } },
+  { frequency: { unit: 'DAY' } },
+  { pattern: { daysOfMonth: [1, 31] } },
+  { pattern: { weekOfMonth: 2 } },
+  { fixed: ['2027-02-06', '2027-02-07', '2027-03-15', '2027-06-01', '2027-09-30'] },
+);
+const money = fc.constantFrom<object>(
+  {},
+  { amounts: [0, 5, 6, 7] },
+  { terminator: { endOn: '2027-11-30' } },
+  { totalAmount: '100', terminator: { episodeLimit: 7 } },
+  { finalAmount: '3', finalDate: '2027-12-24', terminator: { episodeLimit: 5 } },
+);
+const roll = fc.constantFrom({}, {}, { businessDay: { roll: 'FOLLOWING' } }, { businessDay: { roll: 'PRECEDING' } });
+const definition = fc.tuple(calendar, money, roll).map((parts) => Object.assign({ ...RETRY }, ...parts));
+const days = fc.integer({ min: 1, max: 45 });
+const happening = fc.oneof(
+  days.map((count) => (life: Life) => life.pass(count + 0.5)),
+  days.map((count) => (life: Life) => life.pass(count, 'SOFT_DECLINE')),
+  fc.tuple(days, fc.constantFrom('SKIP', 'DEFER', 'CHARGE')).map(
+    ([count, missed]) =>
+      (life: Life) =>
+        life.command('pause', { missed }).pass(count).command('continue').pass(0),
+  ),
+  days.map((count) => (life: Life) => life.command('update', { nextDate: addDays(utcDateOf(life.now), count) })),
+  days.map((count) => (life: Life) => life.command('update', { amounts: [count, 2] })),
+  days.map(
+    (count) => (life: Life) => life.command('skip', { episode: life.record.state.position.index + (count % 4) }),
+  ),
+  definition.map((schedule) => (life: Life) => life.command('update', { schedule })),
+);
+
+test('after any history, every coming charge is either carried over exactly or named as outstanding', async () => {
+  await fc.assert(
+    fc.asyncProperty(definition, fc.array(happening, { maxLength: 6 }), async (schedule, history) => {
+      const life = new Life({ startDate: '2027-01-31', ...schedule });
+      for (const happen of history) {
+        try {
+          happen(life);
+        } catch (error) {
+          if (!isRefusal(error)) throw error;
+        }
+      }
+      const old = life.record.state;
+      const { state, faults, record } = await life.move({ outstanding: 'write-off' });
+      expect(faults).toEqual([]);
+      if (old.status !== 'ACTIVE') return void expect(state).toBeUndefined();
+
+      const [before, after] = [charges(old), charges(state)];
+      const dropped = Math.max(
+        0,
+        after.length === 0 ? before.length : before.lastIndexOf(after[0]) - after.lastIndexOf(after[0]),
+      );
+      expect(after.slice(0, 150 - dropped)).toEqual(before.slice(dropped));
+      const named: string = record.export.outstanding ?? '';
+      const namedCount = named.split('episode ').length - 1 + Number(/(\d+) more$/.exec(named)?.[1] ?? 0);
+      expect(namedCount).toBe(dropped + old.episodes.filter(({ amountMinor }) => amountMinor > 0).length);
+      expect(named).not.toContain('cannot be written');
+      if (named.includes('off its calendar')) expect(old.terms.definition.calendar.type).toBe('pattern');
+    }),
+    { numRuns: 60 },
+  );
+});

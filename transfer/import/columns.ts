@@ -1,0 +1,146 @@
+import { nearest } from '../../schedule/text/nearest.js';
+
+/** How a column's cells are read. */
+export type ColumnKind =
+  | 'identifier'
+  | 'text'
+  | 'name'
+  | 'word'
+  | 'amount'
+  | 'date'
+  | 'time'
+  | 'count'
+  | 'flag'
+  | 'interval'
+  | 'unit'
+  | 'weekday'
+  | 'monthDay'
+  | 'monthWeek'
+  | 'month'
+  | 'object'
+  | 'refused';
+
+export interface Column {
+  /** Where the value goes in a request. `status` and `export` are taken out again. */
+  path: string[];
+  kind: ColumnKind;
+  isList: boolean;
+  /** The name that the manual and the export use. */
+  name: string;
+}
+
+/** The path, the kind (`[]` for a list), then the usual name and others. A path is a name too, with or without `schedule.`. */
+const DEFINITIONS: [string, `${ColumnKind}${'' | '[]'}`, ...string[]][] = [
+  ['id', 'identifier', 'id', 'scheduleId', 'subscriptionId'],
+  ['status', 'word'],
+  ['gateway', 'text'],
+  ['instrument.token', 'identifier', 'token', 'cardToken', 'paymentToken'],
+  ['instrument', 'object'],
+  ['currency', 'word', 'currency', 'currencyCode'],
+  ['amount', 'amount'],
+  ['kind', 'word'],
+  ['capture', 'word'],
+  ['customer.reference', 'identifier', 'customerReference', 'customerRef', 'customerId'],
+  ['customer.name', 'name', 'customerName', 'name'],
+  ['customer.email', 'text', 'customerEmail', 'email', 'emailAddress'],
+  ['paidThrough', 'date', 'paidThrough', 'paidThru'],
+  ['schedule.startDate', 'date', 'startDate', 'start', 'startsOn'],
+  ['schedule.timeOfDay', 'time', 'time', 'schedule.time'],
+  ['schedule.timeZone', 'text', 'timeZone', 'zone'],
+  ['schedule.frequency', 'interval', 'frequency', 'interval', 'every'],
+  ['schedule.frequency.unit', 'unit', 'frequencyUnit', 'unit', 'intervalUnit'],
+  // Not plain `quantity`, which in most sheets counts seats or goods.
+  ['schedule.frequency.quantity', 'count', 'frequencyQuantity', 'intervalCount'],
+  ['schedule.frequency.rate', 'word', 'frequencyRate'],
+  ['schedule.pattern.dayOfWeek', 'weekday', 'dayOfWeek', 'weekday'],
+  ['schedule.pattern.daysOfWeek', 'weekday[]', 'daysOfWeek', 'weekdays'],
+  ['schedule.pattern.dayOfMonth', 'monthDay', 'dayOfMonth'],
+  ['schedule.pattern.daysOfMonth', 'monthDay[]', 'daysOfMonth'],
+  ['schedule.pattern.weekOfMonth', 'monthWeek', 'weekOfMonth'],
+  ['schedule.pattern.weeksOfMonth', 'monthWeek[]', 'weeksOfMonth'],
+  ['schedule.pattern.monthOfYear', 'month', 'monthOfYear'],
+  ['schedule.pattern.monthsOfYear', 'month[]', 'monthsOfYear'],
+  ['schedule.fixed', 'date[]', 'fixedDates', 'dates', 'schedule.fixed.dates'],
+  ['schedule.businessDay.roll', 'word', 'roll'],
+  ['schedule.businessDay.holidays', 'date[]', 'holidays'],
+  ['schedule.terminator.episodeLimit', 'count', 'episodeLimit', 'limit', 'numberOfPayments'],
+  ['schedule.terminator.endOn', 'date', 'endDate', 'end', 'endOn', 'endsOn', 'schedule.end'],
+  ['schedule.terminator.suspend.failureCount', 'count', 'suspendAfter', 'failureCount'],
+  ['schedule.retry', 'interval', 'retry', 'retryEvery'],
+  ['schedule.retry.unit', 'unit', 'retryUnit'],
+  ['schedule.retry.quantity', 'count', 'retryQuantity'],
+  ['schedule.retry.maxRetries', 'count', 'maxRetries', 'retries', 'retryLimit', 'schedule.retry.limit'],
+  ['schedule.retry.processWhileRetrying', 'flag', 'processWhileRetrying'],
+  ['schedule.retry.catchupAfterRetrying', 'flag', 'catchupAfterRetrying'],
+  ['schedule.amounts', 'amount[]', 'amounts'],
+  ['schedule.totalAmount', 'amount', 'totalAmount'],
+  ['schedule.finalAmount', 'amount', 'finalAmount'],
+  ['schedule.finalDate', 'date', 'finalDate'],
+  ['schedule.merchantRef', 'identifier', 'merchantRef', 'merchantReference'],
+  ['schedule.description', 'text', 'description'],
+  ['metadata', 'object'],
+  ['gatewayOptions', 'object'],
+  ['export.nextDate', 'text'],
+  ['export.outstanding', 'text'],
+  ['export.note', 'text'],
+  ['export.source', 'text'],
+];
+
+/** Letter case, spaces and punctuation between words do not matter. */
+export function headerKey(header: string): string {
+  return header
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/[\s_.:*\p{Pd}\p{Cf}]/gu, '');
+}
+
+const BY_KEY = new Map<string, Column>();
+const NAMES: string[] = [];
+
+export const COLUMNS: Column[] = DEFINITIONS.map(([path, kind, name = path, ...others]) => {
+  const column = {
+    path: path.split('.'),
+    kind: kind.replace('[]', '') as ColumnKind,
+    isList: kind.endsWith('[]'),
+    name,
+  };
+  NAMES.push(name, ...others, path);
+  for (const spelling of [name, ...others, path, path.replace(/^schedule\./, '')])
+    BY_KEY.set(headerKey(spelling), column);
+  return column;
+});
+
+/** Objects whose keys are the user's or the gateway's own, so that a header may name any of them. */
+const OPEN_HEADER = /^(metadata|instrument|gateway[ _-]?options)(?:\s*[.:_ ]\s*)(.+)$/i;
+
+function openColumn(header: string): Column | undefined {
+  const [, prefix, typedKey] = OPEN_HEADER.exec(header.trim()) ?? [];
+  const parent = prefix === undefined ? undefined : BY_KEY.get(headerKey(prefix));
+  if (prefix === undefined || typedKey === undefined || parent === undefined) return undefined;
+  // `METADATA.PLAN` and `Metadata.Plan` are styles of heading. `metadata.Plan` is a key with a capital.
+  const isStyled = /^[A-Z]/.test(prefix);
+  const key = !isStyled
+    ? typedKey
+    : /[a-z]/.test(typedKey)
+      ? typedKey.replace(/^./, (first) => first.toLowerCase())
+      : typedKey.toLowerCase();
+  const keys = parent.name === 'gatewayOptions' ? key.split('.') : [key];
+  const kind = parent.name === 'metadata' ? 'text' : 'identifier';
+  return { path: [parent.name, ...keys], kind, isList: false, name: `${parent.name}.${key}` };
+}
+
+export function columnNamed(header: string): Column | undefined {
+  const key = headerKey(header);
+  if (key.startsWith('initialpayment'))
+    return { path: ['initialPayment'], kind: 'refused', isList: false, name: header };
+  return BY_KEY.get(key) ?? openColumn(header);
+}
+
+/** The column that an unknown header most likely stands for. */
+export function columnNear(header: string): Column | undefined {
+  const withoutUnit = header.replace(/[([].*/s, '');
+  const [whole, last] = [headerKey(withoutUnit), headerKey(withoutUnit.split('.').at(-1) ?? '')];
+  const keys = NAMES.map(headerKey);
+  const near = nearest(whole, keys) ?? nearest(last, keys) ?? keys.find((key) => last.length > 3 && key.endsWith(last));
+  return near === undefined ? undefined : BY_KEY.get(near);
+}

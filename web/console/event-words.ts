@@ -1,0 +1,141 @@
+import type { Terms } from '../../schedule/terms.js';
+import {
+  ATTENTION_REASONS,
+  EPISODE_REASONS,
+  type EventType,
+  OPERATION_TYPES,
+  STATUS_REASONS,
+} from '../../schedule/vocabulary.js';
+import { capitalised, dateText, localDateText, money } from './format.js';
+import {
+  ATTENTION_WORDS,
+  EPISODE_REASON_WORDS,
+  episodeName,
+  gatewayWords,
+  OPERATION_WORDS,
+  OUTCOME_WORDS,
+  STATUS_REASON_WORDS,
+} from './words.js';
+
+export interface AnyEvent {
+  type: EventType;
+  episode?: number | null;
+  data: Record<string, unknown>;
+}
+
+const CHANGE_WORDS = new Map([
+  ['instrument', 'payment method'],
+  ['amounts', 'amount'],
+  ['schedule', 'calendar'],
+  ['nextDate', 'next date'],
+]);
+
+/** The words for a value in an event, if it is one of those known. */
+function wordsFor<Key extends string, Words>(
+  known: readonly Key[],
+  words: Record<Key, Words>,
+  value: unknown,
+): Words | undefined {
+  const key = known.find((candidate) => candidate === value);
+  return key && words[key];
+}
+
+function joined(...parts: (string | false | undefined)[]): string {
+  return parts.filter((part) => typeof part === 'string' && part !== '').join(': ');
+}
+
+/** One event in a sentence, with no full stop. */
+export function describeEvent({ type, episode, data }: AnyEvent, kind: Terms['kind'], zone: string): string {
+  const payment = episodeName(episode ?? 0, kind);
+  const Payment = capitalised(payment);
+  const { amount: figure, currency } = data;
+  const amount = typeof figure === 'string' && typeof currency === 'string' ? money(figure, currency) : '';
+  const operation = wordsFor(OPERATION_TYPES, OPERATION_WORDS, data.operation) ?? 'attempt';
+  const subject = operation === 'attempt' ? Payment : `${capitalised(operation)} of ${payment}`;
+  const outcome = wordsFor(['PAID', 'SOFT_DECLINE', 'HARD_DECLINE', 'NOT_SENT'], OUTCOME_WORDS, data.outcome);
+  const why = wordsFor(STATUS_REASONS, STATUS_REASON_WORDS, data.reason)?.replace(/\.$/, '');
+  const episodeWhy = wordsFor(EPISODE_REASONS, EPISODE_REASON_WORDS, data.reason);
+  const alert = wordsFor(ATTENTION_REASONS, ATTENTION_WORDS, data.alert)?.title;
+  const dated = (words: string, at: unknown): string =>
+    typeof at === 'string' ? `${words} ${localDateText(at, zone)}` : '';
+
+  switch (type) {
+    case 'schedule.created':
+      return 'Schedule created';
+    case 'schedule.activated':
+      return 'Schedule started';
+    case 'schedule.updated':
+      return data.instrumentDeleted === true ? 'Payment method deleted' : joined('Changed', describeChanges(data));
+    case 'schedule.paused':
+      return `Paused${dated(' until', data.until)}`;
+    case 'schedule.continued':
+      return 'Continued';
+    case 'schedule.suspended':
+      return joined('Suspended', why);
+    case 'schedule.completed':
+      return 'Completed';
+    case 'schedule.cancelled':
+      return joined('Cancelled', why);
+    case 'schedule.alert':
+      return joined(`Alert on ${payment}`, alert);
+    case 'schedule.alert_dismissed':
+      return joined('Alert dismissed', alert);
+    case 'schedule.signal_ignored':
+      return joined('A signal from Temporal was ignored', typeof data.reason === 'string' && data.reason);
+    case 'schedule.erased':
+      return "The customer's details were erased";
+    case 'episode.skipped':
+      return joined(`${Payment} (${amount}) skipped`, episodeWhy);
+    case 'episode.failed':
+      return `${Payment} (${amount}) failed, with no retry to come`;
+    case 'payment.upcoming':
+      return `Advance notice of ${payment}`;
+    case 'payment.requested':
+      return `${operation === 'attempt' ? 'Retry' : capitalised(operation)} of ${payment} requested (${amount})`;
+    case 'payment.delayed':
+      return joined(`${subject} held up`, gatewayWords(data));
+    case 'payment.pending':
+      return `${subject} is waiting for the gateway`;
+    case 'payment.authorised':
+      return `${Payment} authorised (${amount})`;
+    case 'payment.succeeded':
+      return `${Payment} paid${data.trigger === 'RETRY' ? ' on retry' : ''} (${amount})`;
+    case 'payment.failed':
+      return joined(
+        `${subject} ${outcome ?? 'declined'}${dated(', next retry', data.nextRetryAt)}`,
+        gatewayWords(data),
+      );
+    case 'payment.unknown':
+      return `${subject} was sent, and its outcome is unknown`;
+    case 'payment.resolved':
+      return `${subject} recorded as ${outcome ?? 'settled'}`;
+    case 'payment.voided':
+      return `Hold on ${payment} released (${amount})`;
+    case 'payment.refunded':
+      return `${amount} refunded on ${payment}`;
+    case 'payment.refund_failed':
+      return joined(`Refund of ${amount} on ${payment} refused`, gatewayWords(data));
+    case 'payment.charged_back':
+      return `${Payment} charged back (${amount})`;
+    case 'payment.chargeback_reversed':
+      return `Chargeback on ${payment} reversed (${amount})`;
+  }
+}
+
+function describeChanges({ changed, amounts, nextDate }: AnyEvent['data']): string {
+  const newValues = new Map([
+    ['amounts', Array.isArray(amounts) ? ` to ${amounts.slice(0, 3).join(', ')}${amounts.length > 3 ? '…' : ''}` : ''],
+    ['nextDate', typeof nextDate === 'string' ? ` to ${dateText(nextDate)}` : ''],
+  ]);
+  const names = Array.isArray(changed) ? changed.map(String) : [];
+  return names.map((name) => `${CHANGE_WORDS.get(name) ?? name}${newValues.get(name) ?? ''}`).join('; ');
+}
+
+export function describeActor(actor: string): string {
+  const [, via, name = ''] = /^(console|key|gateway):(.+)$/.exec(actor) ?? [];
+  if (via === 'console') return `${name}, in the console`;
+  if (via === 'key') return `${name}, through the API`;
+  if (via === 'gateway') return `Gateway ${name}`;
+  if (actor === 'signal' || actor === 'update' || actor === 'temporal') return 'Through Temporal';
+  return actor === 'workflow' ? 'Automatic' : actor;
+}

@@ -1,0 +1,102 @@
+import { compact } from '../../../schedule/input/json.js';
+import { hasEnded, type ScheduleState } from '../../../schedule/machine/state.js';
+import type { CommandTarget } from '../addresses.js';
+import type { Rehearsal } from '../dry-run.js';
+import { type Content, html } from '../html.js';
+import { nounOf } from '../words.js';
+import { AMOUNT, type Choice, DATE, type Form, given } from './form.js';
+import { instrumentFrom, tokenDetailsField, tokenField } from './payment-method.js';
+
+/** The command's input, as the API would be given it. Fields that a command does not have are never drawn for it. */
+export function commandInput({ episode, refund }: CommandTarget, values: URLSearchParams): object {
+  const texts = ['reason', 'until', 'missed', 'force', 'amount', 'nextDate', 'outcome', 'gatewayId'];
+  return compact({
+    ...Object.fromEntries(texts.map((name) => [name, given(values, name)])),
+    instrument: instrumentFrom(values),
+    episode,
+    refund,
+  });
+}
+
+export function commandFields(form: Form, target: CommandTarget, { state }: Rehearsal): Content {
+  const { currency, kind } = state.terms;
+  const noun = nounOf(kind);
+  switch (target.type) {
+    case 'pause':
+      return [
+        form.input('until', 'Continue by itself on', {
+          ...DATE,
+          hint: 'Leave it empty to pause until further notice.',
+        }),
+        missedField(form, state, 'fall due during the pause'),
+      ];
+    case 'continue':
+      return [
+        missedField(form, state, 'fell due while it was stopped'),
+        state.hardDeclined !== undefined &&
+          form.choices('checkbox', 'force', 'The bank declined this payment method for good', [
+            [
+              'true',
+              'Use it again anyway',
+              'Card schemes fine further attempts. Changing the payment method is safer.',
+            ],
+          ]),
+      ];
+    case 'update':
+      return [
+        tokenField(form, 'New payment token'),
+        !hasEnded(state) && [
+          form.input('amount', `New amount (${currency})`, { ...AMOUNT, hint: `For every ${noun} not yet begun.` }),
+          form.input('nextDate', `Move the next ${noun} to`, { ...DATE, hint: 'Later dates are counted from it.' }),
+        ],
+        html`<details class="wide">
+          <summary>The gateway needs more than a token</summary>
+          ${tokenDetailsField(form)}
+        </details>`,
+      ];
+    case 'resolve':
+      return [
+        form.choices('radio', 'outcome', "What does the gateway's portal show?", outcomeChoices(target, state)),
+        form.input('gatewayId', "The gateway's id for it", { hint: 'Optional. A later refund may need it.' }),
+      ];
+    case 'capture':
+    case 'refund':
+      return form.input('amount', `Amount (${currency})`, {
+        ...AMOUNT,
+        hint: `Leave it empty to ${target.type} it all.`,
+      });
+    default:
+      return undefined;
+  }
+}
+
+function missedField(form: Form, { terms }: ScheduleState, when: string): Content {
+  const choices: Choice[] = [
+    ['', 'The usual for this schedule'],
+    ['SKIP', 'Skip them'],
+    ['CHARGE', 'Charge them all on continuing'],
+    ['DEFER', 'Move them to the end of the plan'],
+  ];
+  const hint = 'Usually they are skipped, but instalments of a total are kept.';
+  return form.select('missed', `${terms.kind === 'PAYOUT' ? 'Payouts' : 'Payments'} that ${when}`, choices, { hint });
+}
+
+function outcomeChoices({ episode, refund }: CommandTarget, { operations }: ScheduleState): Choice[] {
+  const isAttempt =
+    refund === undefined &&
+    !operations.some(({ type, episode: index }) => index === episode && (type === 'CAPTURE' || type === 'VOID'));
+  const missing: Choice = ['NOT_SENT', 'There is no trace of it', 'It never reached the gateway.'];
+  if (!isAttempt) {
+    return [
+      ['PAID', 'It went through', 'The gateway carried it out.'],
+      ['HARD_DECLINE', 'It was refused', 'Nothing moved.'],
+      missing,
+    ];
+  }
+  return [
+    ['PAID', 'It was paid', 'The money moved.'],
+    ['SOFT_DECLINE', 'It was declined', 'Such as for insufficient funds. It may be retried.'],
+    ['HARD_DECLINE', 'It was declined for good', 'Such as a stolen card or a closed account.'],
+    missing,
+  ];
+}

@@ -1,0 +1,148 @@
+import { compact } from '../../../schedule/input/json.js';
+import { type InputFault, InvalidInputError } from '../../../schedule/invalid-input.js';
+import { asSentence, given } from './form.js';
+import { instrumentControl, instrumentFrom } from './payment-method.js';
+
+// Turns the form for a new schedule into the request that the API takes, and the request's faults back into the form's.
+
+export function defaultValues(gateway: string | undefined): URLSearchParams {
+  return new URLSearchParams({
+    gateway: gateway ?? '',
+    amountIs: 'each',
+    calendar: 'frequency',
+    quantity: '1',
+    unit: 'MONTH',
+    timeOfDay: '09:00',
+    timeZone: 'UTC',
+    retryUnit: 'DAY',
+    retryQuantity: '2',
+    maxRetries: '3',
+    whatIf: 'once',
+  });
+}
+
+function unlessEmpty<Fields extends object>(fields: Fields): Fields | undefined {
+  const kept = compact(fields);
+  return Object.keys(kept).length === 0 ? undefined : kept;
+}
+
+function calendarFrom(values: URLSearchParams): object {
+  const words = (name: string): string[] | undefined =>
+    given(values, name)
+      ?.split(/[\s,;]+/)
+      .filter(Boolean);
+  const ticked = (name: string): string[] | undefined => (values.has(name) ? values.getAll(name) : undefined);
+  switch (values.get('calendar')) {
+    case 'fixed':
+      return { fixed: words('fixed') ?? [] };
+    case 'pattern':
+      return {
+        pattern: compact({
+          daysOfMonth: words('daysOfMonth'),
+          daysOfWeek: ticked('daysOfWeek'),
+          weeksOfMonth: ticked('weeksOfMonth'),
+          monthsOfYear: ticked('monthsOfYear'),
+        }),
+      };
+    default:
+      return {
+        frequency: compact({
+          unit: given(values, 'unit'),
+          quantity: given(values, 'quantity'),
+          rate: given(values, 'rate'),
+        }),
+      };
+  }
+}
+
+/** The part of the request that decides dates and amounts. A preview needs no more. */
+export function planFrom(values: URLSearchParams): object {
+  const text = (name: string): string | undefined => given(values, name);
+  const isTotal = text('amountIs') === 'total';
+  const retry = compact({
+    unit: text('retryUnit'),
+    quantity: text('retryQuantity'),
+    maxRetries: text('maxRetries'),
+    processWhileRetrying: text('meanwhile') === 'charge' || undefined,
+    catchupAfterRetrying: text('meanwhile') === 'catchUp' || undefined,
+  });
+  const schedule = compact({
+    ...calendarFrom(values),
+    startDate: text('startDate'),
+    timeOfDay: text('timeOfDay'),
+    timeZone: text('timeZone'),
+    businessDay: unlessEmpty({
+      roll: text('roll'),
+      holidays: text('holidays')
+        ?.split(/[\s,;]+/)
+        .filter(Boolean),
+    }),
+    terminator: unlessEmpty({
+      episodeLimit: text('episodeLimit'),
+      endOn: text('endOn'),
+      suspend: unlessEmpty({ failureCount: text('failureCount') }),
+    }),
+    retry: retry.unit === undefined ? undefined : retry,
+    totalAmount: isTotal ? text('amount') : undefined,
+    finalAmount: text('finalAmount'),
+    merchantRef: text('merchantRef'),
+    description: text('description'),
+  });
+  return compact({
+    currency: text('currency'),
+    amount: isTotal ? undefined : text('amount'),
+    kind: text('kind'),
+    schedule,
+  });
+}
+
+export function requestFrom(values: URLSearchParams): object {
+  const text = (name: string): string | undefined => given(values, name);
+  return compact({
+    id: text('scheduleId'),
+    gateway: text('gateway'),
+    instrument: instrumentFrom(values),
+    capture: text('capture'),
+    customer: unlessEmpty({ name: text('customerName'), email: text('email'), reference: text('reference') }),
+    gatewayOptions: gatewayOptionsFrom(text('gatewayOptions')),
+    ...planFrom(values),
+  });
+}
+
+function gatewayOptionsFrom(json: string | undefined): unknown {
+  try {
+    return json === undefined ? undefined : JSON.parse(json);
+  } catch {
+    // The parser's own message would repeat the text, which may hold a secret.
+    throw InvalidInputError.at('gatewayOptions', 'is not valid JSON; write it like {"name": "value"}');
+  }
+}
+
+/** A request's fields whose control has another name than the last part of their path. */
+const CONTROLS = new Map([
+  ['id', 'scheduleId'],
+  ['customer.name', 'customerName'],
+  ['schedule', 'startDate'],
+  ['schedule.amounts', 'amount'],
+  ['schedule.totalAmount', 'amount'],
+  ['schedule.frequency', 'unit'],
+  ['schedule.pattern', 'calendar'],
+  ['schedule.retry.unit', 'retryUnit'],
+  ['schedule.retry.quantity', 'retryQuantity'],
+]);
+
+export function formFault({ field, message }: InputFault): InputFault {
+  const path = field.replace(/\[\d+\]/g, '');
+  const inside = /^(?:gatewayOptions|instrument)\.(?!token$)(.+)/.exec(path)?.[1];
+  const control = path.startsWith('gatewayOptions')
+    ? 'gatewayOptions'
+    : (instrumentControl(path) ?? CONTROLS.get(path));
+  const reworded = message
+    .replace(/\b(?:terminator\.)?episodeLimit\b/g, 'a number of payments')
+    .replace(/\bendOn\b/g, 'the end date')
+    .replace(/\bor fixed\b/g, 'or a list of dates');
+  return {
+    field: control ?? path.slice(path.lastIndexOf('.') + 1),
+    message: asSentence(inside === undefined ? reworded : `"${inside}" ${reworded}`),
+  };
+}

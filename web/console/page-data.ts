@@ -1,0 +1,231 @@
+import type { Delivery, GatewayInfo } from '../../client/admin-resources.js';
+import { MAX_UPCOMING } from '../../client/operations.js';
+import type { Forecast, Overview } from '../../client/report-resources.js';
+import type { Episode, Page, Schedule, ScheduleEvent } from '../../client/resources.js';
+import { listGateways } from '../../service/gateways.js';
+import { forecast, overview } from '../../service/reports.js';
+import type { ScheduleService } from '../../service/schedule-service.js';
+import { scheduleView } from '../../service/views.js';
+import { listDeliveries } from '../../service/webhooks.js';
+import { NoSuchScheduleError } from '../../ledger/ledger.js';
+import { listEvents } from '../../ledger/schedules/queries.js';
+import type { StoredEvent, StoredSchedule } from '../../ledger/schedules/records.js';
+import { countByAttention, countByStatus, listByAttention } from '../../ledger/reports/counts.js';
+import { addDays, addMonths, MINUTE_MS, utcDateOf, weekdayOf } from '../../schedule/civil-date.js';
+import { ATTENTION_REASONS, type AttentionReason, type ScheduleStatus } from '../../schedule/vocabulary.js';
+import type { CommandTarget } from './addresses.js';
+import { Rehearsal } from './dry-run.js';
+
+// Everything that a page reads, apart from how it is drawn. Each loader's work is bounded, whatever the ledger's size.
+
+const SCHEDULES_PER_PAGE = 25;
+const PAST_EPISODES_PER_PAGE = 12;
+const COMING_EPISODES = 4;
+const MORE_COMING_EPISODES = 36;
+const EVENTS_PER_PAGE = 15;
+const CASES_PER_REASON = 5;
+const CASES_PER_PAGE = 25;
+const DELIVERIES_PER_PAGE = 10;
+const PENDING_DELIVERIES_READ = 200;
+
+export const OVERVIEW_RANGES = ['30-days', '13-weeks', '12-months'] as const;
+export type OverviewRange = (typeof OVERVIEW_RANGES)[number];
+
+export interface OverviewData {
+  range: OverviewRange;
+  past: Overview;
+  coming: Forecast;
+  statuses: Map<ScheduleStatus, number>;
+  /** How many schedules need attention. */
+  troubledSchedules: number;
+  troubledGateways: number;
+  hasUndelivered: boolean;
+}
+
+export async function loadOverview(service: ScheduleService, range: OverviewRange = '30-days'): Promise<OverviewData> {
+  const { ledger } = service;
+  const today = utcDateOf(Date.now());
+  const options = {
+    '30-days': {},
+    '13-weeks': { interval: 'WEEK', from: addDays(today, 1 - weekdayOf(today) - 12 * 7) },
+    '12-months': { interval: 'MONTH', from: addMonths(`${today.slice(0, 8)}01`, -11) },
+  } as const;
+  // Together, so that the two reports share one wait for the summaries.
+  const [past, coming, statuses, reasons, gateways, webhooks] = await Promise.all([
+    overview(ledger, options[range]),
+    forecast(ledger),
+    countByStatus(ledger),
+    countByAttention(ledger),
+    failingGateways(service),
+    undeliveredWebhooks(service),
+  ]);
+  const troubledSchedules = [...reasons.values()].reduce((sum, count) => sum + count, 0);
+  const hasUndelivered = webhooks.data.length > 0;
+  return { range, past, coming, statuses, troubledSchedules, troubledGateways: gateways.length, hasUndelivered };
+}
+
+/** A schedule that needs attention. */
+export interface Case {
+  schedule: Schedule;
+  rehearsal: Rehearsal;
+  /** The event that raised its alert, or the decline or fault that suspended it. */
+  cause: StoredEvent | undefined;
+}
+
+export interface CaseGroup {
+  reason: AttentionReason;
+  count: number;
+  cases: Case[];
+  /** Present if more follow: where the next page starts. */
+  after: number | undefined;
+}
+
+export interface AttentionData {
+  groups: CaseGroup[];
+  gateways: GatewayInfo[];
+  webhooks: Page<Delivery>;
+}
+
+export interface AttentionFilter {
+  /** Lists this reason alone, a longer page at a time. */
+  reason?: AttentionReason;
+  after?: number;
+  webhookCursor?: string;
+}
+
+export async function loadAttention(service: ScheduleService, filter: AttentionFilter = {}): Promise<AttentionData> {
+  const counts = await countByAttention(service.ledger);
+  const limit = filter.reason === undefined ? CASES_PER_REASON : CASES_PER_PAGE;
+  const reasons = ATTENTION_REASONS.filter((reason) => counts.has(reason) && reason === (filter.reason ?? reason));
+  const groups: CaseGroup[] = [];
+  for (const reason of reasons) {
+    const rows = await listByAttention(service.ledger, reason, filter.after ?? 0, limit + 1);
+    const cases = await Promise.all(
+      rows.slice(0, limit).map(async ({ id }) => caseOf(service, await storedSchedule(service, id))),
+    );
+    const after = rows.length > limit ? rows[limit - 1]?.serial : undefined;
+    groups.push({ reason, count: counts.get(reason) ?? 0, cases, after });
+  }
+  if (filter.reason !== undefined) return { groups, gateways: [], webhooks: { data: [], nextCursor: null } };
+  const webhooks = await undeliveredWebhooks(service, filter.webhookCursor);
+  return { groups, gateways: await failingGateways(service), webhooks };
+}
+
+async function caseOf(service: ScheduleService, stored: StoredSchedule, from = 0, before = 0): Promise<Case> {
+  const { state } = stored;
+  const followsFailure = ['HARD_DECLINE', 'FAILURE_COUNT', 'INVALID_REQUEST'].includes(state.statusReason ?? '');
+  const type = state.alert === undefined ? followsFailure && 'payment.failed' : 'schedule.alert';
+  const [cause] =
+    type === false ? [] : await listEvents(service.ledger, { scheduleId: state.id, type, newestFirst: true, limit: 1 });
+  const rehearsal = await Rehearsal.of(service, state, { from, before, also: cause?.episode });
+  return { schedule: scheduleView(stored), rehearsal, cause };
+}
+
+async function failingGateways(service: ScheduleService): Promise<GatewayInfo[]> {
+  return (await listGateways(service)).filter(({ status }) => status !== 'OK');
+}
+
+/** The newest of those still being tried, then a page of those given up on. One just queued is not yet in trouble. */
+async function undeliveredWebhooks(service: ScheduleService, cursor?: string): Promise<Page<Delivery>> {
+  const failed = await listDeliveries(service, { status: 'FAILED', cursor, limit: DELIVERIES_PER_PAGE });
+  if (cursor !== undefined) return failed;
+  const pending = await listDeliveries(service, { status: 'PENDING', limit: PENDING_DELIVERIES_READ });
+  const late = pending.data.filter(
+    ({ lastResult, createdAt }) => lastResult !== null || Date.parse(createdAt) < Date.now() - MINUTE_MS,
+  );
+  return { ...failed, data: [...late.slice(0, DELIVERIES_PER_PAGE), ...failed.data] };
+}
+
+export interface ScheduleListFilter {
+  search?: string;
+  status?: ScheduleStatus;
+  gateway?: string;
+  /** Only those next due within this many days, soonest first. */
+  dueInDays?: number;
+  cursor?: string;
+}
+
+export interface ScheduleListData {
+  page: Page<Schedule>;
+  statuses: Map<ScheduleStatus, number>;
+}
+
+export async function loadSchedules(
+  service: ScheduleService,
+  filter: ScheduleListFilter = {},
+): Promise<ScheduleListData> {
+  const { search, status, gateway, dueInDays, cursor } = filter;
+  const dueBefore = dueInDays === undefined ? undefined : addDays(utcDateOf(Date.now()), dueInDays);
+  const [page, statuses] = await Promise.all([
+    service.list({ search, status: status && [status], gateway, dueBefore, cursor, limit: SCHEDULES_PER_PAGE }),
+    countByStatus(service.ledger),
+  ]);
+  return { page, statuses };
+}
+
+export interface TimelineOptions {
+  /** Shows the past episodes numbered below this. Default: the latest. */
+  before?: number;
+  moreComing?: boolean;
+  historyCursor?: string;
+}
+
+export interface ScheduleData extends Case {
+  /** Newest first. */
+  past: Episode[];
+  /** Present if there are earlier episodes: the `before` that shows them. */
+  earlier: number | undefined;
+  coming: Episode[];
+  hasMoreComing: boolean;
+  history: Page<ScheduleEvent>;
+}
+
+export async function loadSchedule(
+  service: ScheduleService,
+  id: string,
+  options: TimelineOptions = {},
+): Promise<ScheduleData> {
+  const stored = await storedSchedule(service, id);
+  const { position, terms, status } = stored.state;
+  const first = terms.initialPayment === undefined ? 1 : 0;
+  const before = Math.min(options.before ?? Infinity, position.index);
+  const from = Math.max(first, before - PAST_EPISODES_PER_PAGE);
+  const limit = options.moreComing === true ? MORE_COMING_EPISODES : COMING_EPISODES;
+  const none: Page<Episode> = { data: [], nextCursor: null };
+  const [trouble, past, coming, history] = await Promise.all([
+    caseOf(service, stored, from, before),
+    from < before ? service.episodes(id, { cursor: String(from), limit: before - from, upcoming: 0 }) : none,
+    status === 'CANCELLED'
+      ? none
+      : service.episodes(id, { cursor: String(position.index), limit, upcoming: limit + 1 }),
+    service.events({ scheduleId: id, order: 'newest', cursor: options.historyCursor, limit: EVENTS_PER_PAGE }),
+  ]);
+  const timeline = { past: past.data.toReversed(), earlier: from > first ? from : undefined, coming: coming.data };
+  return { ...trouble, ...timeline, hasMoreComing: coming.nextCursor !== null, history };
+}
+
+export interface CommandData {
+  schedule: Schedule;
+  episode: Episode | undefined;
+  rehearsal: Rehearsal;
+}
+
+export async function loadCommand(
+  service: ScheduleService,
+  id: string,
+  { episode: index }: CommandTarget,
+): Promise<CommandData> {
+  const stored = await storedSchedule(service, id);
+  const schedule = scheduleView(stored);
+  if (index === undefined)
+    return { schedule, episode: undefined, rehearsal: await Rehearsal.of(service, stored.state) };
+  const { data } = await service.episodes(id, { cursor: String(index), limit: 1, upcoming: MAX_UPCOMING });
+  const episode = data.find((candidate) => candidate.index === index);
+  return { schedule, episode, rehearsal: await Rehearsal.of(service, stored.state, { also: index }) };
+}
+
+async function storedSchedule({ ledger }: ScheduleService, id: string): Promise<StoredSchedule> {
+  const stored = id.includes('\0') ? undefined : await ledger.find(id);
+  if (stored === undefined) throw new NoSuchScheduleError(id);
+  return stored;
+}

@@ -1,0 +1,137 @@
+import { describeRetry } from '../../../schedule/describe.js';
+import { nextAttempt, nextWakeAt } from '../../../schedule/machine/outlook.js';
+import { scheduleAddress } from '../addresses.js';
+import { describeActor, describeEvent } from '../event-words.js';
+import { minorMoney, timeText } from '../format.js';
+import { type Content, type Html, html } from '../html.js';
+import type { View } from '../layout.js';
+import type { ScheduleData, TimelineOptions } from '../page-data.js';
+import {
+  ATTENTION_WORDS,
+  badge,
+  inMerchantWords,
+  nounOf,
+  SCHEDULE_LABELS,
+  scheduleName,
+  STATUS_REASON_WORDS,
+} from '../words.js';
+import { commandButtons, diagnose } from './cases.js';
+import { timeline } from './timeline.js';
+
+interface Surroundings {
+  options: TimelineOptions;
+  canWrite: boolean;
+  workflowUrl: string | undefined;
+}
+
+export function schedulePage(data: ScheduleData, { options, canWrite, workflowUrl }: Surroundings): View {
+  const { schedule, rehearsal } = data;
+  const title = scheduleName(schedule);
+  const isBusy =
+    (nextWakeAt(rehearsal.state) ?? Infinity) <= rehearsal.now ||
+    data.past.some(({ status }) => status === 'PROCESSING');
+  const body = html`<a class="back" href="/schedules">Schedules</a>
+    <div class="heading">
+      <div>
+        <div class="titled">
+          <h1>${title}</h1>
+          ${badge(SCHEDULE_LABELS[schedule.status])}
+        </div>
+        <p class="terms">${inMerchantWords(schedule.summary)}</p>
+        <p class="muted">${outlook(data)} ${isBusy && html`<a href="${scheduleAddress(schedule.id)}">Refresh</a>`}</p>
+      </div>
+      ${canWrite && commandButtons(schedule.id, rehearsal.scheduleCommands())}
+    </div>
+    ${trouble(data, canWrite)}
+    <div class="columns">
+      <div class="stack">${timeline(data, options, canWrite)}</div>
+      <div class="stack">${details(data, workflowUrl)} ${history(data, options)}</div>
+    </div>`;
+  return { title, section: '/schedules', body };
+}
+
+function outlook({ schedule, rehearsal: { state } }: ScheduleData): string {
+  const { status, statusReason, pausedUntil, kind, currency } = schedule;
+  const { timeZone } = state.terms.definition;
+  if (status === 'PENDING') return 'Waiting for the customer to finish the initial payment.';
+  if (status === 'PAUSED')
+    return pausedUntil === null
+      ? 'Paused until someone continues it.'
+      : `Paused until ${timeText(pausedUntil, timeZone)}.`;
+  if (status === 'CANCELLED' && statusReason !== null) return STATUS_REASON_WORDS[statusReason];
+  const next = nextAttempt(state);
+  if (next === undefined) return '';
+  const what = next.trigger === 'RETRY' ? 'retry' : nounOf(kind);
+  return `Next ${what}: ${minorMoney(next.episode.amountMinor, currency)} on ${timeText(next.at, timeZone)}.`;
+}
+
+function trouble(data: ScheduleData, canWrite: boolean): Content {
+  const { id, attention } = data.schedule;
+  const diagnosis = diagnose(data);
+  if (attention === null || diagnosis === undefined) return undefined;
+  const { cause, evidence, advice, remedies } = diagnosis;
+  return html`<section class="notice bad trouble">
+    <div>
+      <h2>${ATTENTION_WORDS[attention].title}</h2>
+      <p>${cause} ${evidence !== '' && html`<q>${evidence}</q>`}</p>
+      <p>${advice}</p>
+    </div>
+    ${canWrite && commandButtons(id, remedies, { leads: true, asRemedies: true })}
+  </section>`;
+}
+
+/** The instrument and the gateway's options are left out on purpose: whoever reads a token can charge it. */
+function details({ schedule, rehearsal: { state } }: ScheduleData, workflowUrl: string | undefined): Html {
+  const { id, customer, gateway, metadata, capture, instrument, createdAt } = schedule;
+  const { timeZone, timeOfDay, merchantRef, description } = state.terms.definition;
+  const facts: [string, Content][] = [
+    ['Schedule id', id],
+    ['Email', customer?.email],
+    ['Customer ref.', customer?.reference],
+    ['Gateway', gateway],
+    ['Payment method', instrument === null ? 'None' : 'Stored at the gateway'],
+    ['Capture', capture === 'MANUAL' ? 'By hand' : undefined],
+    ['Charged at', `${timeOfDay.slice(0, 5)}, ${timeZone}`],
+    ['If declined', inMerchantWords(describeRetry(state.terms))],
+    ['Payment ref.', merchantRef],
+    ['Description', description],
+    ['Created', timeText(createdAt, timeZone)],
+    ...Object.entries(metadata),
+  ];
+  return html`<section class="card">
+    <h2>Details</h2>
+    <dl class="facts">
+      ${facts.map(
+        ([name, value]) =>
+          value !== undefined &&
+          html`<dt>${name}</dt>
+            <dd>${value}</dd>`,
+      )}
+    </dl>
+    ${workflowUrl !== undefined && html`<p class="more"><a href="${workflowUrl}" rel="noreferrer">Open the workflow in Temporal</a></p>`}
+  </section>`;
+}
+
+function history({ schedule, rehearsal, history: { data, nextCursor } }: ScheduleData, options: TimelineOptions): Html {
+  const { timeZone } = rehearsal.state.terms.definition;
+  const link = (cursor: string | undefined, text: string): Html =>
+    html`<a href="${scheduleAddress(schedule.id, { history: cursor })}#history">${text}</a>`;
+  return html`<section class="card" id="history">
+    <h2>History</h2>
+    <p class="muted">Times on this page are in ${timeZone}.</p>
+    <ol class="rows history">
+      ${data.map(
+        (event) =>
+          html`<li>
+            ${describeEvent(event, schedule.kind, timeZone)}
+            ${typeof event.data.note === 'string' && html`<q>${event.data.note}</q>`}
+            <small>${timeText(event.at, timeZone)} · ${describeActor(event.actor)}</small>
+          </li>`,
+      )}
+    </ol>
+    <p class="more">
+      ${options.historyCursor !== undefined && link(undefined, 'Latest history')}
+      ${nextCursor !== null && link(nextCursor, 'Older history')}
+    </p>
+  </section>`;
+}

@@ -1,0 +1,120 @@
+import type { Attempt, Episode, FollowUp } from '../../../client/resources.js';
+import { scheduleAddress } from '../addresses.js';
+import { capitalised, isZero, money, timeText, weekdayText } from '../format.js';
+import { type Content, type Html, html } from '../html.js';
+import type { ScheduleData, TimelineOptions } from '../page-data.js';
+import {
+  badge,
+  EPISODE_LABELS,
+  EPISODE_REASON_WORDS,
+  episodeName,
+  gatewayWords,
+  type Label,
+  nounOf,
+  OUTCOME_WORDS,
+} from '../words.js';
+import { commandButtons } from './cases.js';
+
+export function timeline(data: ScheduleData, options: TimelineOptions, canWrite: boolean): Content {
+  const { schedule, past, earlier, coming, hasMoreComing } = data;
+  const { id, status, kind } = schedule;
+  const nouns = `${nounOf(kind)}s`;
+  const entries = (episodes: Episode[]): Html =>
+    html`<ol class="rows timeline">
+      ${episodes.map((episode) => entry(data, episode, canWrite))}
+    </ol>`;
+  return [
+    html`<section class="card">
+      <h2>${capitalised(nouns)} so far</h2>
+      ${past.length > 0 ? entries(past) : html`<p class="muted">None has fallen due yet.</p>`}
+      <p class="more">
+        ${options.before !== undefined && html`<a href="${scheduleAddress(id)}">Latest ${nouns}</a>`}
+        ${earlier !== undefined && html`<a href="${scheduleAddress(id, { before: earlier })}">Earlier ${nouns}</a>`}
+      </p>
+    </section>`,
+    coming.length > 0 &&
+      html`<section class="card" id="coming">
+        <h2>Coming ${nouns}</h2>
+        ${(status === 'PAUSED' || status === 'SUSPENDED') && html`<p class="muted">None is charged while the schedule is ${status.toLowerCase()}.</p>`}
+        ${data.rehearsal.state.episodes.some((open) => open.status === 'RETRYING') && html`<p class="muted">The retry above may move or skip some of these.</p>`}
+        ${entries(coming)}
+        ${
+          hasMoreComing &&
+          html`<p class="more">
+            ${options.moreComing === true ? 'More follow.' : html`<a href="${scheduleAddress(id, { coming: 'more' })}#coming">Show more dates</a>`}
+          </p>`
+        }
+      </section>`,
+  ];
+}
+
+function labelOf({ status, attempts, reason, refunds, paidAmount, refundedAmount }: Episode): Label {
+  const last = attempts.at(-1);
+  if (status === 'PROCESSING' && last?.authorised === true) return ['Held', 'info'];
+  if (status === 'PROCESSING' && last?.outcome === 'UNKNOWN') return ['Outcome unknown', 'bad'];
+  if (reason === 'CHARGEBACK') return ['Charged back', 'bad'];
+  if (isZero(refundedAmount)) return EPISODE_LABELS[status];
+  if (refunds.some((refund) => ['PROCESSING', 'PENDING', 'UNKNOWN'].includes(refund.status)))
+    return ['Refunding', 'warning'];
+  return [refundedAmount === paidAmount ? 'Refunded' : 'Partly refunded', 'info'];
+}
+
+function entry({ schedule, rehearsal }: ScheduleData, episode: Episode, canWrite: boolean): Html {
+  const { index, date, amount, currency, reason, nextRetryAt } = episode;
+  const { timeZone } = rehearsal.state.terms.definition;
+  const name = episodeName(index, schedule.kind);
+  const label = labelOf(episode);
+  const call = (
+    what: string,
+    { at, reference, gatewayId, resolvedByPerson, ...rest }: Attempt | FollowUp,
+    outcome: string,
+  ): [string, Html] => {
+    const words = gatewayWords(rest);
+    const line = html`<li>
+      <details>
+        <summary>
+          <span class="muted">${timeText(at, timeZone)}</span> ${what}:
+          ${outcome}${resolvedByPerson && ', as recorded by a person'}. ${words !== '' && html`<q>${words}</q>`}
+        </summary>
+        <p class="muted">
+          Reference <code>${reference}</code>${gatewayId !== null && html`, the gateway's id <code>${gatewayId}</code>`}
+        </p>
+      </details>
+    </li>`;
+    return [at, line];
+  };
+  const followUps = (what: string, calls: FollowUp[]): [string, Html][] =>
+    calls.map((each) => call(`${what} of ${money(each.amount, currency)}`, each, OUTCOME_WORDS[each.status]));
+  const calls = [
+    ...episode.attempts.map((attempt) =>
+      call(
+        `Attempt ${attempt.number}`,
+        attempt,
+        attempt.authorised ? 'held' : OUTCOME_WORDS[attempt.outcome ?? 'PROCESSING'],
+      ),
+    ),
+    ...followUps('Capture', episode.captures),
+    ...followUps('Release', episode.voids),
+    ...followUps('Refund', episode.refunds),
+  ].sort(([first], [second]) => Date.parse(first) - Date.parse(second));
+  // A decline is already told by its attempt.
+  const why =
+    reason !== null && !['DECLINED', 'HARD_DECLINE', 'CHARGEBACK'].includes(reason) && EPISODE_REASON_WORDS[reason];
+  const isRetryPlanned = nextRetryAt !== null && schedule.status === 'ACTIVE';
+
+  return html`<li class="${label[1]}">
+    <div class="episode">
+      <h3>${capitalised(name)} <small>${weekdayText(date)}</small></h3>
+      <span>${badge(label)}</span>
+      <span class="number">${money(amount, currency)}</span>
+      ${canWrite && commandButtons(schedule.id, rehearsal.episodeCommands(index), { about: name })}
+    </div>
+    ${
+      (calls.length > 0 || why !== false) &&
+      html`<ul class="calls">
+        ${why !== false && html`<li class="muted">${capitalised(why)}.</li>`} ${calls.map(([, line]) => line)}
+        ${isRetryPlanned && html`<li><strong>Next retry: ${timeText(nextRetryAt, timeZone)}</strong></li>`}
+      </ul>`
+    }
+  </li>`;
+}

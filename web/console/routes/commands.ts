@@ -1,0 +1,131 @@
+import { commandReceiptKey } from '../../../activities/commands.js';
+import { checkAgainstGateway } from '../../../activities/registration.js';
+import { EpisodicError, ERROR_STATUSES } from '../../../client/errors.js';
+import type { CommandResult } from '../../../client/resources.js';
+import type { ScheduleService } from '../../../service/schedule-service.js';
+import { COMMAND_TYPES } from '../../../schedule/command.js';
+import { commandSchemas, parseCommand } from '../../../schedule/input/command.js';
+import type { InputFault } from '../../../schedule/invalid-input.js';
+import { type CommandTarget, scheduleAddress } from '../addresses.js';
+import { type Consequences, consequencesOf } from '../consequences.js';
+import { money } from '../format.js';
+import { commandInput } from '../forms/command-form.js';
+import { asSentence, CHANGED_SINCE_SHOWN, Form, given, givenNumber, Submission } from '../forms/form.js';
+import { instrumentControl } from '../forms/payment-method.js';
+import { type CommandData, loadCommand } from '../page-data.js';
+import { commandPage, refusedCommandPage } from '../pages/command.js';
+import type { Notice } from '../session.js';
+import type { Answer, Site, Visit } from '../site.js';
+import { episodeName, gatewayWords, inMerchantWords, OUTCOME_WORDS } from '../words.js';
+
+export function commandRoutes(site: Site, service: ScheduleService): void {
+  for (const method of ['GET', 'POST'] as const) {
+    site.route(method, '/schedules/:id/:command', 'write', (visit) => confirmCommand(service, visit));
+  }
+}
+
+function targetOf({ params, query }: Visit): CommandTarget {
+  const type = COMMAND_TYPES.find((known) => known === params.command);
+  if (type !== undefined && !('episode' in commandSchemas[type].shape)) return { type };
+  const episode = givenNumber(query, 'episode');
+  if (type === undefined || episode === undefined) throw new EpisodicError('not_found', 'There is no such page.');
+  return { type, episode, refund: type === 'resolve' ? givenNumber(query, 'refund') : undefined };
+}
+
+async function confirmCommand(service: ScheduleService, visit: Visit): Promise<Answer> {
+  const target = targetOf(visit);
+  const data = await loadCommand(service, visit.params.id ?? '', target);
+  const { id } = data.schedule;
+  const submission = new Submission(visit.form);
+  let consequences: Consequences | undefined;
+  let failure: EpisodicError | undefined;
+  try {
+    consequences = rehearse(service, data, target, visit.form);
+  } catch (error) {
+    failure = visit.report(error);
+  }
+
+  const { idempotencyKey } = submission;
+  const isAgreed = consequences !== undefined && submission.agreesTo(consequences);
+  // A form sent twice meets a schedule that it has itself changed. It is passed on, and answered as it was before.
+  if (submission.isConfirming && (isAgreed || (await wasObeyed(service, id, idempotencyKey)))) {
+    try {
+      const input = commandInput(target, visit.form);
+      const result = await service.command(id, target.type, input, { actor: visit.actor, idempotencyKey });
+      return { goTo: scheduleAddress(id), notice: noticeOf(target, result) };
+    } catch (error) {
+      failure = visit.report(error);
+    }
+  }
+
+  const refusal = data.rehearsal.refusalOf(target);
+  if (refusal !== undefined && failure?.code !== 'unavailable')
+    return refusedCommandPage(data, target, refusal.message);
+  let faults: InputFault[] = [];
+  let obstacle: string | undefined;
+  if (failure === undefined) submission.problem = submission.isConfirming ? CHANGED_SINCE_SHOWN : undefined;
+  else if (failure.code === 'invalid_input') faults = shownFaults(failure.faults, submission);
+  else if (failure.code === 'command_refused' && !submission.isConfirming) obstacle = inMerchantWords(failure.message);
+  else submission.fail(failure);
+  const form = new Form(visit.form, faults);
+  const page = commandPage({ ...data, target, form, submission, consequences, obstacle, session: visit.session });
+  return { ...page, status: submission.isConfirming ? ERROR_STATUSES[failure?.code ?? 'command_refused'] : 200 };
+}
+
+function rehearse(
+  service: ScheduleService,
+  { rehearsal }: CommandData,
+  target: CommandTarget,
+  values: URLSearchParams,
+): Consequences {
+  const { state, now } = rehearsal;
+  const result = rehearsal.play(parseCommand(target.type, commandInput(target, values), state.terms));
+  if (target.type === 'update') checkAgainstGateway(service.gateways, result.state.terms);
+  const consequences = consequencesOf(state, result, now);
+  return target.type === 'refund' || target.type === 'dismiss' ? { ...consequences, later: [] } : consequences;
+}
+
+async function wasObeyed({ ledger }: ScheduleService, id: string, key: string): Promise<boolean> {
+  return (await ledger.change(id, (transaction) => transaction.receipt(commandReceiptKey(key)))).value !== undefined;
+}
+
+function shownFaults(faults: InputFault[], { values, wasTried }: Submission): InputFault[] {
+  return faults
+    .map(({ field, message }) => ({
+      field: instrumentControl(field) ?? field,
+      message: message.startsWith('the update changes nothing') ? 'Fill in at least one change.' : asSentence(message),
+    }))
+    .filter(({ field }) => wasTried || given(values, field) !== undefined);
+}
+
+function noticeOf(
+  { type, episode: index }: CommandTarget,
+  { episode, reference, inFlight, kind, currency }: CommandResult,
+): Notice {
+  const calls = { refund: episode?.refunds, capture: episode?.captures, void: episode?.voids }[type as string];
+  const call = calls?.find((each) => each.reference === reference);
+  if (call !== undefined) {
+    const subject = `The ${type === 'void' ? 'release' : type} of ${money(call.amount, currency)}`;
+    if (call.status === 'SUCCEEDED') return { tone: 'good', text: `${subject} went through.` };
+    return { tone: 'warning', text: `${subject}: ${OUTCOME_WORDS[call.status]}. ${gatewayWords(call)}` };
+  }
+  const sentences = {
+    pause: 'The schedule is paused.',
+    continue: 'The schedule has been continued.',
+    cancel: 'The schedule is cancelled.',
+    update: 'The change is saved.',
+    dismiss: 'The alert is dismissed.',
+    skip: `Skipped ${episodeName(index ?? 0, kind)}.`,
+    resolve: 'The outcome is recorded.',
+  };
+  const done = Object.entries(sentences).find(([name]) => name === type)?.[1] ?? '';
+  const attempt =
+    type === 'retry' || type === 'update' ? episode?.attempts.find((each) => each.reference === reference) : undefined;
+  if (attempt !== undefined) {
+    const outcome = attempt.authorised ? 'authorised' : OUTCOME_WORDS[attempt.outcome ?? 'PROCESSING'];
+    const text = `${done} The retry of ${money(attempt.amount, currency)}: ${outcome}. ${gatewayWords(attempt)}`;
+    return { tone: attempt.outcome === 'PAID' ? 'good' : 'warning', text };
+  }
+  if (inFlight.length === 0 || (type !== 'pause' && type !== 'cancel')) return { tone: 'good', text: done };
+  return { tone: 'warning', text: `${done} What was already sent to the gateway may still go through.` };
+}

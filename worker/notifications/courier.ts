@@ -1,0 +1,164 @@
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { callHttp, retryAfterSeconds } from '../../platform/transport.js';
+import { messageIdOf } from '../../ledger/notifications/deliveries.js';
+import {
+  channelPosition,
+  claimDeliveries,
+  type ClaimedDelivery,
+  queueDeliveries,
+  settleDeliveries,
+} from '../../ledger/notifications/delivery-queue.js';
+import { type Ledger, NoSuchScheduleError } from '../../ledger/ledger.js';
+import { listEvents } from '../../ledger/schedules/queries.js';
+import type { StoredEvent, StoredSchedule } from '../../ledger/schedules/records.js';
+import { findSchedules } from '../../ledger/schedules/schedule-batches.js';
+import { type Instant, MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
+import type { Channel } from './channel.js';
+import { settlementOf, type TryOutcome } from './retry-plan.js';
+
+const EVENTS_PER_READ = 500;
+const BATCH_SIZE = 200;
+const CALLS_AT_ONCE = 20;
+const CALL_TIMEOUT_MS = 15 * SECOND_MS;
+/** After this a batch starts no more calls and hands the rest back, so that it ends well inside its lease. */
+const BATCH_TIME_MS = 5 * SECOND_MS;
+const LEASE_MS = MINUTE_MS;
+
+export interface CourierSetup {
+  ledger: Ledger;
+  logger: Logger;
+  clock: () => Instant;
+}
+
+/** Carries one channel's events. Couriers in any number of processes may serve the same channel. */
+export class Courier {
+  private readonly startedAt: Instant;
+  /** Nothing in the last batch was accepted. Batches are then small and spaced, to spare the receiver and the worker. */
+  private isReceiverDown = false;
+
+  constructor(
+    private readonly channel: Channel,
+    private readonly setup: CourierSetup,
+  ) {
+    this.startedAt = setup.clock();
+  }
+
+  /** Returns once nothing more is waiting. */
+  async round(stopping: AbortSignal): Promise<void> {
+    for (let hasMore = true; hasMore && !stopping.aborted;) {
+      const hasMoreEvents = await this.queueNewEvents();
+      hasMore = (await this.sendBatch(stopping)) || hasMoreEvents;
+      await yieldToOthers();
+    }
+  }
+
+  private async queueNewEvents(): Promise<boolean> {
+    const { ledger, clock } = this.setup;
+    const after = await channelPosition(ledger, this.channel.name, this.startedAt);
+    const events = await listEvents(ledger, { after, limit: EVENTS_PER_READ });
+    const through = events.at(-1)?.id;
+    if (through === undefined) return false;
+    const schedules = await this.schedulesOf(events);
+    const wanted = events.flatMap((event) => {
+      try {
+        return this.channel.wants(event, scheduleOf(event, schedules)) ? [{ event }] : [];
+      } catch (error) {
+        // One bad event must neither block the channel nor vanish.
+        this.logThrown(error, event);
+        return [{ event, fault: 'The channel failed on this event.' }];
+      }
+    });
+    await queueDeliveries(ledger, this.channel.name, { after, through, wanted }, clock());
+    return events.length === EVENTS_PER_READ;
+  }
+
+  /** Returns whether another batch should follow at once. */
+  private async sendBatch(stopping: AbortSignal): Promise<boolean> {
+    const { ledger, logger, clock } = this.setup;
+    const limit = this.isReceiverDown ? CALLS_AT_ONCE : BATCH_SIZE;
+    const claimedAt = clock();
+    const lease = { now: claimedAt, leaseUntil: claimedAt + LEASE_MS, limit };
+    const claim = await claimDeliveries(ledger, this.channel.name, lease);
+    if (claim === undefined) return false;
+
+    const { deliveries } = claim;
+    const outcomes = await this.sendAll(deliveries, () => !stopping.aborted && clock() < claimedAt + BATCH_TIME_MS);
+    const now = clock();
+    const settlements = new Map(deliveries.map((each) => [each.id, settlementOf(each, outcomes.get(each.id), now)]));
+    await settleDeliveries(ledger, claim.lease, settlements, now);
+
+    const failed = [...outcomes.values()].filter(({ isDelivered }) => !isDelivered);
+    const givenUp = [...settlements.values()].filter(({ status }) => status === 'FAILED').length;
+    const fields = { endpoint: this.channel.name, failed: failed.length, result: failed[0]?.result };
+    if (givenUp > 0) logger.error({ ...fields, givenUp }, 'webhooks were given up after three days');
+    else if (failed.length > 0) logger.warn(fields, 'webhooks were not accepted and will be tried again');
+    this.isReceiverDown = failed.length === outcomes.size;
+    return !this.isReceiverDown && (deliveries.length === limit || outcomes.size < deliveries.length);
+  }
+
+  /** Schedules go side by side, and each one's events in turn, so that they arrive in order when all is well. */
+  private async sendAll(deliveries: ClaimedDelivery[], mayStart: () => boolean): Promise<Map<number, TryOutcome>> {
+    const schedules = await this.schedulesOf(deliveries.map(({ event }) => event));
+    const bySchedule = new Map<string, ClaimedDelivery[]>();
+    for (const delivery of deliveries) {
+      const { scheduleId } = delivery.event;
+      bySchedule.set(scheduleId, [...(bySchedule.get(scheduleId) ?? []), delivery]);
+    }
+    const outcomes = new Map<number, TryOutcome>();
+    // The callers share one iterator, so each schedule goes to whichever is free.
+    const waiting = bySchedule.values();
+    const caller = async (): Promise<void> => {
+      for (const ofSchedule of waiting) {
+        for (const { id, event } of ofSchedule) if (mayStart()) outcomes.set(id, await this.send(event, schedules));
+      }
+    };
+    await Promise.all(Array.from({ length: CALLS_AT_ONCE }, caller));
+    return outcomes;
+  }
+
+  private async send(event: StoredEvent, schedules: Map<string, StoredSchedule>): Promise<TryOutcome> {
+    const { ledger, clock } = this.setup;
+    try {
+      const messageId = messageIdOf(ledger.identity, event);
+      const message = await this.channel.render({
+        event,
+        schedule: scheduleOf(event, schedules),
+        messageId,
+        now: clock(),
+      });
+      const reply = await callHttp({ ...message, method: 'POST', timeoutMs: CALL_TIMEOUT_MS });
+      if (reply.type !== 'reply') {
+        const what = reply.type === 'lost' ? 'No complete reply' : 'Not reached';
+        return { isDelivered: false, result: `${what} (${reply.code})` };
+      }
+      const statusClass = Math.floor(reply.status / 100);
+      const isDelivered = this.channel.accepts?.(reply) ?? statusClass === 2;
+      const remark = statusClass === 2 ? ', without the acknowledgement' : statusClass === 3 ? ', not followed' : '';
+      const result = `HTTP ${reply.status}${isDelivered ? '' : remark}`;
+      return { isDelivered, result, waitSeconds: retryAfterSeconds(reply, clock()) };
+    } catch (error) {
+      this.logThrown(error, event);
+      return { isDelivered: false, result: 'The channel failed on this event.' };
+    }
+  }
+
+  private async schedulesOf(events: StoredEvent[]): Promise<Map<string, StoredSchedule>> {
+    const schedules = await findSchedules(this.setup.ledger.db, [
+      ...new Set(events.map(({ scheduleId }) => scheduleId)),
+    ]);
+    return new Map(schedules.map((stored) => [stored.state.id, stored]));
+  }
+
+  /** Only the frames are logged, because a message could quote the address. */
+  private logThrown(error: unknown, { id, scheduleId }: StoredEvent): void {
+    const frames = error instanceof Error ? error.stack?.split('\n').filter((line) => /^\s+at /.test(line)) : undefined;
+    this.setup.logger.error({ endpoint: this.channel.name, scheduleId, event: id, frames }, 'webhook channel threw');
+  }
+}
+
+function scheduleOf({ scheduleId }: StoredEvent, schedules: Map<string, StoredSchedule>): StoredSchedule {
+  const schedule = schedules.get(scheduleId);
+  if (schedule === undefined) throw new NoSuchScheduleError(scheduleId);
+  return schedule;
+}

@@ -1,0 +1,54 @@
+import type { Logger } from 'pino';
+import { failAbandonedDeliveries } from '../../ledger/notifications/delivery-queue.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { HOUR_MS, type Instant } from '../../schedule/civil-date.js';
+import { repeat, type RepeatingTask } from '../../platform/repeating-task.js';
+import type { Channel } from './channel.js';
+import { Courier } from './courier.js';
+
+export type { Channel, DeliveryTry, OutgoingMessage } from './channel.js';
+
+export interface DeliverySetup {
+  ledger: Ledger;
+  logger: Logger;
+  channels: Channel[];
+  /** Default `Date.now`. */
+  clock?: () => Instant;
+  /** How long to wait before looking again when there is nothing to do. Default 500. */
+  pauseMs?: number;
+}
+
+/**
+ * Delivers the event log to each channel, at least once. A channel that the ledger has not met gets the events from
+ * this call on. It may be called more than once in a process, and by any number of processes.
+ */
+export function startDeliveries({
+  ledger,
+  logger,
+  channels,
+  clock = Date.now,
+  pauseMs = 500,
+}: DeliverySetup): RepeatingTask {
+  const names = channels.map(({ name }) => name);
+  const repeated = names.find((name, index) => names.indexOf(name) !== index);
+  if (repeated !== undefined) throw new TypeError(`Two channels are named "${repeated}".`);
+
+  const tasks = channels.map((channel) => {
+    const courier = new Courier(channel, { ledger, logger, clock });
+    return repeat({ name: `sending webhooks to ${channel.name}`, pauseMs, logger }, (stopping) =>
+      courier.round(stopping),
+    );
+  });
+  // Not at the start: after a long outage, every channel first gets its chance to send what is overdue.
+  let tidiedAt = clock();
+  const tidying = repeat({ name: 'failing abandoned webhooks', pauseMs, logger }, async () => {
+    if (clock() < tidiedAt + HOUR_MS) return;
+    tidiedAt = clock();
+    await failAbandonedDeliveries(ledger, tidiedAt);
+  });
+  return {
+    async stop() {
+      await Promise.all([...tasks, tidying].map((task) => task.stop()));
+    },
+  };
+}

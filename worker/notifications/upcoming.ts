@@ -1,0 +1,54 @@
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import { newestEventId } from '../../ledger/notifications/delivery-queue.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import {
+  announceUpcoming,
+  candidatesByDueTime,
+  candidatesByEvent,
+  type DueKey,
+} from '../../ledger/notifications/upcoming-notices.js';
+import { HOUR_MS, type Instant } from '../../schedule/civil-date.js';
+
+const PAGE_SIZE = 500;
+/** Charges wait for a commit of notices, so each is kept short. */
+const NOTICES_PER_COMMIT = 50;
+/** Catches the rare change of plan that records no event. */
+const FULL_PASS_EVERY_MS = HOUR_MS;
+
+/**
+ * Records `payment.upcoming`. After one pass over the notice period it reads only what is new: schedules that time
+ * has brought into the period, and those named in new events. Its places are kept in memory, since it is the ledger
+ * that prevents a second notice.
+ */
+export class UpcomingSweep {
+  private places?: { begunAt: Instant; due: DueKey; eventId: number };
+
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly noticeMs: number,
+    private readonly clock: () => Instant,
+  ) {}
+
+  async round(stopping: AbortSignal): Promise<void> {
+    const { ledger } = this;
+    const now = this.clock();
+    const horizon = now + this.noticeMs;
+    if (this.places === undefined || now >= this.places.begunAt + FULL_PASS_EVERY_MS) {
+      this.places = { begunAt: now, due: { dueAt: now, serial: 0 }, eventId: await newestEventId(ledger) };
+    }
+    const { places } = this;
+    while (!stopping.aborted) {
+      const byTime = await candidatesByDueTime(ledger, places.due, horizon, PAGE_SIZE);
+      const byEvent = await candidatesByEvent(ledger, places.eventId, { now, horizon }, PAGE_SIZE);
+      if (byTime.last === undefined && byEvent.last === undefined) return;
+      const ids = [...new Set([...byTime.ids, ...byEvent.ids])];
+      for (let start = 0; start < ids.length; start += NOTICES_PER_COMMIT) {
+        await announceUpcoming(ledger, ids.slice(start, start + NOTICES_PER_COMMIT), { now: this.clock(), horizon });
+        await yieldToOthers();
+      }
+      places.due = byTime.last ?? places.due;
+      places.eventId = byEvent.last ?? places.eventId;
+      await yieldToOthers();
+    }
+  }
+}
