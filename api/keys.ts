@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { secretsMatch } from '../gateways/signature.js';
+import { secretsMatch } from '../platform/secrets-match.js';
 
 export const apiKeySchema = z.strictObject({
   /** Shown in logs and, as `key:<name>`, in events. */

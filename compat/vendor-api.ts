@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import { EpisodicError, ERROR_STATUSES } from '../client/errors.js';
 import { asEpisodicError } from '../service/failures.js';
-import { secretsMatch } from '../gateways/signature.js';
+import { secretsMatch } from '../platform/secrets-match.js';
 import { SECOND_MS } from '../schedule/civil-date.js';
 import { refuseCardNumbers } from '../schedule/input/card-number.js';
 import { MAX_REQUEST_BYTES } from '../schedule/input/limits.js';

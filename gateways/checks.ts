@@ -1,38 +1,8 @@
 import type { z } from 'zod';
-import { nearest } from '../schedule/text/nearest.js';
+import { parseFields } from '../platform/parse-fields.js';
 import { type InputFault, InvalidInputError } from '../schedule/invalid-input.js';
 import type { Terms } from '../schedule/terms.js';
 import type { NotSent } from './gateway.js';
-
-function fieldName(root: string, path: PropertyKey[]): string {
-  return root + path.map((key) => (typeof key === 'number' ? `[${key}]` : `.${String(key)}`)).join('');
-}
-
-function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
-  if (issue.code === 'invalid_type' && issue.input === undefined) return 'is required';
-  if (issue.code !== 'unrecognized_keys') return undefined;
-  const known = Object.keys((issue.inst as Partial<z.ZodObject> | undefined)?.shape ?? {});
-  if (known.length === 0) return 'is not a known field. Remove it';
-  const near = issue.keys.length === 1 ? nearest(issue.keys.join(), known) : undefined;
-  return `is not a known field. ${near === undefined ? `Use ${known.join(', ')}` : `Did you mean "${near}"?`}`;
-}
-
-/** Parses a value that may hold secrets. Faults name fields under `root` and never quote a value. */
-export function parseFields<T>(
-  schema: z.ZodType<T>,
-  value: unknown,
-  root: string,
-): { success: true; data: T } | { success: false; faults: InputFault[] } {
-  const result = schema.safeParse(value, { error: describeIssue });
-  if (result.success) return { success: true, data: result.data };
-  const faults = result.error.issues.flatMap((issue) =>
-    (issue.code === 'unrecognized_keys' ? issue.keys.map((key) => [...issue.path, key]) : [issue.path]).map((path) => ({
-      field: fieldName(root, path),
-      message: issue.message,
-    })),
-  );
-  return { success: false, faults };
-}
 
 /** For `check`: the faults of an instrument or of `gatewayOptions`. */
 export function schemaFaults(schema: z.ZodType, value: unknown, root: string): InputFault[] {

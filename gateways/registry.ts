@@ -1,7 +1,7 @@
 import { type InputFault, InvalidInputError } from '../schedule/invalid-input.js';
 import { blinkGateway } from './blink/index.js';
 import { cashflowsGateway } from './cashflows/index.js';
-import { parseFields } from './checks.js';
+import { parseFields } from '../platform/parse-fields.js';
 import type { Gateway, GatewayType } from './gateway.js';
 import { httpGateway } from './http/index.js';
 import { ixopayGateway } from './ixopay/index.js';

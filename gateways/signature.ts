@@ -1,14 +1,9 @@
-import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
+import { createHmac } from 'node:crypto';
+import { secretsMatch } from '../platform/secrets-match.js';
 import type { Instant } from '../schedule/civil-date.js';
 import type { IncomingCallback } from './gateway.js';
 
 const TOLERANCE_SECONDS = 300;
-
-/** Compares in constant time, whatever the lengths. */
-export function secretsMatch(given: string, expected: string): boolean {
-  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
-  return timingSafeEqual(digest(given), digest(expected));
-}
 
 function timedHmac(secret: string, seconds: string, body: Buffer | string): string {
   return createHmac('sha256', secret).update(`${seconds}.`).update(body).digest('hex');

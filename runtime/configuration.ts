@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { compatSettingsSchema } from '../compat/settings.js';
 import { type ApiKey, apiKeySchema } from '../api/keys.js';
 import { type EncryptionKey, parseEncryptionKeys } from '../client/encryption.js';
-import { parseFields } from '../gateways/checks.js';
+import { parseFields } from '../platform/parse-fields.js';
 import type { GatewayType } from '../gateways/gateway.js';
 import { createGateways } from '../gateways/registry.js';
 import { baseUrlSetting, flagSetting, numberSetting } from '../platform/settings.js';

@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import type { InputFault } from '../../schedule/invalid-input.js';
 import type { Terms } from '../../schedule/terms.js';
-import { parseFields, schemaFaults } from '../checks.js';
+import { parseFields } from '../../platform/parse-fields.js';
+import { schemaFaults } from '../checks.js';
 
 export const JOB_REFERENCE = /^\d{1,19}$/;
 

@@ -1,5 +1,6 @@
 import { formatAmount } from '../../schedule/money.js';
-import { invalidRequest, parseFields } from '../checks.js';
+import { parseFields } from '../../platform/parse-fields.js';
+import { invalidRequest } from '../checks.js';
 import type { GatewayRequest, NotSent } from '../gateway.js';
 import { notSent } from '../results.js';
 import { MAX_TEXT_LENGTH, needsRegistering, optionsSchema } from './check.js';

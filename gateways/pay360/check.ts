@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import type { InputFault } from '../../schedule/invalid-input.js';
 import type { Terms } from '../../schedule/terms.js';
-import { parseFields, schemaFaults, textLimitFaults } from '../checks.js';
+import { parseFields } from '../../platform/parse-fields.js';
+import { schemaFaults, textLimitFaults } from '../checks.js';
 
 const MAX_TEXT_LENGTH = 255;
 export const TRANSACTION_ID = /^\d+$/;

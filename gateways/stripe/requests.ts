@@ -1,4 +1,5 @@
-import { invalidRequest, parseFields } from '../checks.js';
+import { parseFields } from '../../platform/parse-fields.js';
+import { invalidRequest } from '../checks.js';
 import type { GatewayRequest, NotSent } from '../gateway.js';
 import { notSent } from '../results.js';
 import { toStripeAmount } from './amounts.js';

@@ -1,7 +1,7 @@
 import { createHmac, randomBytes, scryptSync } from 'node:crypto';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { ApiKey } from '../../api/keys.js';
-import { secretsMatch } from '../../gateways/signature.js';
+import { secretsMatch } from '../../platform/secrets-match.js';
 import { HOUR_MS, SECOND_MS } from '../../schedule/civil-date.js';
 
 // Nothing is stored. A cookie is signed with a secret derived from the API key, so every server that has the key

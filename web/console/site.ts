@@ -4,7 +4,7 @@ import type { ApiKey } from '../../api/keys.js';
 import { logFailure } from '../../api/logging.js';
 import { EpisodicError, ERROR_STATUSES } from '../../client/errors.js';
 import { asEpisodicError } from '../../service/failures.js';
-import { secretsMatch } from '../../gateways/signature.js';
+import { secretsMatch } from '../../platform/secrets-match.js';
 import { SECOND_MS } from '../../schedule/civil-date.js';
 import { address } from './addresses.js';
 import { document, type View } from './layout.js';

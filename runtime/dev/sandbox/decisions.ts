@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
-import { parseFields } from '../../../gateways/checks.js';
+import { parseFields } from '../../../platform/parse-fields.js';
 import { type Collection, COLLECTIONS } from '../../../gateways/http/protocol.js';
 import { minorUnitsOf, webAddress } from '../../../gateways/results.js';
 import type { Books, SandboxEntry } from './books.js';

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { type Collection, COLLECTIONS, DELETE_INSTRUMENT_PATH } from '../../../gateways/http/protocol.js';
-import { secretsMatch } from '../../../gateways/signature.js';
+import { secretsMatch } from '../../../platform/secrets-match.js';
 import { parseJson } from '../../../platform/transport.js';
 import type { SandboxEntry } from './books.js';
 import { decide } from './decisions.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parseFields } from '../../../gateways/checks.js';
+import { parseFields } from '../../../platform/parse-fields.js';
 import { endpointName, webhookSettingsSchema } from '../../../worker/notifications/settings.js';
 import { SECRET } from './receiver.js';
 
