@@ -10,7 +10,7 @@ import { isUnsettled, type OperationKey } from '../schedule/machine/state.js';
 import type { Known } from '../workflows/contract.js';
 import { keepTrace, recordAnswer, storedOperation } from './answers.js';
 import type { ActivityContext } from './context.js';
-import { GatewayBusyError, type GatewayLane } from './gateway-lane.js';
+import { GatewayBusyError, type ThrottledGateway } from './throttled-gateway.js';
 import { asVerdict, guardedCall, inquire, type Inquiry } from './inquiry.js';
 import { suspendIfLedgerBehind } from './ledger-check.js';
 import {
@@ -56,7 +56,7 @@ export class ChargeRun {
 
   constructor(
     private readonly context: ActivityContext,
-    private readonly lane: GatewayLane,
+    private readonly throttled: ThrottledGateway,
     private readonly known: Known,
     private readonly clock: () => Instant,
   ) {}
@@ -67,7 +67,7 @@ export class ChargeRun {
     this.stored = first.stored;
     let next = first.value;
     while (next.step !== 'done') {
-      if (next.step === 'fault') throw new GatewayFaultError(this.lane.name, next.fault);
+      if (next.step === 'fault') throw new GatewayFaultError(this.throttled.name, next.fault);
       next = await (next.step === 'send'
         ? this.send(next.permit, next.isResend)
         : this.investigate(next.stored, next.doubt));
@@ -80,15 +80,15 @@ export class ChargeRun {
   }
 
   private async begin(transaction: ScheduleTransaction): Promise<Next> {
-    const { cause, lane } = this;
+    const { cause, throttled } = this;
     if (await suspendIfLedgerBehind(transaction, this.known, cause.now)) return { step: 'done' };
-    transaction.markTold(this.known.version);
+    transaction.markRefreshed(this.known.version);
     await transaction.apply({ type: 'tick' }, cause);
     const due = dueOperation(transaction.state, cause.now);
     if (due === undefined) return { step: 'done' };
     const stored = await storedOperation(transaction, due);
 
-    const halt = await haltMessage(transaction.db, lane);
+    const halt = await haltMessage(transaction.db, throttled);
     if (halt !== undefined) {
       const message = `the gateway is halted until its credentials are put right (${halt})`;
       return this.notSent(transaction, stored, { outcome: 'NOT_SENT', fault: 'CREDENTIALS', message });
@@ -101,7 +101,7 @@ export class ChargeRun {
     }
     return {
       step: 'send',
-      permit: await grantPermit(transaction, stored, lane.gateway.abilities, cause),
+      permit: await grantPermit(transaction, stored, throttled.gateway.abilities, cause),
       isResend: false,
     };
   }
@@ -111,7 +111,7 @@ export class ChargeRun {
     return this.record(permit.operation, result, async (transaction, stored) => {
       endSend(stored.dispatch, permit, result.outcome === 'NOT_SENT', this.clock());
       const isLate = stored.operation.status !== 'SENT' || stored.dispatch.permits !== permit.number;
-      if (isLate) transaction.markUntold();
+      if (isLate) transaction.markNeedsRefresh();
       if (result.outcome === 'NOT_SENT') return this.notSent(transaction, stored, result);
       if (result.outcome !== 'UNKNOWN' || isResend || isLate) return this.answer(transaction, stored, result);
       // Most lost replies are explained by one look-up or resend, before anyone need hear of them.
@@ -123,33 +123,35 @@ export class ChargeRun {
   private async callGateway({ request, at }: Permit): Promise<SendResult> {
     const unsent = (message: string): NotSent => ({ outcome: 'NOT_SENT', fault: 'UNAVAILABLE', message });
     try {
-      await this.lane.keepPace(this.slotAt);
+      await this.throttled.keepPace(this.slotAt);
     } catch (error) {
       return unsent(error instanceof GatewayBusyError ? error.message : 'its rate limit could not be read');
     }
     if (this.clock() - at > PERMIT_LIFETIME_MS) return unsent('the worker was held up until its permit ran out');
-    return guardedCall(this.context, this.lane, request, () => this.lane.gateway.send(request));
+    return guardedCall(this.context, this.throttled, request, () => this.throttled.gateway.send(request));
   }
 
   private async investigate(asRead: StoredOperation, doubt?: Unknown): Promise<Next> {
     const { operation, dispatch } = asRead;
-    const { abilities } = this.lane.gateway;
+    const { abilities } = this.throttled.gateway;
     // After a send in this run, the turn taken at its start has been used.
     const needsNewTurn = doubt !== undefined || abilities.lookupsPerSecond !== undefined;
-    const hasTurn = await gotTurn(needsNewTurn ? this.lane.takeTurn('lookUp') : this.lane.keepPace(this.slotAt));
+    const hasTurn = await gotTurn(
+      needsNewTurn ? this.throttled.takeTurn('lookUp') : this.throttled.keepPace(this.slotAt),
+    );
     const askedAt = this.clock();
     const {
       found,
       barsResend,
       isSuperseded = false,
-    }: Inquiry = hasTurn ? await inquire(this.context, this.lane, asRead) : { barsResend: true };
+    }: Inquiry = hasTurn ? await inquire(this.context, this.throttled, asRead) : { barsResend: true };
     const verdict = asVerdict(found);
     const wantsResend = verdict === undefined && !barsResend && operation.status !== 'PENDING';
     const hasResendTurn =
       wantsResend && isStillDeduped(dispatch, abilities, askedAt) && (await gotTurn(this.bookTurn()));
 
     return this.record(operation, found, async (transaction, stored) => {
-      if (!isUnsettled(stored.operation)) transaction.markUntold();
+      if (!isUnsettled(stored.operation)) transaction.markNeedsRefresh();
       if (verdict !== undefined) return this.answer(transaction, stored, verdict);
       // Someone else has sent or settled it since it was read, and will record the rest.
       const { status } = stored.operation;
@@ -184,7 +186,7 @@ export class ChargeRun {
   }
 
   private async bookTurn(): Promise<void> {
-    this.slotAt = await this.lane.bookTurn();
+    this.slotAt = await this.throttled.bookTurn();
   }
 
   private async answer(
@@ -223,7 +225,7 @@ export class ChargeRun {
     result: LookupResult | undefined,
     work: (transaction: ScheduleTransaction, stored: StoredOperation) => Promise<Next>,
   ): Promise<Next> {
-    const call = { lane: this.lane, scheduleId: this.known.id, operation, result };
+    const call = { throttled: this.throttled, scheduleId: this.known.id, operation, result };
     const { value, stored } = await recordCall(this.context, call, work);
     this.stored = stored;
     return value;

@@ -75,7 +75,7 @@ export async function obeyCommand(
       apply(context, transaction, command, cause),
     );
     // An update is not in history until its workflow task completes, and that task can be lost after this commits.
-    if (via === 'update') transaction.markUntold();
+    if (via === 'update') transaction.markNeedsRefresh();
     await transaction.keepReceipt(receiptKey, { fingerprint, result: accepted }, now);
     return { accepted };
   } catch (error) {

@@ -10,7 +10,7 @@ import { ChargeRun, GatewayFaultError } from './charge.js';
 import { ChargesFirst } from './charges-first.js';
 import { type CommandMessage, type CommandResult, obeyCommand } from './commands.js';
 import type { ActivityContext } from './context.js';
-import { GatewayBusyError } from './gateway-lane.js';
+import { GatewayBusyError } from './throttled-gateway.js';
 import { suspendIfLedgerBehind } from './ledger-check.js';
 import { IdTakenError, registerSchedule } from './registration.js';
 import { snapshotOf } from './snapshot.js';
@@ -59,11 +59,12 @@ export function createActivities(context: ActivityContext): Activities {
       const beating = setInterval(() => heartbeat(), HEARTBEAT_INTERVAL_MS);
       try {
         const name = await ledger.gatewayOf(known.id);
-        const lane = gateways.get(name);
-        if (lane === undefined) throw new Error(`Gateway "${name}" is not in this worker's configuration. Add it.`);
+        const throttled = gateways.get(name);
+        if (throttled === undefined)
+          throw new Error(`Gateway "${name}" is not in this worker's configuration. Add it.`);
         const share = Math.ceil(CHARGE_SLOTS / gateways.size);
         const letOthersGoFirst = chargesFirst.begin();
-        const stored = await lane.withinShare(share, () => new ChargeRun(context, lane, known, clock).run());
+        const stored = await throttled.withinShare(share, () => new ChargeRun(context, throttled, known, clock).run());
         // Not if the workflow has something to do soon, such as a capture or the next episode owed.
         if ((nextWakeAt(stored.state) ?? Infinity) > clock() + MINUTE_MS) await letOthersGoFirst();
         return await snapshotOf(context, stored);
@@ -90,7 +91,7 @@ export function createActivities(context: ActivityContext): Activities {
           actor: 'workflow',
           now: Math.max(now, Date.now()),
         });
-        await ledger.markTold(id, stored.version);
+        await ledger.markRefreshed(id, stored.version);
         return await snapshotOf(context, stored);
       } catch (error) {
         if (!(error instanceof InvalidInputError || error instanceof IdTakenError)) throw error;

@@ -2,7 +2,7 @@ import type { GatewayRequest, LookupResult, Unknown, Verdict } from '../gateways
 import type { StoredOperation } from '../ledger/schedules/records.js';
 import { referenceOf } from '../ledger/reference.js';
 import type { ActivityContext } from './context.js';
-import type { GatewayLane } from './gateway-lane.js';
+import type { ThrottledGateway } from './throttled-gateway.js';
 
 /** How many later numbers of an attempt are looked for after a restoration. */
 const LATER_NUMBERS_CHECKED = 3;
@@ -19,7 +19,7 @@ export interface Inquiry {
 /** Treats an adapter's exception as the worst case: the request may have left. */
 export async function guardedCall<Result extends LookupResult>(
   { logger }: ActivityContext,
-  lane: GatewayLane,
+  throttled: ThrottledGateway,
   { reference }: GatewayRequest,
   call: () => Promise<Result>,
 ): Promise<Result | Unknown> {
@@ -28,7 +28,7 @@ export async function guardedCall<Result extends LookupResult>(
   } catch (error) {
     // Only the frames are logged, because the message of an unexpected error could quote a token.
     const frames = error instanceof Error ? error.stack?.split('\n').filter((line) => /^\s+at /.test(line)) : undefined;
-    logger.error({ gateway: lane.name, reference, frames }, 'gateway adapter threw');
+    logger.error({ gateway: throttled.name, reference, frames }, 'gateway adapter threw');
     return { outcome: 'UNKNOWN', message: 'The gateway adapter failed part-way through the call.' };
   }
 }
@@ -40,12 +40,16 @@ export function asVerdict(result: LookupResult | undefined): Verdict | undefined
 }
 
 /** Asks the gateway what became of an operation. The caller has taken the turn for the first look-up. */
-export async function inquire(context: ActivityContext, lane: GatewayLane, stored: StoredOperation): Promise<Inquiry> {
+export async function inquire(
+  context: ActivityContext,
+  throttled: ThrottledGateway,
+  stored: StoredOperation,
+): Promise<Inquiry> {
   const { scheduleId, operation, dispatch } = stored;
   const request = dispatch.request as GatewayRequest;
-  const lookUp = lane.gateway.lookUp?.bind(lane.gateway);
+  const lookUp = throttled.gateway.lookUp?.bind(throttled.gateway);
   const { gatewayId, data } = dispatch;
-  const found = lookUp && (await guardedCall(context, lane, request, () => lookUp(request, { gatewayId, data })));
+  const found = lookUp && (await guardedCall(context, throttled, request, () => lookUp(request, { gatewayId, data })));
   const isTurnedAway =
     found?.outcome === 'NOT_SENT' && (found.fault !== 'UNAVAILABLE' || found.referenceSpent === true);
   if (!dispatch.sends.some(({ presumed }) => presumed)) return { found, barsResend: isTurnedAway };
@@ -64,8 +68,8 @@ export async function inquire(context: ActivityContext, lane: GatewayLane, store
   for (let { number } = operation; number < operation.number + LATER_NUMBERS_CHECKED;) {
     number += 1;
     const later = { ...request, reference: referenceOf(context.ledger.identity, scheduleId, { ...operation, number }) };
-    await lane.takeTurn('lookUp');
-    const answer = await guardedCall(context, lane, later, () => lookUp(later, {}));
+    await throttled.takeTurn('lookUp');
+    const answer = await guardedCall(context, throttled, later, () => lookUp(later, {}));
     if (asVerdict(answer) !== undefined) return { barsResend: true, isSuperseded: true };
     // The gateway failed this time, so nothing is known of that number.
     if (answer.outcome !== found?.outcome) return { barsResend: true };

@@ -42,7 +42,7 @@ export async function suspendIfLedgerBehind(
 
   // A schedule that has ended will not come to its due episode again, so this is the last chance to ask after it.
   if (hasEnded(known)) await transaction.apply({ type: 'tick' }, { actor, now: known.now });
-  await doubtQueuedOperations(transaction, cause);
+  await presumeQueuedSent(transaction, cause);
   await transaction.apply({ type: 'ledger-restored', newestBegun: known.newestBegun }, cause);
   if (known.status === 'CANCELLED' && !hasEnded(transaction.state)) {
     await transaction.apply({ type: 'command', command: { type: 'cancel' } }, cause);
@@ -55,7 +55,7 @@ export async function suspendIfLedgerBehind(
  * What a backup shows as queued was most likely sent just after it. This must come before any stop, which would
  * withdraw it as never sent, and leave the next attempt to go out under a reference that no look-up connects with it.
  */
-export async function doubtQueuedOperations(transaction: ScheduleTransaction, cause: Cause): Promise<void> {
+export async function presumeQueuedSent(transaction: ScheduleTransaction, cause: Cause): Promise<void> {
   for (const operation of transaction.state.operations.filter(({ status }) => status === 'QUEUED')) {
     if (await presumeSentIfRestored(transaction, await storedOperation(transaction, operation), cause.now)) {
       await transaction.apply({ type: 'sent', operation, checkAt: cause.now }, cause);

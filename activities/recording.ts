@@ -8,13 +8,13 @@ import { MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
 import type { OperationKey } from '../schedule/machine/state.js';
 import { storedOperation } from './answers.js';
 import type { ActivityContext } from './context.js';
-import type { GatewayLane } from './gateway-lane.js';
+import type { ThrottledGateway } from './throttled-gateway.js';
 
 /** For how long a gateway's answer is held in memory while the ledger is down. It may be the only copy. */
 const PATIENCE_MS = 15 * MINUTE_MS;
 
 export interface GatewayCall {
-  lane: GatewayLane;
+  throttled: ThrottledGateway;
   scheduleId: string;
   operation: OperationKey;
   /** Absent if the gateway could not be asked at all. */
@@ -27,29 +27,29 @@ export interface GatewayCall {
  */
 export async function recordCall<Value>(
   { ledger, logger, onResult }: ActivityContext,
-  { lane, scheduleId, operation: key, result }: GatewayCall,
+  { throttled, scheduleId, operation: key, result }: GatewayCall,
   work: (transaction: ScheduleTransaction, stored: StoredOperation) => Promise<Value>,
 ): Promise<Changed<Value>> {
   const fault = result?.outcome === 'NOT_SENT' ? result : undefined;
-  const { value, stored } = await patiently(() =>
+  const { value, stored } = await retryWhileLedgerDown(() =>
     ledger.change(scheduleId, async (transaction) => {
-      if (fault?.fault === 'CREDENTIALS') await haltGateway(transaction.db, lane, fault.message, Date.now());
+      if (fault?.fault === 'CREDENTIALS') await haltGateway(transaction.db, throttled, fault.message, Date.now());
       const subject = await storedOperation(transaction, key);
       return { done: await work(transaction, subject), subject };
     }),
   );
   if (result !== undefined) {
     const { reference, operation } = value.subject;
-    const fields = { scheduleId, gateway: lane.name, reference, episode: key.episode, operation: key.type };
+    const fields = { scheduleId, gateway: throttled.name, reference, episode: key.episode, operation: key.type };
     if (fault?.fault === 'CREDENTIALS') logger.error(fields, 'gateway rejected our credentials and is halted');
     else logger.info({ ...fields, outcome: result.outcome }, 'gateway answered');
-    onResult?.({ gateway: lane.name, operation, outcome: result.outcome });
+    onResult?.({ gateway: throttled.name, operation, outcome: result.outcome });
   }
-  if (fault?.fault === 'RATE_LIMITED') await lane.holdFor(fault.retryAfterSeconds ?? 1);
+  if (fault?.fault === 'RATE_LIMITED') await throttled.holdFor(fault.retryAfterSeconds ?? 1);
   return { value: value.done, stored };
 }
 
-async function patiently<Value>(commit: () => Promise<Value>): Promise<Value> {
+async function retryWhileLedgerDown<Value>(commit: () => Promise<Value>): Promise<Value> {
   const deadline = Date.now() + PATIENCE_MS;
   for (;;) {
     try {

@@ -7,7 +7,7 @@ import type { ParsedRequest } from '../schedule/input/request.js';
 import { type InputFault, InvalidInputError } from '../schedule/invalid-input.js';
 import { createSchedule } from '../schedule/machine/creation.js';
 import type { Terms } from '../schedule/terms.js';
-import type { GatewayLanes } from './gateway-lane.js';
+import type { ThrottledGateways } from './throttled-gateway.js';
 
 /** The id already belongs to a schedule with other terms. */
 export class IdTakenError extends Error {
@@ -25,7 +25,7 @@ export interface Registered {
 }
 
 /** Refuses now what the gateway would refuse on billing day. */
-export function checkAgainstGateway(gateways: GatewayLanes, terms: Terms): void {
+export function checkAgainstGateway(gateways: ThrottledGateways, terms: Terms): void {
   const gateway = gateways.get(terms.gateway)?.gateway;
   if (gateway === undefined) {
     const names = [...gateways.keys()].join(', ');
@@ -46,7 +46,7 @@ export function checkAgainstGateway(gateways: GatewayLanes, terms: Terms): void 
 
 /** Checks a request and writes its schedule to the ledger. A repeat with the same terms finds the same schedule. */
 export async function registerSchedule(
-  { ledger, gateways }: { ledger: Ledger; gateways: GatewayLanes },
+  { ledger, gateways }: { ledger: Ledger; gateways: ThrottledGateways },
   id: string,
   { terms, submitted }: ParsedRequest,
   cause: Cause,

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { Client, Connection } from '@temporalio/client';
-import { openGateways } from '../activities/gateway-lane.js';
+import { openGateways } from '../activities/throttled-gateway.js';
 import { catchUpReports } from '../service/reports.js';
 import { ScheduleService } from '../service/schedule-service.js';
 import { loadAttention, loadOverview, loadSchedule, loadSchedules } from '../web/console/page-data.js';

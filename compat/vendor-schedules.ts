@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { GatewayLane } from '../activities/gateway-lane.js';
+import type { ThrottledGateway } from '../activities/throttled-gateway.js';
 import { checkAgainstGateway } from '../activities/registration.js';
 import { EpisodicError } from '../client/errors.js';
 import { MAX_PAGE_SIZE } from '../client/operations.js';
@@ -45,7 +45,7 @@ function isCharging(state: ScheduleState): boolean {
 export class VendorSchedules {
   readonly ledger: Ledger;
   readonly idPrefix: string;
-  private readonly lane: GatewayLane;
+  private readonly throttled: ThrottledGateway;
   private readonly actor: string;
 
   /** @throws InvalidInputError if the gateway is not configured. */
@@ -54,22 +54,22 @@ export class VendorSchedules {
     vendor: Dialect,
     gateway: string,
   ) {
-    const lane = service.gateways.get(gateway);
-    if (lane === undefined) {
+    const throttled = service.gateways.get(gateway);
+    if (throttled === undefined) {
       const names = [...service.gateways.keys()].join(', ');
       throw InvalidInputError.at(
         `compat.${vendor}.gateway`,
         `${quote(gateway)} is not configured; use one of ${names}`,
       );
     }
-    this.lane = lane;
+    this.throttled = throttled;
     this.ledger = service.ledger;
     this.idPrefix = `${vendor}:`;
     this.actor = `compat:${vendor}`;
   }
 
   get canReadOriginals(): boolean {
-    return this.lane.gateway.readOriginal !== undefined;
+    return this.throttled.gateway.readOriginal !== undefined;
   }
 
   /** By its native id. */
@@ -99,7 +99,7 @@ export class VendorSchedules {
   fit({ forms, fieldNames, paymentOnly }: Creation): object {
     let nearest: InvalidInputError | undefined;
     for (const form of forms) {
-      const request = { gateway: this.lane.name, ...form };
+      const request = { gateway: this.throttled.name, ...form };
       try {
         const { state } = createSchedule('', parseRequest(request, { paymentOnly }).terms, Date.now());
         checkAgainstGateway(this.service.gateways, state.terms);
@@ -174,7 +174,7 @@ export class VendorSchedules {
 
   /** By the gateway's id or by our reference. */
   async findPayment(id: string): Promise<Payment | undefined> {
-    const operations = await findOperations(this.ledger, this.lane.name, { reference: id, gatewayId: id });
+    const operations = await findOperations(this.ledger, this.throttled.name, { reference: id, gatewayId: id });
     const charge = operations.find(({ operation }) => operation.type === 'CHARGE');
     return charge && this.paymentAt(charge.scheduleId, charge.operation.episode, charge.operation.number);
   }
@@ -209,8 +209,8 @@ export class VendorSchedules {
   async readOriginal(instrument: Instrument): Promise<{ amount: string; currency: string } | undefined> {
     if (!this.canReadOriginals) return undefined;
     try {
-      await this.lane.takeTurn('lookUp');
-      const original = await this.lane.gateway.readOriginal?.(instrument);
+      await this.throttled.takeTurn('lookUp');
+      const original = await this.throttled.gateway.readOriginal?.(instrument);
       return original && { amount: formatAmount(original.amountMinor, original.currency), currency: original.currency };
     } catch (error) {
       throw unavailable('The gateway did not give the original transaction. Nothing was changed.', error);

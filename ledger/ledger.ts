@@ -72,7 +72,7 @@ export class Ledger {
     return row.gateway;
   }
 
-  /** Writes a new schedule, marked as untold. If the id is taken, changes nothing and returns what is there. */
+  /** Writes a new schedule, marked as needing a refresh. If the id is taken, changes nothing and returns what is there. */
   async create(
     created: StepResult,
     fingerprint: string,
@@ -92,7 +92,7 @@ export class Ledger {
         .insertInto('schedule_documents')
         .values({ schedule_id: state.id, fingerprint, terms: JSON.stringify(state.terms), state: stateJson(state) })
         .execute();
-      const blank = { version: 0, untold: true, lastSequence: 0, createdAt: cause.now, updatedAt: cause.now };
+      const blank = { version: 0, needsRefresh: true, lastSequence: 0, createdAt: cause.now, updatedAt: cause.now };
       const transaction = new ScheduleTransaction(db, this, { ...blank, state, fingerprint, serial: inserted.serial });
       await transaction.take(created, cause);
       transaction.raiseVersionAbove(0);
@@ -114,8 +114,8 @@ export class Ledger {
     });
   }
 
-  /** Call once Temporal has been told. A change made since `version` stays untold. */
-  async markTold(id: string, version: number): Promise<void> {
+  /** Call once the workflow has been refreshed. A change made since `version` still needs a refresh. */
+  async markRefreshed(id: string, version: number): Promise<void> {
     await this.transaction((db) =>
       db.updateTable('schedules').set({ untold: 0 }).where('id', '=', id).where('version', '=', version).execute(),
     );

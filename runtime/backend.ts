@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { Client, Connection } from '@temporalio/client';
 import type { Logger } from 'pino';
-import { type GatewayLanes, openGateways } from '../activities/gateway-lane.js';
+import { type ThrottledGateways, openGateways } from '../activities/throttled-gateway.js';
 import { createDataConverter } from '../client/encryption.js';
 import { ScheduleService } from '../service/schedule-service.js';
 import { Ledger } from '../ledger/ledger.js';
@@ -28,7 +28,7 @@ export interface BackendSettings {
 
 export interface Backend extends BackendSettings {
   ledger: Ledger;
-  gateways: GatewayLanes;
+  gateways: ThrottledGateways;
   /** It connects on first use, so the ledger can be read while Temporal is down. */
   temporal: TemporalTarget;
   service: ScheduleService;

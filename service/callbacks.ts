@@ -6,7 +6,7 @@ import { fingerprintOf } from '../ledger/reference.js';
 import type { ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
 import { isUnsettled } from '../schedule/machine/state.js';
 import { recordAnswer } from '../activities/answers.js';
-import type { GatewayLane } from '../activities/gateway-lane.js';
+import type { ThrottledGateway } from '../activities/throttled-gateway.js';
 
 /**
  * Writes one notice from a gateway's callback to the ledger, and returns the schedule if its workflow must now be
@@ -14,20 +14,20 @@ import type { GatewayLane } from '../activities/gateway-lane.js';
  */
 export async function recordNotice(
   ledger: Ledger,
-  lane: GatewayLane,
+  throttled: ThrottledGateway,
   notice: CallbackNotice,
 ): Promise<StoredSchedule | undefined> {
-  const subject = await subjectOf(ledger, lane, notice);
+  const subject = await subjectOf(ledger, throttled, notice);
   if (subject === undefined) return undefined;
-  const cause = { actor: `gateway:${lane.name}`, now: Date.now() };
+  const cause = { actor: `gateway:${throttled.name}`, now: Date.now() };
   const change = async (
     work: (transaction: ScheduleTransaction) => Promise<void>,
   ): Promise<StoredSchedule | undefined> => {
     const { stored } = await ledger.change(subject.scheduleId, async (transaction) => {
-      transaction.markUntold();
+      transaction.markNeedsRefresh();
       await work(transaction);
     });
-    return stored.untold ? stored : undefined;
+    return stored.needsRefresh ? stored : undefined;
   };
 
   if (notice.type === 'verdict') {
@@ -36,11 +36,11 @@ export async function recordNotice(
   if (notice.type === 'recheck') {
     const { request, gatewayId, data } = subject.dispatch;
     const isConfirmedPaid = subject.operation.status === 'PAID' && subject.operation.resolved !== true;
-    if (lane.gateway.lookUp === undefined || request === undefined || isConfirmedPaid) return undefined;
-    await lane.takeTurn('lookUp');
-    const found = await lane.gateway.lookUp(request as GatewayRequest, { gatewayId, data });
+    if (throttled.gateway.lookUp === undefined || request === undefined || isConfirmedPaid) return undefined;
+    await throttled.takeTurn('lookUp');
+    const found = await throttled.gateway.lookUp(request as GatewayRequest, { gatewayId, data });
     // Failing makes the gateway call again.
-    if (found.outcome === 'NOT_SENT') throw new Error(`"${lane.name}" could not be asked: ${found.message}`);
+    if (found.outcome === 'NOT_SENT') throw new Error(`"${throttled.name}" could not be asked: ${found.message}`);
     if (found.outcome === 'NOT_FOUND' || found.outcome === 'UNKNOWN') return undefined;
     return change((transaction) => recordAnswer(transaction, subject.operation, found, cause));
   }
@@ -61,10 +61,10 @@ export async function recordNotice(
 /** A gateway's id can be shared by a charge and its capture, void or refunds. Alone, it means the charge. */
 async function subjectOf(
   ledger: Ledger,
-  lane: GatewayLane,
+  throttled: ThrottledGateway,
   hint: OperationHint & { type: string },
 ): Promise<StoredOperation | undefined> {
-  const found = await findOperations(ledger, lane.name, hint);
+  const found = await findOperations(ledger, throttled.name, hint);
   const followUp = found.find(({ operation }) => operation.type !== 'CHARGE' && isUnsettled(operation));
   const charge = found.find(({ operation }) => operation.type === 'CHARGE');
   return (hint.type === 'recheck' ? (followUp ?? charge) : charge) ?? found[0];

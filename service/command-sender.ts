@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WithStartWorkflowOperation, WorkflowUpdateRPCTimeoutOrCancelledError } from '@temporalio/client';
 import { obeyCommand } from '../activities/commands.js';
-import type { GatewayLanes } from '../activities/gateway-lane.js';
+import type { ThrottledGateways } from '../activities/throttled-gateway.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { hasChargedSince } from '../ledger/schedules/queries.js';
-import { readPulse } from '../ledger/recovery/worker-heartbeat.js';
+import { readWorkerHeartbeat } from '../ledger/recovery/worker-heartbeat.js';
 import type { CommandType } from '../schedule/command.js';
 import { startFromLedger, type TemporalTarget } from './workflow-starter.js';
 import { type CommandAccepted, type CommandOptions, type CommandReply, WORKFLOW_TYPE } from '../workflows/contract.js';
@@ -16,7 +16,7 @@ const CANCEL_PATIENCE_MS = 300;
 
 interface Backend {
   ledger: Ledger;
-  gateways: GatewayLanes;
+  gateways: ThrottledGateways;
   temporal: TemporalTarget;
 }
 
@@ -35,7 +35,7 @@ export async function sendCommand(backend: Backend, command: Outgoing): Promise<
   const update = backend.temporal.client.withAbortSignal(abandon.signal, async () => {
     const reply = await sendUpdate(backend.temporal, command);
     // This only saves the sweep a signal, so its failure must not hide the answer.
-    await backend.ledger.markTold(command.id, reply.version).catch(() => undefined);
+    await backend.ledger.markRefreshed(command.id, reply.version).catch(() => undefined);
     return reply;
   });
   if (command.type !== 'cancel') return update;
@@ -47,9 +47,13 @@ export async function sendCommand(backend: Backend, command: Outgoing): Promise<
     () => true,
     () => true,
   );
-  const pulse = await readPulse(backend.ledger);
+  const workerHeartbeat = await readWorkerHeartbeat(backend.ledger);
   while (!(await Promise.race([isSettled, sleep(CANCEL_PATIENCE_MS, false)]))) {
-    if ((await readPulse(backend.ledger)) === pulse && !(await hasChargedSince(backend.ledger, sentAt))) continue;
+    if (
+      (await readWorkerHeartbeat(backend.ledger)) === workerHeartbeat &&
+      !(await hasChargedSince(backend.ledger, sentAt))
+    )
+      continue;
     abandon.abort();
     return obeyInLedger(backend, command);
   }
@@ -73,7 +77,7 @@ async function sendUpdate(temporal: TemporalTarget, { id, type, input, options }
   }
 }
 
-/** The workers' sweep then tells the workflow. */
+/** The workers' sweep then refreshes the workflow. */
 async function obeyInLedger(backend: Backend, command: Outgoing): Promise<CommandAccepted> {
   const { id, type, input, options } = command;
   const message = { via: 'update', name: type, input, options, defaultKey: '' } as const;

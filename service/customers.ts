@@ -3,7 +3,7 @@ import { type Ledger, NoSuchScheduleError } from '../ledger/ledger.js';
 import { changeTogether } from '../ledger/schedules/schedule-batches.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import type { Erasure } from '../client/admin-resources.js';
-import { reporting, unavailable } from './failures.js';
+import { withPublicErrors, unavailable } from './failures.js';
 import { requireFinished } from './finished.js';
 import type { ActingOptions, ScheduleService } from './schedule-service.js';
 
@@ -15,7 +15,7 @@ export async function eraseCustomer(
   reference: string,
   options: ActingOptions = {},
 ): Promise<Erasure> {
-  return reporting(async () => {
+  return withPublicErrors(async () => {
     if (reference.trim() === '' || reference.includes('\0')) {
       throw InvalidInputError.at('reference', 'is not valid; give the customer.reference of their schedules');
     }
@@ -25,7 +25,7 @@ export async function eraseCustomer(
 
 /** As `eraseCustomer`, for one schedule. It is the only way to reach a customer who was given no reference. */
 export async function eraseSchedule({ ledger }: Service, id: string, options: ActingOptions = {}): Promise<Erasure> {
-  return reporting(async () => {
+  return withPublicErrors(async () => {
     if (id.includes('\0') || (await ledger.find(id)) === undefined) throw new NoSuchScheduleError(id);
     return erase(ledger, [id], options);
   });

@@ -48,7 +48,7 @@ export function asEpisodicError(error: unknown): EpisodicError {
 }
 
 /** Runs `work`, and turns whatever it throws into an `EpisodicError`. */
-export async function reporting<Value>(work: () => Promise<Value>): Promise<Value> {
+export async function withPublicErrors<Value>(work: () => Promise<Value>): Promise<Value> {
   try {
     return await work();
   } catch (error) {

@@ -1,4 +1,4 @@
-import type { GatewayLane } from '../activities/gateway-lane.js';
+import type { ThrottledGateway } from '../activities/throttled-gateway.js';
 import { scrubText } from '../gateways/scrub.js';
 import { liftHalts, listHalts } from '../ledger/gateways/halts.js';
 import { gatewayTrouble, wakeOverdueSchedules } from '../ledger/gateways/health.js';
@@ -10,7 +10,7 @@ import type { Instrument } from '../schedule/terms.js';
 import type { GatewayInfo, ResumedGateway } from '../client/admin-resources.js';
 import { EpisodicError } from '../client/errors.js';
 import type { Schedule } from '../client/resources.js';
-import { reporting, unavailable } from './failures.js';
+import { withPublicErrors, unavailable } from './failures.js';
 import { requireFinished } from './finished.js';
 import type { ActingOptions, ScheduleService } from './schedule-service.js';
 import { scheduleView } from './views.js';
@@ -21,14 +21,14 @@ const DELETION_RECEIPT = 'instrument/deleted';
 
 /** The configured gateways, judged from the ledger. None is called. */
 export async function listGateways({ ledger, gateways }: Service): Promise<GatewayInfo[]> {
-  return reporting(() => Promise.all([...gateways.values()].map((lane) => gatewayView(ledger, lane))));
+  return withPublicErrors(() => Promise.all([...gateways.values()].map((throttled) => gatewayView(ledger, throttled))));
 }
 
 /** Lifts a halt, and has overdue schedules try again without waiting out their back-off. Safe to repeat. */
 export async function resumeGateway({ ledger, gateways }: Service, name: string): Promise<ResumedGateway> {
-  return reporting(async () => {
-    const lane = gateways.get(name);
-    if (lane === undefined) {
+  return withPublicErrors(async () => {
+    const throttled = gateways.get(name);
+    if (throttled === undefined) {
       const names = [...gateways.keys()].join(', ');
       throw new EpisodicError(
         'not_found',
@@ -37,7 +37,7 @@ export async function resumeGateway({ ledger, gateways }: Service, name: string)
     }
     const wasHalted = await liftHalts(ledger.db, name);
     const schedulesWoken = await wakeOverdueSchedules(ledger, name, Date.now());
-    return { ...(await gatewayView(ledger, lane)), wasHalted, schedulesWoken };
+    return { ...(await gatewayView(ledger, throttled)), wasHalted, schedulesWoken };
   });
 }
 
@@ -47,7 +47,7 @@ export async function deleteInstrument(
   scheduleId: string,
   { actor = 'library' }: ActingOptions = {},
 ): Promise<Schedule> {
-  return reporting(async () => {
+  return withPublicErrors(async () => {
     if (scheduleId.includes('\0')) throw new NoSuchScheduleError(scheduleId);
     const before = await ledger.change(scheduleId, (transaction) => transaction.receipt(DELETION_RECEIPT));
     const { state } = before.stored;
@@ -79,14 +79,18 @@ export async function deleteInstrument(
   });
 }
 
-async function deleteAtGateway(lane: GatewayLane | undefined, name: string, instrument: Instrument): Promise<void> {
-  if (lane?.gateway.deleteInstrument === undefined) {
-    const why = lane === undefined ? 'is not configured' : 'cannot delete an instrument';
+async function deleteAtGateway(
+  throttled: ThrottledGateway | undefined,
+  name: string,
+  instrument: Instrument,
+): Promise<void> {
+  if (throttled?.gateway.deleteInstrument === undefined) {
+    const why = throttled === undefined ? 'is not configured' : 'cannot delete an instrument';
     throw new EpisodicError('command_refused', `Gateway "${name}" ${why}. Use the gateway's own portal.`);
   }
   try {
-    await lane.takeTurn('send');
-    await lane.gateway.deleteInstrument(instrument);
+    await throttled.takeTurn('send');
+    await throttled.gateway.deleteInstrument(instrument);
   } catch (error) {
     // The error is not kept as the cause, because it may quote the token.
     const words = error instanceof Error ? scrubText(error.message, Object.values(instrument)) : '';
@@ -94,7 +98,7 @@ async function deleteAtGateway(lane: GatewayLane | undefined, name: string, inst
   }
 }
 
-async function gatewayView(ledger: Ledger, { name, gateway }: GatewayLane): Promise<GatewayInfo> {
+async function gatewayView(ledger: Ledger, { name, gateway }: ThrottledGateway): Promise<GatewayInfo> {
   // A halt on any settings counts: a worker's may differ from this process's.
   const halt = (await listHalts(ledger.db)).find((candidate) => candidate.gateway === name);
   const trouble = halt ?? (await gatewayTrouble(ledger, name, Date.now()));

@@ -16,7 +16,7 @@ import {
   type ScheduleFilter,
 } from '../client/operations.js';
 import type { Episode, Page, Schedule, ScheduleEvent } from '../client/resources.js';
-import { reporting } from './failures.js';
+import { withPublicErrors } from './failures.js';
 import { episodeView, scheduleView } from './views.js';
 
 /** The reads. They come from the ledger alone, so they work while Temporal is down. */
@@ -24,11 +24,11 @@ export class ScheduleReader {
   constructor(readonly ledger: Ledger) {}
 
   async get(id: string): Promise<Schedule> {
-    return reporting(async () => this.view(await this.stored(id)));
+    return withPublicErrors(async () => this.view(await this.stored(id)));
   }
 
   async list(filter: ScheduleFilter = {}): Promise<Page<Schedule>> {
-    return reporting(async () => {
+    return withPublicErrors(async () => {
       const { customer, gateway, search, needsAttention } = filter;
       refuseNul({ customer, gateway, search });
       const limit = bounded('limit', filter.limit ?? DEFAULT_PAGE_SIZE, 1, MAX_PAGE_SIZE);
@@ -52,7 +52,7 @@ export class ScheduleReader {
 
   /** Past episodes from the ledger, then the coming ones as the calendar stands. */
   async episodes(id: string, filter: EpisodeFilter = {}): Promise<Page<Episode>> {
-    return reporting(async () => {
+    return withPublicErrors(async () => {
       const limit = bounded('limit', filter.limit ?? DEFAULT_PAGE_SIZE, 1, MAX_PAGE_SIZE);
       const upcoming = bounded('upcoming', filter.upcoming ?? DEFAULT_UPCOMING, 0, MAX_UPCOMING);
       const stored = await this.stored(id);
@@ -66,7 +66,7 @@ export class ScheduleReader {
   }
 
   async events(filter: EventFilter = {}): Promise<Page<ScheduleEvent>> {
-    return reporting(async () => {
+    return withPublicErrors(async () => {
       const { scheduleId, type, cursor } = filter;
       refuseNul({ scheduleId });
       const limit = bounded('limit', filter.limit ?? DEFAULT_PAGE_SIZE, 1, MAX_PAGE_SIZE);

@@ -28,7 +28,7 @@ import {
   type ReportFigure,
   type ReportInterval,
 } from '../client/report-resources.js';
-import { reporting } from './failures.js';
+import { withPublicErrors } from './failures.js';
 import { advanceSummaries } from './report-summaries.js';
 
 const PAUSE_MS = 5 * SECOND_MS;
@@ -78,7 +78,7 @@ async function catchUpBriefly(ledger: Ledger, today: CivilDate, forecastEnd?: Ci
 
 /** What was collected, failed, recovered, refunded and charged back. */
 export async function overview(ledger: Ledger, options: OverviewOptions = {}, now = Date.now()): Promise<Overview> {
-  return reporting(async () => {
+  return withPublicErrors(async () => {
     const today = utcDateOf(now);
     const { from, to } = overviewSpan(options, today);
     const { interval = 'DAY' } = options;
@@ -101,7 +101,7 @@ export async function overview(ledger: Ledger, options: OverviewOptions = {}, no
 
 /** What falls due from today on: every episode in the window, if every attempt is paid. */
 export async function forecast(ledger: Ledger, options: ForecastOptions = {}, now = Date.now()): Promise<Forecast> {
-  return reporting(async () => {
+  return withPublicErrors(async () => {
     const { days: length = FORECAST_DAYS, interval = 'DAY' } = options;
     if (!Number.isInteger(length) || length < 1 || length > FORECAST_DAYS) {
       throw InvalidInputError.at(

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { recordNotice } from './callbacks.js';
-import type { GatewayLane, GatewayLanes } from '../activities/gateway-lane.js';
+import type { ThrottledGateway, ThrottledGateways } from '../activities/throttled-gateway.js';
 import { IdTakenError, type Registered, registerSchedule } from '../activities/registration.js';
 import type { CallbackNotice } from '../gateways/gateway.js';
 import { claimCreationKey } from '../ledger/schedules/creation-keys.js';
@@ -14,13 +14,13 @@ import { parseCommand } from '../schedule/input/command.js';
 import { type ParsedRequest, parseRequest } from '../schedule/input/request.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import { bindLedger, WrongLedgerError } from './ledger-binding.js';
-import { startNewWorkflow, tellWorkflow, type TemporalTarget } from './workflow-starter.js';
+import { startNewWorkflow, refreshWorkflow, type TemporalTarget } from './workflow-starter.js';
 import type { CommandOptions } from '../workflows/contract.js';
 import { EpisodicError } from '../client/errors.js';
 import type { ScheduleOperations, WriteOptions } from '../client/operations.js';
 import type { CommandResult, CreatedSchedule } from '../client/resources.js';
 import { sendCommand } from './command-sender.js';
-import { refusalIn, reporting, unavailable } from './failures.js';
+import { refusalIn, withPublicErrors, unavailable } from './failures.js';
 import { ScheduleReader } from './reader.js';
 
 /** Allows for the difference between this host's clock and a worker's. */
@@ -31,7 +31,7 @@ const REACHABLE_FOR_MS = SECOND_MS;
 
 export interface ServiceSetup {
   ledger: Ledger;
-  gateways: GatewayLanes;
+  gateways: ThrottledGateways;
   temporal: TemporalTarget;
   /** How long a write waits for Temporal and a worker before it fails as `unavailable`. Default 8,000. */
   temporalTimeoutMs?: number;
@@ -51,7 +51,7 @@ export interface CreateOptions extends ActingOptions {
 
 /** The operations themselves, on the ledger and Temporal. The API, the vendors' routes and the console all call this. */
 export class ScheduleService extends ScheduleReader implements ScheduleOperations {
-  readonly gateways: GatewayLanes;
+  readonly gateways: ThrottledGateways;
   readonly temporal: TemporalTarget;
   private readonly temporalTimeoutMs: number;
   private readonly outcomeWaitMs: number;
@@ -67,10 +67,10 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
 
   /** Writes the row, starts the workflow, marks the row, then answers. A repeat or a sweep finishes what a crash left. */
   async create(request: unknown, options: CreateOptions = {}): Promise<CreatedSchedule> {
-    return reporting(async () => {
+    return withPublicErrors(async () => {
       const { isNew, stored: written, warnings } = await this.register(parseRequest(request, options), options);
       const { id, terms } = written.state;
-      if (written.untold) {
+      if (written.needsRefresh) {
         await this.viaTemporal(() => startNewWorkflow(this.temporal, this.ledger, id, written.version), {
           message: `Schedule "${id}" is recorded, but Temporal did not answer. It will start by itself when Temporal is back.`,
           scheduleId: id,
@@ -95,7 +95,7 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
   }
 
   async command(id: string, type: CommandType, input: unknown, options: ActingOptions = {}): Promise<CommandResult> {
-    return reporting(async () => {
+    return withPublicErrors(async () => {
       // Checked here as well as by the workflow, so that bad input, and above all a card number, never enters Temporal.
       const command = parseCommand(type, input, (await this.stored(id)).state.terms);
       const commandOptions: CommandOptions = {
@@ -121,13 +121,14 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
   }
 
   /** Records a callback's notices. Once this returns they are safe, whether or not Temporal could be told. */
-  async acceptNotices(lane: GatewayLane, notices: CallbackNotice[]): Promise<void> {
+  async acceptNotices(throttled: ThrottledGateway, notices: CallbackNotice[]): Promise<void> {
     for (const notice of notices) {
-      const changed = await recordNotice(this.ledger, lane, notice);
+      const changed = await recordNotice(this.ledger, throttled, notice);
       if (changed === undefined) continue;
-      const tell = (): Promise<void> => tellWorkflow(this.temporal, this.ledger, changed.state.id, changed.version);
-      // The workers' sweep hands over whatever stays untold.
-      await this.temporal.client.withDeadline(Date.now() + SECOND_MS, tell).catch(() => undefined);
+      const refresh = (): Promise<void> =>
+        refreshWorkflow(this.temporal, this.ledger, changed.state.id, changed.version);
+      // The workers' sweep hands over whatever still needs a refresh.
+      await this.temporal.client.withDeadline(Date.now() + SECOND_MS, refresh).catch(() => undefined);
     }
   }
 

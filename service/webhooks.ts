@@ -11,14 +11,14 @@ import { type Delivery, DELIVERY_STATUSES, type DeliveryFilter } from '../client
 import { EpisodicError } from '../client/errors.js';
 import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE } from '../client/operations.js';
 import type { Page } from '../client/resources.js';
-import { reporting } from './failures.js';
+import { withPublicErrors } from './failures.js';
 import type { ScheduleService } from './schedule-service.js';
 
 type Service = Pick<ScheduleService, 'ledger'>;
 
 /** Newest first. */
 export async function listDeliveries({ ledger }: Service, filter: DeliveryFilter = {}): Promise<Page<Delivery>> {
-  return reporting(async () => {
+  return withPublicErrors(async () => {
     const { status, scheduleId, endpoint, undelivered, cursor, limit = DEFAULT_PAGE_SIZE } = filter;
     if (!Number.isInteger(limit) || limit < 1 || limit > MAX_PAGE_SIZE) {
       refuse('limit', limit, `a whole number from 1 to ${MAX_PAGE_SIZE}`);
@@ -42,7 +42,7 @@ export async function listDeliveries({ ledger }: Service, filter: DeliveryFilter
 
 /** Has a worker send it again now, under the same `webhook-id`, and retry it for three more days. */
 export async function resendDelivery({ ledger }: Service, id: string): Promise<Delivery> {
-  return reporting(async () => {
+  return withPublicErrors(async () => {
     const number = deliveryNumberOf(id);
     if (number !== undefined) {
       await requeueDelivery(ledger, number, Date.now());

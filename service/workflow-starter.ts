@@ -13,13 +13,18 @@ export function startFromLedger({ taskQueue }: TemporalTarget, id: string): Work
 }
 
 /** Makes sure that a workflow is running and has read this version of the schedule, then notes that in the ledger. */
-export async function tellWorkflow(target: TemporalTarget, ledger: Ledger, id: string, version: number): Promise<void> {
+export async function refreshWorkflow(
+  target: TemporalTarget,
+  ledger: Ledger,
+  id: string,
+  version: number,
+): Promise<void> {
   const options = startFromLedger(target, id);
   await target.client.workflow.signalWithStart(WORKFLOW_TYPE, { ...options, signal: REFRESH_SIGNAL, signalArgs: [] });
-  await ledger.markTold(id, version);
+  await ledger.markRefreshed(id, version);
 }
 
-/** As `tellWorkflow`, for a schedule that has just been written. Saves the signal in the usual case. */
+/** As `refreshWorkflow`, for a schedule that has just been written. Saves the signal in the usual case. */
 export async function startNewWorkflow(
   target: TemporalTarget,
   ledger: Ledger,
@@ -30,8 +35,8 @@ export async function startNewWorkflow(
     await target.client.workflow.start(WORKFLOW_TYPE, startFromLedger(target, id));
   } catch (error) {
     if (!(error instanceof WorkflowExecutionAlreadyStartedError)) throw error;
-    await tellWorkflow(target, ledger, id, version);
+    await refreshWorkflow(target, ledger, id, version);
     return;
   }
-  await ledger.markTold(id, version);
+  await ledger.markRefreshed(id, version);
 }

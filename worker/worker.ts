@@ -4,11 +4,11 @@ import { createActivities } from '../activities/index.js';
 import { liftHalts } from '../ledger/gateways/halts.js';
 import { SECOND_MS } from '../schedule/civil-date.js';
 import { bindLedger } from '../service/ledger-binding.js';
-import { keepPulse } from './pulse.js';
+import { keepWorkerHeartbeat } from './heartbeat.js';
 import { ensureSearchAttributes, SEARCH_ATTRIBUTES_REMEDY } from './search-attributes.js';
 import { WORKER_TUNING } from './tuning.js';
 import { UntimedWorker } from './untimed-worker.js';
-import { sweepUntold } from './recovery/untold-sweep.js';
+import { sweepRefreshes } from './recovery/refresh-sweep.js';
 import { loadWorkflowBundle } from './workflow-bundle.js';
 import type { TemporalTarget } from '../service/workflow-starter.js';
 
@@ -57,7 +57,7 @@ export async function startWorker({
     // The SDK's default of zero would cancel a ledger write that is under way.
     shutdownGraceTime: '5 minutes',
   });
-  const tasks = [sweepUntold(temporal, ledger, logger), keepPulse(client, ledger, logger)];
+  const tasks = [sweepRefreshes(temporal, ledger, logger), keepWorkerHeartbeat(client, ledger, logger)];
   const finished = worker.run().finally(() => Promise.all(tasks.map((task) => task.stop())));
   const isRunning = (): boolean => worker.getState() === 'RUNNING';
   return {

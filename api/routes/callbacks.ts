@@ -1,5 +1,5 @@
 import type { FastifyPluginAsync, FastifyRequest } from 'fastify';
-import type { GatewayLane } from '../../activities/gateway-lane.js';
+import type { ThrottledGateway } from '../../activities/throttled-gateway.js';
 import { EpisodicError } from '../../client/errors.js';
 import { unavailable } from '../../service/failures.js';
 import type { ScheduleService } from '../../service/schedule-service.js';
@@ -15,10 +15,13 @@ const NOT_RECORDED = 'The callback could not be recorded. Send it again.';
  * Nor is the body searched for card numbers: refusing it would lose an outcome, and it is neither stored nor logged.
  */
 export function callbackRoutes(service: ScheduleService, timeoutMs: number): FastifyPluginAsync {
-  async function receive(lane: GatewayLane, callback: IncomingCallback): Promise<CallbackReading | undefined> {
+  async function receive(
+    throttled: ThrottledGateway,
+    callback: IncomingCallback,
+  ): Promise<CallbackReading | undefined> {
     try {
-      const reading = await lane.gateway.readCallback?.(callback);
-      if (reading?.accepted) await service.acceptNotices(lane, reading.notices);
+      const reading = await throttled.gateway.readCallback?.(callback);
+      if (reading?.accepted) await service.acceptNotices(throttled, reading.notices);
       return reading;
     } catch (error) {
       throw unavailable(NOT_RECORDED, error);
@@ -32,8 +35,9 @@ export function callbackRoutes(service: ScheduleService, timeoutMs: number): Fas
       '/v1/gateways/:name/callback',
       { bodyLimit: BODY_LIMIT_BYTES },
       async (request, reply) => {
-        const lane = service.gateways.get(request.params.name);
-        const reading = lane && (await withinDeadline(timeoutMs, NOT_RECORDED, receive(lane, incoming(request))));
+        const throttled = service.gateways.get(request.params.name);
+        const reading =
+          throttled && (await withinDeadline(timeoutMs, NOT_RECORDED, receive(throttled, incoming(request))));
         if (reading === undefined) throw new EpisodicError('not_found', 'No gateway of that name takes callbacks.');
         if (!reading.accepted) {
           const reason = redactCardNumbers(reading.reason);

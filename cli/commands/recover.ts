@@ -7,7 +7,7 @@ import { addBackendOptions, openBackend } from '../backend.js';
 import { EXIT_CODES } from '../../platform/foreseen-error.js';
 import { printError, printFields, printJson, printLine, printTable, printWarning, toned } from '../output.js';
 
-/** A time with no offset could be read as later than the backup, which would leave part of the loss undoubted. */
+/** A time with no offset could be read as later than the backup, which would leave part of the loss out. */
 const INSTANT_SHAPE = /^(\d{4}-\d{2}-\d{2})T([01]\d|2[0-3]):\d{2}(:\d{2}(\.\d+)?)?(Z|[+-]\d{2}:\d{2})$/;
 const PROGRESS_STEP = 50;
 const CLEAR_LINE = '\r\u001b[K';

@@ -31,7 +31,7 @@ const IS_LIVE = sql<SqlBool>`status not in ('COMPLETED', 'CANCELLED')`;
 const IS_UNFINISHED = sql<SqlBool>`(${IS_LIVE} or wake_at is not null or untold = 1)`;
 // Literals, so that the partial indexes are used.
 const NEEDS_ATTENTION = sql<SqlBool>`attention is not null`;
-const IS_UNTOLD = sql<SqlBool>`untold = 1`;
+const NEEDS_REFRESH = sql<SqlBool>`untold = 1`;
 
 function isOverdue(now: Instant): Condition {
   return sql<SqlBool>`wake_at < ${now - OVERDUE_AFTER_MS}`;
@@ -85,8 +85,8 @@ export async function tallyOverdue(ledger: Ledger, now: Instant): Promise<Tally>
 }
 
 /** Those unchanged since `before`, which the workers' sweep has had time to deal with. */
-export async function tallyUntold(ledger: Ledger, before: Instant): Promise<Tally> {
-  return tally(ledger, sql`${IS_UNTOLD} and updated_at < ${before}`);
+export async function tallyNeedingRefresh(ledger: Ledger, before: Instant): Promise<Tally> {
+  return tally(ledger, sql`${NEEDS_REFRESH} and updated_at < ${before}`);
 }
 
 export async function tallyAttention(ledger: Ledger, reasons: readonly AttentionReason[]): Promise<Tally> {

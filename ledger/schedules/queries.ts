@@ -143,10 +143,10 @@ export async function listEvents({ db }: Ledger, query: EventQuery): Promise<Sto
 }
 
 /** Schedules whose workflow has not been told of their creation or their latest change, in order of creation. */
-export async function listUntold({ db }: Ledger, limit: number): Promise<{ id: string; version: number }[]> {
+export async function listNeedingRefresh({ db }: Ledger, limit: number): Promise<{ id: string; version: number }[]> {
   // A literal, so that the partial index is used.
-  const untold = db.selectFrom('schedules').select(['id', 'version']).where('untold', '=', sql.lit(1));
-  return untold.orderBy('serial').limit(limit).execute();
+  const waiting = db.selectFrom('schedules').select(['id', 'version']).where('untold', '=', sql.lit(1));
+  return waiting.orderBy('serial').limit(limit).execute();
 }
 
 /** Whether any worker has begun a gateway call since then. */

@@ -13,7 +13,7 @@ export interface StoredSchedule {
   version: number;
   fingerprint: string;
   /** Temporal has not yet been told of its creation or of its latest change. */
-  untold: boolean;
+  needsRefresh: boolean;
   lastSequence: number;
   createdAt: Instant;
   updatedAt: Instant;
@@ -73,7 +73,7 @@ export function scheduleFromRow(row: Selectable<SchedulesTable> & ScheduleDocume
     serial: row.serial,
     version: row.version,
     fingerprint: row.fingerprint,
-    untold: row.untold === 1,
+    needsRefresh: row.untold === 1,
     lastSequence: row.last_sequence,
     createdAt: row.created_at,
     updatedAt: row.updated_at,

@@ -46,8 +46,8 @@ export interface Cause {
 export class ScheduleTransaction {
   state: ScheduleState;
   private leastVersion = 0;
-  private untold = false;
-  private wasTold = false;
+  private needsRefresh = false;
+  private wasRefreshed = false;
   private readonly episodes = new Map<number, Episode>();
   private readonly operations = new Map<string, StoredOperation>();
   /** The JSON of operations as they were read, to tell which have changed. */
@@ -160,13 +160,13 @@ export class ScheduleTransaction {
   }
 
   /** For changes made outside the workflow: a sweep will wake it, unless the caller does so first. */
-  markUntold(): void {
-    this.untold = true;
+  markNeedsRefresh(): void {
+    this.needsRefresh = true;
   }
 
   /** For a caller with proof that the workflow has this version in its history. Saved with any other change. */
-  markTold(version: number): void {
-    this.wasTold = version === this.stored.version;
+  markRefreshed(version: number): void {
+    this.wasRefreshed = version === this.stored.version;
   }
 
   /** Puts a restored schedule ahead of its workflow again. */
@@ -187,7 +187,7 @@ export class ScheduleTransaction {
       ...stored,
       state,
       version: changed ? Math.max(stored.version + 1, this.leastVersion) : stored.version,
-      untold: (stored.untold && !this.wasTold) || (this.untold && changed),
+      needsRefresh: (stored.needsRefresh && !this.wasRefreshed) || (this.needsRefresh && changed),
       lastSequence: stored.lastSequence + this.events.length,
       updatedAt: this.events.at(-1)?.now ?? stored.updatedAt,
     };
@@ -201,7 +201,7 @@ export class ScheduleTransaction {
         wake_at,
         attention,
         version: after.version,
-        untold: after.untold ? 1 : 0,
+        untold: after.needsRefresh ? 1 : 0,
         last_sequence: after.lastSequence,
         updated_at: after.updatedAt,
       })

@@ -3,7 +3,7 @@ import { pino } from 'pino';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ChargeRun, GatewayFaultError } from '../../activities/charge.js';
 import { obeyCommand } from '../../activities/commands.js';
-import { GatewayBusyError, openGateways } from '../../activities/gateway-lane.js';
+import { GatewayBusyError, openGateways } from '../../activities/throttled-gateway.js';
 import { registerSchedule } from '../../activities/registration.js';
 import type { SendResult } from '../../gateways/gateway.js';
 import { Ledger } from '../../ledger/ledger.js';
@@ -51,10 +51,10 @@ describe.each(['sqlite', 'postgres'])('on %s', (engine) => {
     const create = (id) => registerSchedule(context, id, parseRequest(request), { actor: 'test', now: clock.now });
     const id = `schedule${count}`;
     await create(id);
-    const charge = (scheduleId = id, lane = context.gateways.get(name)) =>
+    const charge = (scheduleId = id, throttled = context.gateways.get(name)) =>
       new ChargeRun(
         context,
-        lane,
+        throttled,
         { id: scheduleId, version: 1, status: 'ACTIVE', newestBegun: 0, now: 0 },
         () => clock.now,
       ).run();
@@ -64,7 +64,7 @@ describe.each(['sqlite', 'postgres'])('on %s', (engine) => {
       clock,
       create,
       charge,
-      lane: (settings) => open(settings).get(name),
+      throttled: (settings) => open(settings).get(name),
       async chargeAfter(ms) {
         clock.now += ms;
         return charge();
@@ -192,7 +192,7 @@ describe.each(['sqlite', 'postgres'])('on %s', (engine) => {
     const thaw = await freezeSender();
     for (const wait of [MINUTE_MS, HOUR_MS, DAY_MS, DAY_MS]) await chargeAfter(wait);
     expect([sent.length, await statuses()]).toEqual([1, ['UNKNOWN']]);
-    expect(await thaw({ outcome: 'PAID' })).toMatchObject({ untold: true, state: { operations: [] } });
+    expect(await thaw({ outcome: 'PAID' })).toMatchObject({ needsRefresh: true, state: { operations: [] } });
   });
 
   test('finding nothing proves nothing once the gateway has acknowledged it', async () => {
@@ -252,13 +252,13 @@ describe.each(['sqlite', 'postgres'])('on %s', (engine) => {
   });
 
   test('rejected credentials halt the gateway for every schedule, until its settings change', async () => {
-    const { id, sends, sent, charge, create, lane, statuses } = await setUp();
+    const { id, sends, sent, charge, create, throttled, statuses } = await setUp();
     await create(`${id}b`);
     sends.push({ outcome: 'NOT_SENT', fault: 'CREDENTIALS', message: 'bad key' });
     await expect(charge()).rejects.toThrow('bad key');
     await expect(charge(`${id}b`)).rejects.toThrow('halted');
     expect(sent).toHaveLength(1);
-    await charge(id, lane({ secret: 'new' }));
+    await charge(id, throttled({ secret: 'new' }));
     expect(await statuses()).toEqual(['PAID']);
   });
 
@@ -272,25 +272,25 @@ describe.each(['sqlite', 'postgres'])('on %s', (engine) => {
   });
 
   test("a 429's Retry-After holds the gateway on every worker that shares its rate", async () => {
-    const { id, sends, sent, charge, lane } = await setUp({ ratePerSecond: 100 });
+    const { id, sends, sent, charge, throttled } = await setUp({ ratePerSecond: 100 });
     sends.push({ outcome: 'NOT_SENT', fault: 'RATE_LIMITED', message: 'slow down', retryAfterSeconds: 600 });
     await expect(charge()).rejects.toThrow(GatewayFaultError);
     await expect(charge()).rejects.toThrow(GatewayBusyError);
-    await expect(charge(id, lane({}))).rejects.toThrow(GatewayBusyError);
+    await expect(charge(id, throttled({}))).rejects.toThrow(GatewayBusyError);
     expect(sent).toHaveLength(1);
   });
 
   test('a call that has missed its slot takes the next one, and does not leave before it', async () => {
-    const { lane } = await setUp({ ratePerSecond: 2 });
-    const paced = lane({});
+    const { throttled } = await setUp({ ratePerSecond: 2 });
+    const paced = throttled({});
     const missed = await paced.bookTurn();
     await paced.keepPace(missed - 1000);
     expect(Date.now()).toBeGreaterThan(missed + 500);
   });
 
   test('a gateway that hangs takes only its share of the worker', async () => {
-    const { lane } = await setUp();
-    const hanging = lane({});
+    const { throttled } = await setUp();
+    const hanging = throttled({});
     void hanging.withinShare(1, () => new Promise(() => undefined));
     await expect(hanging.withinShare(1, async () => 'ran')).rejects.toThrow(GatewayBusyError);
   });

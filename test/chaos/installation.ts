@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { Client, Connection } from '@temporalio/client';
 import { pino } from 'pino';
-import { openGateways } from '../../activities/gateway-lane.js';
+import { openGateways } from '../../activities/throttled-gateway.js';
 import { createApi } from '../../api/server.js';
 import { ScheduleService } from '../../service/schedule-service.js';
 import { Ledger } from '../../ledger/ledger.js';
@@ -32,10 +32,10 @@ export async function startInstallation(gateways: HostileGateway[], workerCount:
   const ledger = await Ledger.open(databaseUrl);
   const connection = Connection.lazy({ address });
   const client = new Client({ connection });
-  const lanes = openGateways(ledger, entriesFor(0));
+  const throttledGateways = openGateways(ledger, entriesFor(0));
   const service = new ScheduleService({
     ledger,
-    gateways: lanes,
+    gateways: throttledGateways,
     temporal: { client, taskQueue: 'episodic' },
     outcomeWaitMs: 0,
   });

@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import { sql } from 'kysely';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Ledger, NoSuchScheduleError } from '../../ledger/ledger.js';
-import { listEpisodes, listEvents, listSchedules, listUntold } from '../../ledger/schedules/queries.js';
+import { listEpisodes, listEvents, listSchedules, listNeedingRefresh } from '../../ledger/schedules/queries.js';
 import { bookSlot } from '../../ledger/gateways/rate-buckets.js';
 import { referenceOf } from '../../ledger/reference.js';
 import { parseRequest } from '../../schedule/input/request.js';
@@ -147,14 +147,14 @@ describe.each(['sqlite', 'postgres'])('on %s', (engine) => {
     expect(seen).toHaveLength(150);
   });
 
-  test('a change made after Temporal was told of an earlier one stays untold', async () => {
+  test('a change made after Temporal was told of an earlier one still needs a refresh', async () => {
     const ledger = await open();
     await create(ledger, 'one');
     await ledger.change('one', (tx) => tx.apply(command('pause'), cause));
-    await ledger.markTold('one', 1);
-    expect(await listUntold(ledger, 9)).toEqual([{ id: 'one', version: 2 }]);
-    await ledger.markTold('one', 2);
-    expect(await listUntold(ledger, 9)).toEqual([]);
+    await ledger.markRefreshed('one', 1);
+    expect(await listNeedingRefresh(ledger, 9)).toEqual([{ id: 'one', version: 2 }]);
+    await ledger.markRefreshed('one', 2);
+    expect(await listNeedingRefresh(ledger, 9)).toEqual([]);
   });
 
   test("lists filter and page, and a search's wildcards are plain text", async () => {

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { Client } from '@temporalio/client';
 import { DefaultLogger, NativeConnection, Runtime } from '@temporalio/worker';
 import { pino } from 'pino';
-import { openGateways } from '../../activities/gateway-lane.js';
+import { openGateways } from '../../activities/throttled-gateway.js';
 import type { ScheduleRequest } from '../../schedule/input/request.js';
 import { ScheduleService, type ServiceSetup } from '../../service/schedule-service.js';
 import type { GatewayEntry, GatewayRegistryOptions } from '../../gateways/registry.js';

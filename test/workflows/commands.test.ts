@@ -204,7 +204,7 @@ describe('when a workflow task is lost or repeated', () => {
     const { id, obey } = await schedule('PAID');
     for (const [type, input] of [['pause'], ['refund', { episode: 1 }]]) {
       await obey(type, input);
-      expect(await system.ledger.find(id)).toMatchObject({ untold: false });
+      expect(await system.ledger.find(id)).toMatchObject({ needsRefresh: false });
     }
   });
 

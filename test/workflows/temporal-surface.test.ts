@@ -206,7 +206,7 @@ test('a schedule written but never started is finished by the sweep', async () =
   const request = dueNow();
   await registerSchedule(system, request.id, parseRequest(request), { actor: 'crashed', now: Date.now() });
   await system.untilEpisode(request.id, 1, 'PAID');
-  expect((await system.ledger.find(request.id)).untold).toBe(false);
+  expect((await system.ledger.find(request.id)).needsRefresh).toBe(false);
 });
 
 test('the Web UI is given attributes, details and summaries, and nothing private', async () => {

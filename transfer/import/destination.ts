@@ -6,7 +6,7 @@ import { quote } from '../../schedule/text/quote.js';
 import { hasEnded } from '../../schedule/machine/state.js';
 import type { CheckedRow } from './check-rows.js';
 import { customerKeys, derivedId, exportMark } from './identity.js';
-import { patiently } from './pacing.js';
+import { retryWhileUnavailable } from './pacing.js';
 import type { Progress } from '../../cli/import/progress.js';
 import type { Finding } from './sources/records.js';
 
@@ -34,13 +34,13 @@ export class Destination {
     // A wrong address should fail at once, so this first call waits for a rate limit alone.
     const gateways = await client.gateways().catch((error: unknown) => {
       if (!(error instanceof EpisodicError) || error.code !== 'rate_limited') throw error;
-      return patiently(() => client.gateways(), progress.say);
+      return retryWhileUnavailable(() => client.gateways(), progress.say);
     });
     const destination = new Destination(client, gateways.data, progress);
     progress.begin('Reading the ledger');
     let cursor: string | undefined;
     do {
-      const page = await patiently(() => client.list({ cursor, limit: MAX_PAGE_SIZE }), progress.say);
+      const page = await retryWhileUnavailable(() => client.list({ cursor, limit: MAX_PAGE_SIZE }), progress.say);
       for (const schedule of page.data) {
         if (file.ids.has(schedule.id)) destination.createdAtById.set(schedule.id, schedule.createdAt);
         else destination.noteStranger(schedule, file.keys);
@@ -87,7 +87,7 @@ export class Destination {
   }
 
   async create({ request }: CheckedRow): Promise<CreatedSchedule> {
-    return patiently(() => this.client.create(request), this.progress.say);
+    return retryWhileUnavailable(() => this.client.create(request), this.progress.say);
   }
 
   /** Only for an id that exists. Ids are never freed, so the request cannot create anything: the server just compares. */

@@ -10,7 +10,10 @@ const MAX_BACK_OFF_MS = 10 * SECOND_MS;
  * Repeats a call for as long as the server says to slow down, and for five minutes while it is unavailable. Every call
  * of an import is safe to repeat, because every row has an id.
  */
-export async function patiently<Value>(call: () => Promise<Value>, onWait: (why: string) => void): Promise<Value> {
+export async function retryWhileUnavailable<Value>(
+  call: () => Promise<Value>,
+  onWait: (why: string) => void,
+): Promise<Value> {
   let outageSince: number | undefined;
   for (let backOffMs = FIRST_BACK_OFF_MS; ; backOffMs = Math.min(2 * backOffMs, MAX_BACK_OFF_MS)) {
     try {

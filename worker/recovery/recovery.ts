@@ -1,4 +1,4 @@
-import { doubtQueuedOperations } from '../../activities/ledger-check.js';
+import { presumeQueuedSent } from '../../activities/ledger-check.js';
 import { countUnfinished, findOutlines, listUnfinished } from '../../ledger/recovery/health.js';
 import { type Ledger, NoSuchScheduleError } from '../../ledger/ledger.js';
 import type { StoredSchedule } from '../../ledger/schedules/records.js';
@@ -19,8 +19,8 @@ import {
   type Records,
   suspectRuns,
 } from './watchdog-closed-runs.js';
-import { type LatestRun, latestRun, listRuns, promptly, resultOf, type Run } from './watchdog-runs.js';
-import { startNewWorkflow, tellWorkflow, type TemporalTarget } from '../../service/workflow-starter.js';
+import { type LatestRun, latestRun, listRuns, withRpcDeadline, resultOf, type Run } from './watchdog-runs.js';
+import { startNewWorkflow, refreshWorkflow, type TemporalTarget } from '../../service/workflow-starter.js';
 
 const PAGE_SIZE = 500;
 const CONCURRENCY = 16;
@@ -92,7 +92,7 @@ class Recovery {
     const { span } = this;
     await this.checkBinding();
     if (span !== undefined) {
-      // First, because no workflow may be woken until the charge activity knows what to doubt.
+      // First, because no workflow may be woken until the charge activity knows what to presume sent.
       if (this.changes) await recordLostSpan(this.records.ledger.db, span);
       await this.compareListedRuns(span);
     }
@@ -102,13 +102,13 @@ class Recovery {
 
   private async checkBinding(): Promise<void> {
     const { client, ledger } = this.records;
-    const bound = await promptly(client, () => boundLedger(client));
+    const bound = await withRpcDeadline(client, () => boundLedger(client));
     if (bound !== undefined && bound !== ledger.identity) {
       throw new WrongLedgerError(client.options.namespace, bound, ledger.identity);
     }
     // A mistyped address opens an empty ledger, which must not take the namespace from the real one.
     if (this.changes && (await countUnfinished(ledger)) > 0) {
-      await promptly(client, () => bindLedger(client, ledger.identity));
+      await withRpcDeadline(client, () => bindLedger(client, ledger.identity));
     }
   }
 
@@ -158,7 +158,7 @@ class Recovery {
     const { temporal, ledger } = this.setup;
     const { client } = temporal;
     const run = await latestRun(client, id);
-    if (this.span !== undefined && this.changes) await this.fixDoubts(id, this.span, run);
+    if (this.span !== undefined && this.changes) await this.pinPresumedSent(id, this.span, run);
     if (run?.state === 'running') {
       if (run.showsCancelled) await this.correct(async () => lostCancellation(await this.stored(id), run));
     } else if (run !== undefined) {
@@ -166,21 +166,21 @@ class Recovery {
     }
     if (this.changes) {
       const { version } = await this.stored(id);
-      const tell = run === undefined ? startNewWorkflow : tellWorkflow;
-      await promptly(client, () => tell(temporal, ledger, id, version));
+      const wake = run === undefined ? startNewWorkflow : refreshWorkflow;
+      await withRpcDeadline(client, () => wake(temporal, ledger, id, version));
     }
     if (run === undefined) this.started += 1;
     else this.woken += 1;
   }
 
-  /** Ties the doubt to episodes' numbers, since a deferral or a paid retry can move their dates out of the span. */
-  private async fixDoubts(id: string, span: LostSpan, run: LatestRun | undefined): Promise<void> {
+  /** Ties what is presumed sent to episodes' numbers, since a deferral or a paid retry can move their dates out of the span. */
+  private async pinPresumedSent(id: string, span: LostSpan, run: LatestRun | undefined): Promise<void> {
     await this.records.ledger.change(id, async (transaction) => {
       const { db, state } = transaction;
       const throughEpisode = hasEnded(state) ? undefined : dueInCalendar(state, span.to).at(-1)?.index;
       if (throughEpisode !== undefined) await recordLostSpan(db, { ...span, throughEpisode }, id);
       // A running workflow does this itself. Done here, it would raise the version that the workflow compares.
-      if (run?.state !== 'running') await doubtQueuedOperations(transaction, { actor: 'recover', now: Date.now() });
+      if (run?.state !== 'running') await presumeQueuedSent(transaction, { actor: 'recover', now: Date.now() });
     });
   }
 

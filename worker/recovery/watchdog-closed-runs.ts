@@ -81,7 +81,7 @@ function comparison(stored: StoredSchedule, run: Run, result: RunResult): Correc
 }
 
 /**
- * Makes the change, once however many processes find it, and leaves the schedule untold so that a workflow reads it.
+ * Makes the change, once however many processes find it, and marks it for a refresh so that a workflow reads it.
  * Returns false if the schedule has changed since it was read, and must be looked at again.
  */
 export async function applyCorrection(ledger: Ledger, correction: Correction): Promise<boolean> {
@@ -107,5 +107,5 @@ async function correct(transaction: ScheduleTransaction, correction: Correction,
   } else {
     await suspendIfLedgerBehind(transaction, correction.known, now, ACTOR);
   }
-  transaction.markUntold();
+  transaction.markNeedsRefresh();
 }

@@ -41,7 +41,7 @@ const resultSchema = z.object({ status: z.enum(SCHEDULE_STATUSES), version: z.nu
 export type RunResult = z.infer<typeof resultSchema>;
 
 /** Bounds one call to Temporal. */
-export async function promptly<Value>(client: Client, call: () => Promise<Value>): Promise<Value> {
+export async function withRpcDeadline<Value>(client: Client, call: () => Promise<Value>): Promise<Value> {
   return client.withDeadline(Date.now() + CALL_TIMEOUT_MS, call);
 }
 
@@ -57,7 +57,7 @@ function unlessNotFound(error: unknown): undefined {
 /** Unlike a listing, this never lags. Absent if Temporal has lost the workflow, or retention has deleted it. */
 export async function latestRun(client: Client, scheduleId: string): Promise<LatestRun | undefined> {
   const handle = client.workflow.getHandle(workflowIdOf(scheduleId));
-  const description = await promptly(client, () => handle.describe()).catch(unlessNotFound);
+  const description = await withRpcDeadline(client, () => handle.describe()).catch(unlessNotFound);
   if (description === undefined) return undefined;
   const { runId, status, startTime, closeTime, raw, typedSearchAttributes } = description;
   return {
@@ -74,7 +74,7 @@ export async function latestRun(client: Client, scheduleId: string): Promise<Lat
 /** What a completed run returned. Absent if retention has just deleted it. */
 export async function resultOf(client: Client, { scheduleId, runId }: Run): Promise<RunResult | undefined> {
   const handle = client.workflow.getHandle(workflowIdOf(scheduleId), runId, { followRuns: false });
-  return resultSchema.optional().parse(await promptly(client, () => handle.result()).catch(unlessNotFound));
+  return resultSchema.optional().parse(await withRpcDeadline(client, () => handle.result()).catch(unlessNotFound));
 }
 
 export function runsQuery(state: RunState, closedSince?: Instant): string {
@@ -88,7 +88,7 @@ export async function* listRuns(client: Client, state: RunState, closedSince?: I
   const request = { namespace: client.options.namespace, query: runsQuery(state, closedSince), pageSize: PAGE_SIZE };
   let nextPageToken: Uint8Array = new Uint8Array();
   do {
-    const page = await promptly(client, () =>
+    const page = await withRpcDeadline(client, () =>
       client.workflowService.listWorkflowExecutions({ ...request, nextPageToken }),
     );
     ({ nextPageToken } = page);

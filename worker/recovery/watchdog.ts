@@ -5,7 +5,7 @@ import { MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
 import { REFRESH_SIGNAL, workflowIdOf } from '../../workflows/contract.js';
 import { repeat, type RepeatingTask } from '../../platform/repeating-task.js';
 import { applyCorrection, type Correction, correctionFor, type Records, suspectRuns } from './watchdog-closed-runs.js';
-import { latestRun, listRuns, promptly, type Run } from './watchdog-runs.js';
+import { latestRun, listRuns, withRpcDeadline, type Run } from './watchdog-runs.js';
 import type { TemporalTarget } from '../../service/workflow-starter.js';
 
 /** Each scan reads again this much of what it has read, because visibility lags and clocks differ. */
@@ -108,7 +108,7 @@ export class Watchdog {
   /** A workflow that sleeps while the ledger says it is due knows more than the ledger, and will find that out. */
   private async refresh(id: string): Promise<void> {
     const { client } = this.records;
-    await promptly(client, () => client.workflow.getHandle(workflowIdOf(id)).signal(REFRESH_SIGNAL));
+    await withRpcDeadline(client, () => client.workflow.getHandle(workflowIdOf(id)).signal(REFRESH_SIGNAL));
   }
 
   private failed(scheduleId: string, error: unknown): false {

@@ -251,7 +251,7 @@ describe('a ledger restored after Temporal has lost its data too', () => {
     expect(paid(lost.name('cancelled'))).toEqual([]);
   });
 
-  test('an episode stays in doubt when its date is moved out of the span', async () => {
+  test('an episode is still presumed sent when its date is moved out of the span', async () => {
     const id = lost.name('resumed');
     await system.service.command(id, 'update', { nextDate: LATER.startDate });
     await system.service.command(id, 'continue', {});

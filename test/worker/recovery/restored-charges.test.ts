@@ -2,7 +2,7 @@ import { sql } from 'kysely';
 import { pino } from 'pino';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ChargeRun } from '../../../activities/charge.js';
-import { openGateways } from '../../../activities/gateway-lane.js';
+import { openGateways } from '../../../activities/throttled-gateway.js';
 import { suspendIfLedgerBehind } from '../../../activities/ledger-check.js';
 import { Ledger } from '../../../ledger/ledger.js';
 import { listOperations } from '../../../ledger/schedules/queries.js';
@@ -110,7 +110,7 @@ describe.each(ENGINES)('on %s', (engine) => {
       expect([paid(id), await statuses()]).toEqual([[1], [settled]]);
     });
 
-    test('an episode that was due but never sent is paid once, and the next is not doubted', async () => {
+    test('an episode that was due but never sent is paid once, and the next is not presumed sent', async () => {
       const { id, run, backUp, command, statuses } = await story(kind);
       const restore = await backUp();
       await command('pause');
@@ -179,7 +179,7 @@ describe.each(ENGINES)('on %s', (engine) => {
       expect([paid(id), await statuses()]).toEqual([[1], ['SOFT_DECLINE', settled]]);
     });
 
-    test('what was proved unsent after one restoration is doubted after the next', async () => {
+    test('what was proved unsent after one restoration is presumed sent after the next', async () => {
       const { id, run, backUp, command, state } = await story(kind, 'tok_decline_then_pay', {
         retry: { unit: 'HOUR' },
       });

@@ -90,7 +90,7 @@ test('three watchdogs suspend a terminated schedule once, and its new workflow t
 test('a workflow that timed out is treated the same', async () => {
   const id = 'timed-out';
   await writeSchedule(system.ledger, id, Date.now() - 1000, LATER);
-  await system.ledger.markTold(id, 1);
+  await system.ledger.markRefreshed(id, 1);
   const start = startFromLedger(system.service.temporal, id);
   await system.client.workflow.start(WORKFLOW_TYPE, { ...start, workflowRunTimeout: '1s' });
   await untilListed(id);
@@ -156,7 +156,7 @@ test('the backstop wakes a sleeping workflow, honours a result, and reports a mi
   await untilRun(cancelled, 'completed');
   for (const restore of restores) await restore();
   await writeSchedule(system.ledger, 'abandoned', Date.now() - 2 * DAY_MS);
-  await system.ledger.markTold('abandoned', 1);
+  await system.ledger.markRefreshed('abandoned', 1);
 
   await eventually(async () => {
     await watchdog.checkOverdue(NEVER);

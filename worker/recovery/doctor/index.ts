@@ -10,7 +10,7 @@ import {
   checkOverdue,
   checkRestoration,
   checkUnknownAttempts,
-  checkUntold,
+  checkRefreshes,
   checkWebhooks,
 } from './ledger-checks.js';
 import { checkBinding, checkSearchAttributes, checkTemporal, checkWorkers } from './temporal-checks.js';
@@ -81,7 +81,7 @@ export async function runDoctor(setup: DoctorSetup): Promise<Finding[]> {
         : run('workflows', () => checkWorkflows({ client, ledger }, Date.now() + limitMs / 2), { limitMs }),
     )),
     ...(await withLedger('restoration', checkRestoration)),
-    ...(await withLedger('untold', checkUntold)),
+    ...(await withLedger('untold', checkRefreshes)),
     ...(await withLedger('overdue', checkOverdue)),
     ...(await withLedger('unknown-attempts', checkUnknownAttempts)),
     ...(await withLedger('alerts', checkAlerts)),

@@ -8,7 +8,7 @@ import {
   tallyOverdue,
   tallySuspendedBy,
   tallyUnknown,
-  tallyUntold,
+  tallyNeedingRefresh,
 } from '../../../ledger/recovery/health.js';
 import type { Ledger } from '../../../ledger/ledger.js';
 import { lostSpans } from '../../../ledger/recovery/restoration.js';
@@ -16,7 +16,7 @@ import { formatInstant, HOUR_MS, MINUTE_MS } from '../../../schedule/civil-date.
 import { ATTENTION_REASONS } from '../../../schedule/vocabulary.js';
 import { aboutSchedules, counted, orElseOk, type Verdict } from './findings.js';
 
-const UNTOLD_AFTER_MS = MINUTE_MS;
+const REFRESH_LATE_AFTER_MS = MINUTE_MS;
 const WEBHOOK_STUCK_AFTER_MS = HOUR_MS;
 const ALERTS = ATTENTION_REASONS.filter((reason) => reason !== 'UNKNOWN' && reason !== 'SUSPENDED');
 
@@ -80,11 +80,11 @@ export async function checkAlerts(ledger: Ledger): Promise<Verdict[]> {
   );
 }
 
-export async function checkUntold(ledger: Ledger): Promise<Verdict[]> {
-  const untold = await tallyUntold(ledger, Date.now() - UNTOLD_AFTER_MS);
+export async function checkRefreshes(ledger: Ledger): Promise<Verdict[]> {
+  const waiting = await tallyNeedingRefresh(ledger, Date.now() - REFRESH_LATE_AFTER_MS);
   const remedy = 'A worker hands these over within seconds. Start one, or run "episodic recover".';
   return orElseOk(
-    aboutSchedules('warn', untold, 'created or changed without Temporal being told', remedy),
+    aboutSchedules('warn', waiting, 'created or changed without Temporal being told', remedy),
     'Temporal has been told of every change.',
   );
 }

@@ -95,7 +95,7 @@ async function confirm({ client, ledger }: Records, ids: string[], expectsRow: b
   await forEachAtOnce(ids.slice(0, MAX_CONFIRMED), CONCURRENCY, async (id) => {
     const run = await latestRun(client, id);
     const stored = await ledger.find(id);
-    const isWaiting = stored !== undefined && !stored.untold && !isFinished(stored.state);
+    const isWaiting = stored !== undefined && !stored.needsRefresh && !isFinished(stored.state);
     if (expectsRow ? isWaiting : stored === undefined) found.push({ id, state: run?.state });
   });
   found.sort((first, second) => first.id.localeCompare(second.id));

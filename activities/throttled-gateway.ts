@@ -33,7 +33,7 @@ export class GatewayBusyError extends Error {
 }
 
 /** One gateway as this process uses it: its rate, its share of the worker, and any wait that it has asked for. */
-export class GatewayLane implements GatewayIdentity {
+export class ThrottledGateway implements GatewayIdentity {
   private callsUnderWay = 0;
   private heldUntil: Instant = 0;
 
@@ -105,21 +105,21 @@ async function sleepUntil(at: Instant): Promise<void> {
   if (at > Date.now()) await sleep(at - Date.now());
 }
 
-export type GatewayLanes = ReadonlyMap<string, GatewayLane>;
+export type ThrottledGateways = ReadonlyMap<string, ThrottledGateway>;
 
 /** Builds the configured gateways. Throws `InvalidInputError` if their settings are wrong. */
 export function openGateways(
   ledger: Ledger,
   entries: Record<string, GatewayEntry>,
   options?: GatewayRegistryOptions,
-): GatewayLanes {
-  const lanes = [...createGateways(entries, options)].map(([name, gateway]) => {
+): ThrottledGateways {
+  const opened = [...createGateways(entries, options)].map(([name, gateway]) => {
     // Cut this short, the digest tells settings apart but could never confirm a guessed secret.
     const digest = createHash('sha256')
       .update(ledger.identity + canonicalJson(entries[name]))
       .digest('hex')
       .slice(0, 6);
-    return new GatewayLane(name, gateway, digest, ledger);
+    return new ThrottledGateway(name, gateway, digest, ledger);
   });
-  return new Map(lanes.map((lane) => [lane.name, lane]));
+  return new Map(opened.map((throttled) => [throttled.name, throttled]));
 }
