@@ -1,4 +1,4 @@
-import { callHttp } from '../../dist/gateways/transport.js';
+import { callHttp } from '../../dist/platform/transport.js';
 
 // The worker process of every alternative. It calls the gateway through the same built HTTP code as the product.
 

@@ -122,5 +122,5 @@ test('importing the client loads no package at all, and none of the back end', a
   const root = new URL('../..', import.meta.url).href;
   const loaded = stdout.split('\n').flatMap((url) => (url.startsWith('file:') ? [url.replace(root, '')] : []));
   expect(loaded).toContain('client/http/transport.ts');
-  expect(loaded.filter((path) => !/^(client\/(?!service)|schedule\/|workflows\/contract)/.test(path))).toEqual([]);
+  expect(loaded.filter((path) => !/^(client\/|schedule\/|workflows\/contract)/.test(path))).toEqual([]);
 });

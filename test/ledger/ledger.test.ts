@@ -58,7 +58,7 @@ describe.each(['sqlite', 'postgres'])('on %s', (engine) => {
   test('processes that start together agree on one ledger', async () => {
     const url = await newUrl();
     // Each waits until the slowest has loaded, or the first would finish alone.
-    const program = `import { Ledger } from './ledger/ledger.ts'; await import('./ledger/${engine}.ts');
+    const program = `import { Ledger } from './ledger/ledger.ts'; await import('./ledger/engines/${engine}.ts');
       console.log('ready'); await new Promise((go) => process.stdin.once('data', go));
       const ledger = await Ledger.open(process.argv[1]); console.log(ledger.identity); await ledger.close();`;
     const runs = [1, 2, 3].map(() =>

@@ -1,4 +1,4 @@
-// Remakes docs/images/console.png from generated data: node --import tsx test/console/take-screenshot.ts
+// Remakes docs/images/console.png from generated data: node --import tsx test/web/console/take-screenshot.ts
 import { fileURLToPath } from 'node:url';
 import { catchUpReports } from '../../../service/reports.js';
 import { fillLedger } from '../../support/large-ledger.js';

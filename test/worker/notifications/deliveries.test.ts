@@ -204,7 +204,7 @@ describe.each(ENGINES)('on %s', (engine) => {
   test('what a killed worker was sending goes again when its lease runs out', async () => {
     const { url, ledger, receiver } = await setUp(() => undefined);
     const program = `import { pino } from 'pino'; import { Ledger } from './ledger/ledger.ts';
-      import { startWebhooks } from './worker/webhooks/index.ts';
+      import { startWebhooks } from './worker/notifications/index.ts';
       const [url, settings] = process.argv.slice(1);
       startWebhooks({ ledger: await Ledger.open(url), settings: JSON.parse(settings), logger: pino({ level: 'silent' }) });
       console.log('started');`;
