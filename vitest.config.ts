@@ -1,10 +1,12 @@
 import { defineConfig } from 'vitest/config';
 
-// The package tests build and install the package, which takes minutes, so they run alone: `npm run test:package`.
+/** These take minutes, so `npm test` leaves them to `npm run test:package` and `npm run test:slow`. */
+const RUN_APART: Record<string, string> = { package: 'test/package/**/*.test.ts', slow: 'test/**/*.slow.test.ts' };
+
 export default defineConfig(({ mode }) => ({
   test: {
-    include: [mode === 'package' ? 'test/package/**/*.test.ts' : 'test/**/*.test.ts'],
-    exclude: mode === 'package' ? [] : ['test/package/**'],
+    include: [RUN_APART[mode] ?? 'test/**/*.test.ts'],
+    exclude: Object.values(RUN_APART).filter((pattern) => pattern !== RUN_APART[mode]),
     setupFiles: ['test/support/after-each-file.ts'],
     pool: 'forks',
     maxWorkers: 2,
