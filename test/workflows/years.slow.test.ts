@@ -14,8 +14,10 @@ const gateway = scriptedGateway();
 let env: TestWorkflowEnvironment;
 let system: System;
 let workflowId: string;
+let isTaskStranded: boolean;
 
 beforeEach(async () => {
+  isTaskStranded = false;
   env = await startTimeSkipping();
   system = await startSystem({
     temporal: env,
@@ -26,6 +28,7 @@ beforeEach(async () => {
 afterEach(async ({ task }) => {
   if (task.result?.state === 'fail') {
     const history = await env.client.workflow.getHandle(workflowId).fetchHistory();
+    isTaskStranded = eventNames(history).at(-1) === 'workflowTaskStarted';
     console.error(`The history ends: ${eventNames(history).slice(-20).join(' ')}`);
   }
   await system.stop();
@@ -56,8 +59,10 @@ async function start(definition: object, rest: object = { gateway: 'sandbox' }) 
 }
 
 // This server can strand a workflow task for good (temporalio/sdk-java#3088), which a real one cannot. So each test has
-// a server of its own, and one that times out is tried again. A failed assertion is not.
-describe('under time skipping', { timeout: 60_000, retry: { count: 2, condition: /timed out/ } }, () => {
+// a server of its own, and is tried again if it times out with a task started. Any other timeout may be a lost wake-up.
+const condition = ({ message }) => isTaskStranded && /timed out/.test(message);
+
+describe('under time skipping', { timeout: 60_000, retry: { count: 2, condition } }, () => {
   test.each([
     {
       name: 'five years of months, with retries that move the anchor, across clock changes',
