@@ -18,7 +18,6 @@ export class Progress {
 
   constructor(private readonly stream: ProgressStream) {}
 
-  /** Leave `total` out if it is not known. */
   begin(label: string, total = 0): void {
     this.step = { label, done: 0, total, startedAt: Date.now() };
   }

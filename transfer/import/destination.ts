@@ -7,7 +7,7 @@ import { hasEnded } from '../../schedule/machine/state.js';
 import type { CheckedRow } from './check-rows.js';
 import { customerKeys, derivedId, exportMark } from './identity.js';
 import { retryWhileUnavailable } from './pacing.js';
-import type { Progress } from '../../cli/import/progress.js';
+import type { ImportProgress } from './progress.js';
 import type { Finding } from './sources/records.js';
 
 export type ImportClient = Pick<EpisodicClient, 'create' | 'list' | 'gateways'>;
@@ -22,14 +22,14 @@ export class Destination {
   private constructor(
     private readonly client: ImportClient,
     private readonly gateways: GatewayInfo[],
-    private readonly progress: Progress,
+    private readonly progress: ImportProgress,
   ) {}
 
   /** Reads the ledger's list once, which takes a five-hundredth of the requests that asking after each row would. */
   static async survey(
     client: ImportClient,
     file: { ids: { has: (id: string) => boolean }; keys: Set<string> },
-    progress: Progress,
+    progress: ImportProgress,
   ): Promise<Destination> {
     // A wrong address should fail at once, so this first call waits for a rate limit alone.
     const gateways = await client.gateways().catch((error: unknown) => {

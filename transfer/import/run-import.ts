@@ -8,7 +8,7 @@ import { Spool } from '../files/spool.js';
 import { type CheckOptions, RowChecker, type RowVerdict, unknownColumnFaults } from './check-rows.js';
 import { Destination, type ImportClient } from './destination.js';
 import { mapConcurrently } from './pacing.js';
-import type { Progress } from '../../cli/import/progress.js';
+import type { ImportProgress } from './progress.js';
 import type { Finding } from './sources/records.js';
 import { ImportReport, type PlannedRow } from './report.js';
 import { checkDefaults } from './row-request.js';
@@ -20,7 +20,7 @@ export interface ImportOptions extends SourceOptions, SurveyOptions, CheckOption
   connect?: () => ImportClient;
   /** Requests in flight at once. */
   concurrency: number;
-  progress: Progress;
+  progress: ImportProgress;
 }
 
 type Judged =
