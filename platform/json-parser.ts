@@ -1,4 +1,4 @@
-import { quote } from '../schedule/text/quote.js';
+import { fieldPath, quote } from '../schedule/text/quote.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import type { JsonObject, JsonValue } from '../schedule/terms.js';
 
@@ -7,7 +7,16 @@ export interface TextPosition {
   column: number;
 }
 
-const MAX_DEPTH = 64;
+export interface JsonOptions {
+  /** Where the text begins in its file. */
+  start?: TextPosition;
+  /** How many lists and objects may surround another. Default 64. */
+  maxDepth?: number;
+  /** For a gateway's reply, which must not be lost over a detail: the last repeated key wins, and fractions are rounded. */
+  isLenient?: boolean;
+  /** Words a fault. `field` is given when the fault is in one member, and not in the syntax. */
+  refusal?: (position: TextPosition, problem: string, field?: string) => InvalidInputError;
+}
 
 const SPACE = /[ \t\r\n]*/y;
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
@@ -50,52 +59,71 @@ function significand(literal: string): string {
 /** `JSON.parse` keeps the last of two equal keys, rounds long numbers, and quotes the text, secrets and all, in errors. */
 class JsonParser {
   private at = 0;
+  private readonly path: (string | number)[] = [];
 
   constructor(
     private readonly text: string,
-    private readonly start: TextPosition,
+    private readonly options: JsonOptions,
   ) {}
 
   document(): JsonValue {
-    const value = this.value(1);
+    const value = this.value();
     this.match(SPACE);
     if (this.at < this.text.length) throw this.unexpected('nothing after the end of the JSON');
     return value;
   }
 
-  private value(depth: number): JsonValue {
-    this.match(SPACE);
-    if (depth > MAX_DEPTH) throw this.fault(`is nested over ${MAX_DEPTH} levels deep; flatten it`);
-    if (this.take('{')) return this.object(depth);
-    if (this.take('[')) return this.list(depth);
+  private value(): JsonValue {
+    if (this.take('{')) return this.object();
+    if (this.take('[')) return this.list();
     if (this.take('"')) return this.string();
     const literal = this.match(LITERAL);
     if (literal !== '') return literal === 'null' ? null : literal === 'true';
     const digits = this.match(NUMBER);
     if (digits === '') throw this.unexpected('a value');
     const number = Number(digits);
+    if (!/[.e]/i.test(digits)) return Number.isSafeInteger(number) ? number : digits;
+    if (this.options.isLenient) return number;
     return Number.isFinite(number) && significand(String(number)) === significand(digits) ? number : digits;
   }
 
-  private object(depth: number): JsonObject {
+  private member(key: string | number): JsonValue {
+    this.path.push(key);
+    const value = this.value();
+    this.path.pop();
+    return value;
+  }
+
+  private checkDepth(): void {
+    const { maxDepth = 64 } = this.options;
+    if (this.path.length <= maxDepth) return;
+    throw this.fault(`is nested over ${maxDepth} levels deep; flatten it`, this.at - 1, this.path);
+  }
+
+  private object(): JsonObject {
+    this.checkDepth();
     const members = new Map<string, JsonValue>();
     if (this.take('}')) return {};
     do {
       if (!this.take('"')) throw this.unexpected('a key in double quotes');
       const keyAt = this.at - 1;
       const key = this.string();
-      if (members.has(key)) throw this.fault(`the key ${quote(key)} is given twice; remove one`, keyAt);
+      if (members.has(key) && !this.options.isLenient) {
+ throw this.fault(`the key ${quote(key)} is given twice; remove one`, keyAt, [...this.path, key]);
+}
       if (!this.take(':')) throw this.unexpected('":"');
-      members.set(key, this.value(depth + 1));
+      members.set(key, this.member(key));
     } while (this.takeComma());
     if (!this.take('}')) throw this.unexpected('"," or "}"');
+    // Unlike assignment, this makes `__proto__` a member like any other.
     return Object.fromEntries(members);
   }
 
-  private list(depth: number): JsonValue[] {
+  private list(): JsonValue[] {
+    this.checkDepth();
     const entries: JsonValue[] = [];
     if (this.take(']')) return entries;
-    do entries.push(this.value(depth + 1));
+    do entries.push(this.member(entries.length));
     while (this.takeComma());
     if (!this.take(']')) throw this.unexpected('"," or "]"');
     return entries;
@@ -143,15 +171,17 @@ class JsonParser {
     return this.fault(`is not valid JSON: expected ${expected}${hint === undefined ? '' : ` (${hint})`}`);
   }
 
-  private fault(problem: string, at = this.at): InvalidInputError {
-    return jsonFault(positionAfter(this.text.slice(0, at), this.start), problem);
+  private fault(problem: string, at = this.at, path?: (string | number)[]): InvalidInputError {
+    const { start = { line: 1, column: 1 }, refusal = jsonFault } = this.options;
+    return refusal(positionAfter(this.text.slice(0, at), start), problem, path?.reduce<string>(fieldPath, ''));
   }
 }
 
 /**
- * Strict JSON. A number that a double would change, such as a 20-digit token, is returned as its own text.
- * @throws InvalidInputError whose field is the line and column, counted from `start`.
+ * Strict JSON. A whole number past 2^53, such as a 20-digit token, is returned as its own text, and so is any other
+ * number that a double would change.
+ * @throws InvalidInputError that gives the line and column, and quotes no value.
  */
-export function parseJson(text: string, start: TextPosition = { line: 1, column: 1 }): JsonValue {
-  return new JsonParser(text, start).document();
+export function readJson(text: string, options: JsonOptions = {}): JsonValue {
+  return new JsonParser(text, options).document();
 }

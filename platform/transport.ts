@@ -2,6 +2,7 @@ import http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
 import got from 'got';
+import { readJson } from './json-parser.js';
 
 export interface HttpCall {
   method: 'GET' | 'HEAD' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
@@ -159,19 +160,10 @@ export function retryAfterSeconds(reply: Pick<HttpReply, 'headers'>, now = Date.
   return Number.isNaN(seconds) ? undefined : Math.min(MAX_RETRY_AFTER_SECONDS, Math.max(0, Math.ceil(seconds)));
 }
 
-const JSON_STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
-
 /** Parses JSON, or gives undefined. An integer too long for a JavaScript number comes back as its exact digits. */
 export function parseJson(text: string): unknown {
-  const source = text.replace(/^\uFEFF/, '');
   try {
-    const value: unknown = JSON.parse(source);
-    if (!/\d{16}/.test(source)) return value;
-    return JSON.parse(
-      source.replace(JSON_STRING_OR_NUMBER, (token) =>
-        /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token,
-      ),
-    );
+    return readJson(text.replace(/^\uFEFF/, ''), { isLenient: true });
   } catch {
     return undefined;
   }

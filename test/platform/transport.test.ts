@@ -119,6 +119,10 @@ describe('parseJson', () => {
     expect(parseJson('<html>')).toBeUndefined();
   });
 
+  it('does not lose a reply over a repeated key', () => {
+    expect(parseJson('{"id": 1, "id": 2}')).toEqual({ id: 2 });
+  });
+
   it('leaves every string alone', () => {
     const texts = fc.string({ unit: fc.constantFrom('"', '\\', ':', '\u2028', '210020126551018497') });
     fc.assert(

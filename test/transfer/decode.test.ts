@@ -3,8 +3,9 @@ import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
 import { guardCell, unguardCell } from '../../transfer/files/cell-guard.js';
 import { decodeText, readJsonFile } from '../../transfer/files/decode.js';
-import { parseJson } from '../../platform/json-parser.js';
+import { readJson } from '../../platform/json-parser.js';
 import { jsonRecords } from '../../transfer/files/json-records.js';
+import { parseKeepingDigits } from '../support/json.js';
 import { fileWith } from './importing.js';
 
 describe('encodings', () => {
@@ -50,7 +51,7 @@ describe('encodings', () => {
 
 describe('JSON', () => {
   test('agrees with JSON.parse', () => {
-    fc.assert(fc.property(fc.json({ maxDepth: 4 }), (json) => void expect(parseJson(json)).toEqual(JSON.parse(json))));
+    fc.assert(fc.property(fc.json({ maxDepth: 4 }), (json) => void expect(readJson(json)).toEqual(parseKeepingDigits(json))));
   });
 
   test('a list is cut into the same records wherever its chunks end', () => {
@@ -58,13 +59,13 @@ describe('JSON', () => {
       fc.property(fc.array(fc.json({ maxDepth: 3 })), fc.integer({ min: 1, max: 9 }), (entries, size) => {
         const chunks = `{"data": [${entries.join(' ,\r\n')}]}`.match(new RegExp(`.{1,${size}}`, 'gs'))!;
         const values = [...jsonRecords(() => chunks)].map((record) => 'value' in record && record.value);
-        expect(values).toEqual(entries.map((entry) => JSON.parse(entry)));
+        expect(values).toEqual(entries.map((entry) => parseKeepingDigits(entry)));
       }),
     );
   });
 
   test('a number that a double would change stays text', () => {
-    expect(parseJson('[9007199254740993, 25.10, 25.000000000000000001, 1e2, 1e999]')).toEqual([
+    expect(readJson('[9007199254740993, 25.10, 25.000000000000000001, 1e2, 1e999]')).toEqual([
       '9007199254740993',
       25.1,
       '25.000000000000000001',

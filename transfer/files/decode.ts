@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { decodeChunks, type DecodeOptions, detectEncoding } from './encoding.js';
 import { inFile } from './file-errors.js';
-import { parseJson } from '../../platform/json-parser.js';
+import { readJson } from '../../platform/json-parser.js';
 
 export type { DecodeOptions } from './encoding.js';
 
@@ -44,7 +44,7 @@ export async function readJsonFile(pathOrDash: string, options: ReadOptions = {}
   try {
     const text = decodeText(await readBytes(pathOrDash, options.maxBytes ?? 4 * MEGABYTE), options);
     if (text.trim() === '') throw InvalidInputError.at('', 'is empty; it should hold JSON');
-    return parseJson(text);
+    return readJson(text);
   } catch (error) {
     throw inFile(pathOrDash, error);
   }

@@ -1,6 +1,6 @@
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import type { JsonValue } from '../../schedule/terms.js';
-import { jsonFault, parseJson, positionAfter, type TextPosition } from '../../platform/json-parser.js';
+import { jsonFault, positionAfter, readJson, type TextPosition } from '../../platform/json-parser.js';
 
 const MAX_RECORD_CHARACTERS = 2 * 1024 * 1024;
 
@@ -56,7 +56,7 @@ class Cutter {
       else if (character === '}' || character === ']') closed = (depth -= 1) === 0;
       return false;
     });
-    return parseJson(this.cut(length), start);
+    return readJson(this.cut(length), { start });
   }
 
   restOfLine(): string {
@@ -134,7 +134,7 @@ function* lineRecords(json: Cutter): Generator<JsonRecord> {
     const start = json.position;
     const line = json.restOfLine();
     try {
-      yield { number: start.line, value: parseJson(line, start) };
+      yield { number: start.line, value: readJson(line, { start }) };
     } catch (error) {
       if (!(error instanceof InvalidInputError)) throw error;
       yield { number: start.line, problem: error.message };

@@ -1,7 +1,7 @@
 import { quote } from '../../../schedule/text/quote.js';
 import type { JsonValue } from '../../../schedule/terms.js';
 import { isGuarded, unguardCell } from '../../files/cell-guard.js';
-import { parseJson } from '../../../platform/json-parser.js';
+import { readJson } from '../../../platform/json-parser.js';
 import type { NumberCell } from '../../files/sheet.js';
 import { readAmount } from './amounts.js';
 import type { Column } from '../columns.js';
@@ -51,7 +51,7 @@ function readText(text: string, column: Column, { survey, currency }: CellContex
     case 'object':
       if (!text.startsWith('{'))
         throw cellFault(`takes a JSON object; or give each value a column such as ${column.name}.NAME`);
-      return parseJson(text);
+      return readJson(text);
     case 'name':
       return text.normalize('NFC').replace(/[\u00a0\u202f]/g, ' ');
     default:
@@ -91,7 +91,7 @@ function readNumber(cell: NumberCell, column: Column, context: CellContext): Jso
   return kind === 'amount' ? shown : readText(String(shown), column, context);
 }
 
-function readJson(value: JsonValue, column: Column, context: CellContext): JsonValue {
+function readJsonCell(value: JsonValue, column: Column, context: CellContext): JsonValue {
   if (typeof value !== 'string') return value;
   const text = value.trim();
   if (column.kind === 'amount' && context.survey.fitsDecimalPoint && /^\d+\.\d+$/.test(text)) return text;
@@ -101,7 +101,7 @@ function readJson(value: JsonValue, column: Column, context: CellContext): JsonV
 function readOne(cell: Cell, column: Column, context: CellContext): JsonValue {
   if (typeof cell === 'string') return readTyped(cell, column, context);
   if (cell.type === 'broken') throw cellFault(cell.problem);
-  return cell.type === 'number' ? readNumber(cell, column, context) : readJson(cell.value, column, context);
+  return cell.type === 'number' ? readNumber(cell, column, context) : readJsonCell(cell.value, column, context);
 }
 
 /**

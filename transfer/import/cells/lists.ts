@@ -1,6 +1,6 @@
 import type { JsonValue } from '../../../schedule/terms.js';
 import { isGuarded, unguardCell } from '../../files/cell-guard.js';
-import { parseJson } from '../../../platform/json-parser.js';
+import { readJson } from '../../../platform/json-parser.js';
 import type { Column } from '../columns.js';
 import { type Cell, cellFault } from '../sources/records.js';
 
@@ -30,7 +30,7 @@ export function entriesOf(cell: Cell, column: Column): Cell[] {
   if (given === undefined) return [cell];
   if (typeof given !== 'string') return jsonCells(given);
   const text = isGuarded(given) ? unguardCell(given) : given;
-  if (text.startsWith('[')) return jsonCells(parseJson(text));
+  if (text.startsWith('[')) return jsonCells(readJson(text));
   return split(text, column)
     .map((entry) => entry.trim())
     .filter((entry) => entry !== '');
