@@ -1,6 +1,7 @@
 import type { GatewayRequest, LookupResult, Unknown, Verdict } from '../gateways/gateway.js';
 import type { StoredOperation } from '../ledger/schedules/records.js';
 import { referenceOf } from '../ledger/reference.js';
+import { stackFrames } from '../platform/error-trace.js';
 import type { ActivityContext } from './context.js';
 import type { ThrottledGateway } from './throttled-gateway.js';
 
@@ -27,8 +28,7 @@ export async function guardedCall<Result extends LookupResult>(
     return await call();
   } catch (error) {
     // Only the frames are logged, because the message of an unexpected error could quote a token.
-    const frames = error instanceof Error ? error.stack?.split('\n').filter((line) => /^\s+at /.test(line)) : undefined;
-    logger.error({ gateway: throttled.name, reference, frames }, 'gateway adapter threw');
+    logger.error({ gateway: throttled.name, reference, frames: stackFrames(error) }, 'gateway adapter threw');
     return { outcome: 'UNKNOWN', message: 'The gateway adapter failed part-way through the call.' };
   }
 }

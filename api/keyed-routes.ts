@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { refuseCardNumbers } from '../schedule/input/card-number.js';
 import { canonicalJson } from '../schedule/input/json.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
+import { IDEMPOTENCY_KEY } from '../schedule/input/limits.js';
 import { createAdmission } from './access.js';
 import { withinDeadline } from './deadline.js';
 import { acceptJsonOnly } from './json-body.js';
@@ -18,7 +19,6 @@ export interface KeyedRoutesSetup {
   writeTimeoutMs: number;
 }
 
-export const IDEMPOTENCY_KEY = /^[ -~]{1,255}$/;
 const NO_PARAMETERS = z.strictObject({});
 const LATE_READ = 'The ledger did not answer in time. Try again.';
 const LATE_WRITE =

@@ -1,8 +1,7 @@
 import type { FastifyBaseLogger, FastifyReply, FastifyRequest } from 'fastify';
 import type { EpisodicError } from '../client/errors.js';
 import { redactCardNumbers } from '../schedule/input/card-number.js';
-
-const MAX_CAUSES = 5;
+import { causeChain } from '../platform/error-trace.js';
 
 /** A request is named by its route's pattern. Its address, headers and body are the caller's, and may hold anything. */
 function describeRequest({ method, routeOptions }: FastifyRequest): { method: string; route: string | null } {
@@ -22,10 +21,8 @@ export function logReply(request: FastifyRequest, reply: FastifyReply): void {
 
 /** Only stacks and codes are kept: a driver's error carries the row or the request that it failed on. */
 export function logFailure(request: FastifyRequest, { code, message, cause }: EpisodicError): void {
-  const causes: { code?: string; stack: string }[] = [];
-  for (let error = cause; error instanceof Error && causes.length < MAX_CAUSES; error = error.cause) {
-    const stack = redactCardNumbers(error.stack ?? error.message);
-    causes.push('code' in error ? { code: String(error.code), stack } : { stack });
-  }
+  const causes = causeChain(cause)
+    .filter((error) => error instanceof Error)
+    .map((error) => ({ ...('code' in error && { code: String(error.code) }), stack: redactCardNumbers(error.stack ?? error.message) }));
   request.log[code === 'internal' ? 'error' : 'warn']({ ...describeRequest(request), code, causes }, message);
 }

@@ -17,9 +17,8 @@ import {
   scheduleSchema,
 } from '../client/resources.js';
 import { definitionSchema } from '../schedule/input/definition-schema.js';
-import { MAX_COUNT } from '../schedule/input/limits.js';
+import { IDEMPOTENCY_KEY, MAX_COUNT } from '../schedule/input/limits.js';
 import { scheduleRequestSchema } from '../schedule/input/request-schema.js';
-import { IDEMPOTENCY_KEY } from './keyed-routes.js';
 import { PROBLEM_CONTENT_TYPE, PROBLEM_STATUSES, type ProblemCode, problemSchema } from './problems.js';
 import type { Route } from './route.js';
 

@@ -3,6 +3,7 @@ import { EpisodicError, type ErrorCode } from '../client/errors.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import { ForeseenError, EXIT_CODES, type FailureKind } from '../platform/foreseen-error.js';
 import { PortInUseError } from '../platform/ports.js';
+import { causeChain } from '../platform/error-trace.js';
 import { printError } from './output.js';
 
 /** Partial, because a later server may send a code that is not here. */
@@ -45,8 +46,7 @@ export function explainFailure(error: unknown): { kind: FailureKind; message: st
 }
 
 /** An error's other properties are left out: a driver's may hold the connection's password. */
-function stacksOf(error: unknown, depth = 0): string {
-  if (!(error instanceof Error)) return String(error);
-  const cause = error.cause === undefined || depth >= 5 ? '' : `\nCaused by ${stacksOf(error.cause, depth + 1)}`;
-  return (error.stack ?? error.message) + cause;
+function stacksOf(error: unknown): string {
+  const stacks = causeChain(error).map((link) => (link instanceof Error ? (link.stack ?? link.message) : String(link)));
+  return stacks.join('\nCaused by ');
 }

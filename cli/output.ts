@@ -1,5 +1,6 @@
 import picocolors from 'picocolors';
-import { displayWidth, escapeForTerminal } from './terminal-text.js';
+import stringWidth from 'string-width';
+import { escapeForTerminal } from './terminal-text.js';
 
 // Everything printed here is escaped, so text from merchants and gateways needs no care from the caller. That is why
 // colour is asked for by tone, and never written into the text.
@@ -107,7 +108,7 @@ export function printGrid(
   lines: readonly Text[][],
   { indent = '', alignments = [] }: { indent?: string; alignments?: ('right' | undefined)[] } = {},
 ): void {
-  const widthOf = (cell: Text): number => displayWidth(plain(cell));
+  const widthOf = (cell: Text): number => stringWidth(plain(cell));
   const widths: number[] = [];
   for (const line of lines) line.forEach((cell, at) => (widths[at] = Math.max(widths[at] ?? 0, widthOf(cell))));
   for (const line of lines) {

@@ -35,7 +35,7 @@ function nextByFrequency({ unit, quantity }: FrequencyCalendar, anchor: CivilDat
   return candidate > after ? candidate : add(anchor, (wholePeriods + 1) * period);
 }
 
-function withImpliedDay(pattern: PatternCalendar, anchor: CivilDate): PatternCalendar {
+export function withImpliedDay(pattern: PatternCalendar, anchor: CivilDate): PatternCalendar {
   if (pattern.daysOfWeek.length > 0 || pattern.daysOfMonth.length > 0) return pattern;
   return pattern.weeksOfMonth.length > 0
     ? { ...pattern, daysOfWeek: [weekdayOf(anchor)] }

@@ -1,7 +1,8 @@
-import { partsOf, weekdayOf } from './civil-date.js';
 import { MONTHS, WEEKDAYS } from './input/definition-schema.js';
 import { formatAmount, formatMoney } from './money.js';
 import type { BusinessDay, Definition, PatternCalendar, Terms } from './terms.js';
+import { capitalised, counted } from './text/words.js';
+import { withImpliedDay } from './calendar.js';
 
 const MAX_LISTED = 3;
 const WEEK_NAMES = ['first', 'second', 'third', 'fourth'];
@@ -16,16 +17,8 @@ function listed(items: string[], conjunction = 'and'): string {
   return items.length < 2 ? items.join('') : `${items.slice(0, -1).join(', ')} ${conjunction} ${items.at(-1) ?? ''}`;
 }
 
-function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
-}
-
 function every(quantity: number, unit: string): string {
   return `every ${quantity === 1 ? unit.toLowerCase() : counted(quantity, unit.toLowerCase())}`;
-}
-
-function capitalised(text: string): string {
-  return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
 function namesOf(numbers: number[], names: readonly string[]): string[] {
@@ -35,14 +28,6 @@ function namesOf(numbers: number[], names: readonly string[]): string[] {
 function ordinalDay(day: number): string {
   if (day === 31) return 'last day';
   return `${day}${(Math.floor(day / 10) === 1 ? undefined : ['th', 'st', 'nd', 'rd'][day % 10]) ?? 'th'}`;
-}
-
-/** A pattern with no day field takes its day from the start date. */
-function withImpliedDay(pattern: PatternCalendar, { startDate }: Definition): PatternCalendar {
-  if (startDate === undefined || pattern.daysOfWeek.length + pattern.daysOfMonth.length > 0) return pattern;
-  return pattern.weeksOfMonth.length > 0
-    ? { ...pattern, daysOfWeek: [weekdayOf(startDate)] }
-    : { ...pattern, daysOfMonth: [partsOf(startDate).day] };
 }
 
 function describePattern({ daysOfWeek, daysOfMonth, weeksOfMonth, monthsOfYear }: PatternCalendar): string {
@@ -79,7 +64,7 @@ function describeCalendar(definition: Definition): string {
   const { calendar, startDate } = definition;
   switch (calendar.type) {
     case 'pattern':
-      return describePattern(withImpliedDay(calendar, definition));
+      return describePattern(definition.startDate === undefined ? calendar : withImpliedDay(calendar, definition.startDate));
     case 'frequency':
       return `${every(calendar.quantity, calendar.unit)}${startDate === undefined ? '' : ` from ${startDate}`}`;
     case 'fixed': {

@@ -30,11 +30,11 @@ function digitsOf(currency: string): number {
   throw InvalidInputError.at('currency', `${quote(currency)} is not a currency; use an ISO 4217 code such as "GBP"`);
 }
 
-/** `25.00`: always the currency's number of decimal places, and no grouping. */
-export function formatAmount(minor: MinorUnits, currency: string): string {
-  if (!Number.isSafeInteger(minor)) throw new RangeError(`${minor} is not a whole number of minor units`);
+/** `25.00`: always the currency's number of decimal places, and no grouping. A total may need a bigint. */
+export function formatAmount(minor: MinorUnits | bigint, currency: string): string {
+  if (typeof minor === 'number' && !Number.isSafeInteger(minor)) throw new RangeError(`${minor} is not a whole number of minor units`);
   const digits = digitsOf(currency);
-  const figures = String(Math.abs(minor)).padStart(digits + 1, '0');
+  const figures = String(minor < 0 ? -minor : minor).padStart(digits + 1, '0');
   const unsigned = digits === 0 ? figures : `${figures.slice(0, -digits)}.${figures.slice(-digits)}`;
   return minor < 0 ? `-${unsigned}` : unsigned;
 }

@@ -15,7 +15,6 @@ import {
 } from '../schedule/civil-date.js';
 import { quote } from '../schedule/text/quote.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
-import { currencyDigits } from '../schedule/money.js';
 import { repeat, type RepeatingTask } from '../platform/repeating-task.js';
 import {
   DEFAULT_OVERVIEW_DAYS,
@@ -28,6 +27,7 @@ import {
   type ReportFigure,
   type ReportInterval,
 } from '../client/report-resources.js';
+import { formatAmount } from '../schedule/money.js';
 import { withPublicErrors } from './failures.js';
 import { advanceSummaries } from './report-summaries.js';
 
@@ -173,11 +173,7 @@ function sumOver(days: DayFigures[], { from, to }: Span): Figures {
   return sum;
 }
 
-/** Unlike one amount, a total need not be a safe integer, so `formatAmount` cannot print it. */
 function figureOf(figures: Figures, measure: Measure, currency: string): ReportFigure {
   const { count, amountMinor } = figures.get(measure) ?? { count: 0, amountMinor: 0n };
-  const places = currencyDigits(currency) ?? 0;
-  const digits = String(amountMinor < 0n ? -amountMinor : amountMinor).padStart(places + 1, '0');
-  const unsigned = places === 0 ? digits : `${digits.slice(0, -places)}.${digits.slice(-places)}`;
-  return { count, amount: amountMinor < 0n ? `-${unsigned}` : unsigned };
+  return { count, amount: formatAmount(amountMinor, currency) };
 }

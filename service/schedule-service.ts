@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { IDEMPOTENCY_KEY } from '../schedule/input/limits.js';
 import { recordNotice } from './callbacks.js';
 import type { ThrottledGateway, ThrottledGateways } from '../activities/throttled-gateway.js';
 import { IdTakenError, type Registered, registerSchedule } from '../activities/registration.js';
@@ -190,7 +191,7 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
 }
 
 function checkedKey({ idempotencyKey }: WriteOptions): string | undefined {
-  if (idempotencyKey === undefined || /^[ -~]{1,255}$/.test(idempotencyKey)) return idempotencyKey;
+  if (idempotencyKey === undefined || IDEMPOTENCY_KEY.test(idempotencyKey)) return idempotencyKey;
   throw InvalidInputError.at('Idempotency-Key', 'is not valid; give 1 to 255 printable ASCII characters');
 }
 

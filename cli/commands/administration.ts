@@ -5,7 +5,8 @@ import { addConnectionOptions, connect, type ConnectionOptions } from '../connec
 import { type Column, printJson, printLine, printWarning } from '../output.js';
 import { addPagingOptions, fetchPages, type PagingOptions, printPage } from '../paging.js';
 import { zonedTime } from '../views/time.js';
-import { counted, statusText } from '../views/words.js';
+import { statusText } from '../views/words.js';
+import { counted } from '../../schedule/text/words.js';
 
 type PlainOptions = ConnectionOptions & JsonOption;
 type DeliveryOptions = ConnectionOptions &

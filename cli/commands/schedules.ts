@@ -19,7 +19,7 @@ import { printJson, printLine, printWarning, toned } from '../output.js';
 import { addPagingOptions, fetchPages, type PagingOptions, printPage } from '../paging.js';
 import { nextSteps, printNextSteps } from '../views/next-steps.js';
 import { callsOf, printEpisode, printEpisodes, printSchedule, SCHEDULE_COLUMNS, zoneOf } from '../views/schedules.js';
-import { counted } from '../views/words.js';
+import { counted } from '../../schedule/text/words.js';
 
 const PAST_EPISODES_SHOWN = 12;
 

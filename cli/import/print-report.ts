@@ -5,12 +5,9 @@ import { printLine, printNote, printTable, toned } from '../output.js';
 import { escapeForTerminal } from '../terminal-text.js';
 import type { Finding } from '../../transfer/import/sources/records.js';
 import type { ImportReport, PlannedRow } from '../../transfer/import/report.js';
+import { counted } from '../../schedule/text/words.js';
 
 const MAX_LISTED = 50;
-
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
-}
 
 /** A header is the file's own text, and in a file with no header it could be anything. */
 function safely(finding: Finding): Finding {

@@ -92,7 +92,3 @@ export function gatewayWords({ code, message }: { code?: unknown; message?: unkn
   const said = longForm.includes(`(${shortForm})`) ? longForm : `${shortForm} ${longForm}`.trim();
   return said === '' ? '' : ` (${said})`;
 }
-
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
-}

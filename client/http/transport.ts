@@ -1,4 +1,5 @@
 import type { WriteOptions } from '../operations.js';
+import { IDEMPOTENCY_KEY } from '../../schedule/input/limits.js';
 import { invalidInput, jsonBody, queryString } from './encoding.js';
 import { EpisodicRequestError, errorOfReply } from './request-error.js';
 
@@ -117,6 +118,6 @@ function checkedCount(field: string, value: number, least: number): number {
 }
 
 function checkedKey(key: string): string {
-  if (/^[ -~]{1,255}$/.test(key)) return key;
+  if (IDEMPOTENCY_KEY.test(key)) return key;
   throw invalidInput('idempotencyKey', 'is not valid; give 1 to 255 printable ASCII characters');
 }

@@ -4,9 +4,9 @@ import { quote } from '../../schedule/text/quote.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { variable } from '../../platform/environment.js';
 import { messageOf } from '../../platform/foreseen-error.js';
+import { causeChain } from '../../platform/error-trace.js';
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
-const MAX_CAUSES = 5;
 
 export interface LoggedError {
   type?: string;
@@ -17,7 +17,7 @@ export interface LoggedError {
 }
 
 /** pino's own serialiser keeps every property, and a driver's error carries the row or request that it failed on. */
-function describeError(error: unknown, depth = 0): LoggedError {
+function describeError([error, ...causes]: unknown[]): LoggedError {
   const message = redactCardNumbers(messageOf(error));
   if (!(error instanceof Error)) return { message };
   return {
@@ -25,7 +25,7 @@ function describeError(error: unknown, depth = 0): LoggedError {
     message,
     code: 'code' in error ? String(error.code) : undefined,
     stack: error.stack && redactCardNumbers(error.stack),
-    cause: error.cause === undefined || depth >= MAX_CAUSES ? undefined : describeError(error.cause, depth + 1),
+    cause: causes.length === 0 ? undefined : describeError(causes),
   };
 }
 
@@ -38,7 +38,7 @@ export function loggerOptions(defaultLevel: string): LoggerOptions {
     level,
     timestamp: stdTimeFunctions.isoTime,
     formatters: { level: (label) => ({ level: label }) },
-    serializers: { err: (error: unknown) => describeError(error) },
+    serializers: { err: (error: unknown) => describeError(causeChain(error)) },
   };
 }
 

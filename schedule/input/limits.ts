@@ -7,6 +7,8 @@ export const MAX_TEXT_CHARACTERS = 255;
 export const MAX_URL_CHARACTERS = 2048;
 /** For counts with no natural limit. It fits a 32-bit database column. */
 export const MAX_COUNT = 2 ** 31 - 1;
+/** Printable ASCII, which any header can carry. */
+export const IDEMPOTENCY_KEY = /^[ -~]{1,255}$/;
 
 export const FIRST_DATE = '1900-01-01';
 /** A year short of the calendar's end, which leaves room to roll a date and to convert it between zones. */

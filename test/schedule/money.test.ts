@@ -76,3 +76,9 @@ describe('formatting', () => {
     );
   });
 });
+
+test('a total too large for a number is formatted exactly', () => {
+  expect(formatAmount(12_345_678_901_234_567_891n, 'GBP')).toBe('123456789012345678.91');
+  expect(formatAmount(-5n, 'KWD')).toBe('-0.005');
+  expect(formatAmount(0n, 'JPY')).toBe('0');
+});

@@ -1,10 +1,10 @@
 import { addDays, type CivilDate, formatInstant, type Instant } from '../../schedule/civil-date.js';
 import { describeTerms } from '../../schedule/describe.js';
 import { createSchedule } from '../../schedule/machine/creation.js';
-import { currencyDigits } from '../../schedule/money.js';
 import { calendarEntries, type PlannedEpisode } from '../../schedule/position.js';
 import type { MinorUnits, Terms } from '../../schedule/terms.js';
 import { localDateOf } from '../../schedule/zone.js';
+import { formatAmount } from '../../schedule/money.js';
 
 export const FORECAST_DAYS = 30;
 /** A definition lists at most 1,000 amounts, so a charge that has not come by then never will. */
@@ -61,12 +61,6 @@ export interface Total {
   next30Days: string;
 }
 
-function decimalOf(minor: bigint, currency: string): string {
-  const digits = currencyDigits(currency) ?? 0;
-  const figures = String(minor).padStart(digits + 1, '0');
-  return digits === 0 ? figures : `${figures.slice(0, -digits)}.${figures.slice(-digits)}`;
-}
-
 /** Never adds one currency to another, nor payouts to payments. */
 export class Totals {
   private readonly sums = new Map<
@@ -90,9 +84,9 @@ export class Totals {
         currency,
         kind,
         schedules,
-        atOnce: decimalOf(atOnce, currency),
-        firstCharges: decimalOf(first, currency),
-        next30Days: decimalOf(coming, currency),
+        atOnce: formatAmount(atOnce, currency),
+        firstCharges: formatAmount(first, currency),
+        next30Days: formatAmount(coming, currency),
       }));
   }
 }

@@ -2,8 +2,9 @@ import { fingerprintOf } from '../../ledger/reference.js';
 import type { Instant } from '../../schedule/civil-date.js';
 import type { Operation, ScheduleState, StepResult } from '../../schedule/machine/state.js';
 import type { Terms } from '../../schedule/terms.js';
+import { capitalised, counted } from '../../schedule/text/words.js';
 import { chargesAhead } from './dry-run.js';
-import { capitalised, counted, localDateText, minorMoney } from './format.js';
+import { localDateText, minorMoney } from './format.js';
 import { type Html, html } from './html.js';
 import { customerName, episodeName, nounOf, OPERATION_WORDS } from './words.js';
 

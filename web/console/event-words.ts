@@ -6,7 +6,8 @@ import {
   OPERATION_TYPES,
   STATUS_REASONS,
 } from '../../schedule/vocabulary.js';
-import { capitalised, dateText, localDateText, money } from './format.js';
+import { capitalised } from '../../schedule/text/words.js';
+import { dateText, localDateText, money } from './format.js';
 import {
   ATTENTION_WORDS,
   EPISODE_REASON_WORDS,

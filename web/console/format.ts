@@ -4,6 +4,8 @@ import { formatAmount } from '../../schedule/money.js';
 import type { MinorUnits } from '../../schedule/terms.js';
 import { localDateOf } from '../../schedule/zone.js';
 
+export { capitalised } from '../../schedule/text/words.js';
+
 const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
 const WEEKDAYS = 'Mon Tue Wed Thu Fri Sat Sun'.split(' ');
 
@@ -18,18 +20,6 @@ export function money(amount: string, currency: string): string {
 
 export function minorMoney(amountMinor: MinorUnits, currency: string): string {
   return money(formatAmount(amountMinor, currency), currency);
-}
-
-export function isZero(amount: string): boolean {
-  return !/[1-9]/.test(amount);
-}
-
-export function counted(count: number, noun: string, plural = `${noun}s`): string {
-  return `${grouped(count)} ${count === 1 ? noun : plural}`;
-}
-
-export function capitalised(text: string): string {
-  return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
 /** `Jan 2027`. */

@@ -14,6 +14,7 @@ import { listEvents } from '../../ledger/schedules/queries.js';
 import type { StoredEvent, StoredSchedule } from '../../ledger/schedules/records.js';
 import { findSchedules } from '../../ledger/schedules/schedule-batches.js';
 import { type Instant, MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
+import { stackFrames } from '../../platform/error-trace.js';
 import type { Channel } from './channel.js';
 import { settlementOf, type TryOutcome } from './retry-plan.js';
 
@@ -152,8 +153,7 @@ export class Courier {
 
   /** Only the frames are logged, because a message could quote the address. */
   private logThrown(error: unknown, { id, scheduleId }: StoredEvent): void {
-    const frames = error instanceof Error ? error.stack?.split('\n').filter((line) => /^\s+at /.test(line)) : undefined;
-    this.setup.logger.error({ endpoint: this.channel.name, scheduleId, event: id, frames }, 'webhook channel threw');
+    this.setup.logger.error({ endpoint: this.channel.name, scheduleId, event: id, frames: stackFrames(error) }, 'webhook channel threw');
   }
 }
 

@@ -2,6 +2,7 @@ import { quote } from '../../../schedule/text/quote.js';
 import { InvalidInputError } from '../../../schedule/invalid-input.js';
 import type { SheetCell, SheetRow } from '../../files/sheet.js';
 import { columnNamed, headerKey } from '../columns.js';
+import { counted } from '../../../schedule/text/words.js';
 import type { Field, Source, SourceRecord } from './records.js';
 
 const ROWS_SEARCHED = 50;
@@ -79,7 +80,7 @@ function isTotalsRow(cells: SheetCell[], fields: Field[]): boolean {
 }
 
 function widthProblem(cellCount: number, { names }: Header): string | undefined {
-  const counts = `has ${cellCount} ${cellCount === 1 ? 'cell' : 'cells'} where the header has ${names.length}`;
+  const counts = `has ${counted(cellCount, 'cell')} where the header has ${names.length}`;
   if (cellCount > names.length) return `${counts}; put double quotes round any value that holds the delimiter`;
   const isShort = cellCount <= names.findLastIndex((name) => name !== '');
   return isShort ? `${counts}; add the missing ones, or remove the row if it is not a schedule` : undefined;

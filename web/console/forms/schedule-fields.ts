@@ -1,6 +1,6 @@
 import { MONTHS, WEEKDAYS } from '../../../schedule/input/definition-schema.js';
-import { capitalised } from '../format.js';
 import { type Content, type Html, html } from '../html.js';
+import { capitalised } from '../../../schedule/text/words.js';
 import { AMOUNT, type Choice, DATE, type Form, WHOLE_NUMBER } from './form.js';
 import { tokenDetailsField, tokenField } from './payment-method.js';
 

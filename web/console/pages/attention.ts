@@ -1,12 +1,13 @@
 import type { Delivery, GatewayInfo } from '../../../client/admin-resources.js';
 import type { Page } from '../../../client/resources.js';
 import { address, scheduleAddress } from '../addresses.js';
-import { counted, grouped, timeText } from '../format.js';
+import { grouped, timeText } from '../format.js';
 import { type Content, type Html, html } from '../html.js';
 import { csrfField, emptyState, type View } from '../layout.js';
 import type { AttentionData, Case, CaseGroup } from '../page-data.js';
 import type { Session } from '../session.js';
 import { ATTENTION_WORDS, badge, scheduleName } from '../words.js';
+import { counted } from '../../../schedule/text/words.js';
 import { commandButtons, diagnose } from './cases.js';
 
 export function attentionPage(

@@ -1,5 +1,5 @@
 import { commandAddress, type CommandTarget } from '../addresses.js';
-import { capitalised, localDateText, minorMoney } from '../format.js';
+import { localDateText, minorMoney } from '../format.js';
 import { type Html, html } from '../html.js';
 import type { Case } from '../page-data.js';
 import {
@@ -10,6 +10,7 @@ import {
   OPERATION_WORDS,
   STATUS_REASON_WORDS,
 } from '../words.js';
+import { capitalised } from '../../../schedule/text/words.js';
 
 export interface Diagnosis {
   cause: string;

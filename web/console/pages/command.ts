@@ -1,7 +1,7 @@
 import { operationToResolve } from '../../../schedule/machine/episode-commands.js';
 import { commandAddress, type CommandTarget, scheduleAddress } from '../addresses.js';
 import { type Consequences, consequencesView } from '../consequences.js';
-import { capitalised, dateText, money, timeText } from '../format.js';
+import { dateText, money, timeText } from '../format.js';
 import { commandFields } from '../forms/command-form.js';
 import type { Form, Submission } from '../forms/form.js';
 import { type Content, type Html, html } from '../html.js';
@@ -9,6 +9,7 @@ import type { View } from '../layout.js';
 import type { CommandData } from '../page-data.js';
 import type { Session } from '../session.js';
 import { COMMAND_WORDS, episodeName, inMerchantWords, scheduleName } from '../words.js';
+import { capitalised } from '../../../schedule/text/words.js';
 
 interface Confirmation extends CommandData {
   target: CommandTarget;

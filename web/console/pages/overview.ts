@@ -2,11 +2,13 @@ import type { Forecast, Overview, ReportFigure, ReportInterval } from '../../../
 import type { Terms } from '../../../schedule/terms.js';
 import { address } from '../addresses.js';
 import { barChart } from '../chart.js';
-import { counted, dateText, dayText, grouped, isZero, money, monthText } from '../format.js';
+import { dateText, dayText, grouped, money, monthText } from '../format.js';
 import { type Content, type Html, html } from '../html.js';
 import { emptyState, scrollable, tab, type View } from '../layout.js';
 import { OVERVIEW_RANGES, type OverviewData } from '../page-data.js';
 import { nounOf } from '../words.js';
+import { counted } from '../../../schedule/text/words.js';
+import { isZero } from '../../../schedule/input/definition-rules.js';
 
 type Past = Overview['currencies'][number];
 type Coming = Forecast['currencies'][number];

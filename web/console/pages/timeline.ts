@@ -1,6 +1,6 @@
 import type { Attempt, Episode, FollowUp } from '../../../client/resources.js';
 import { scheduleAddress } from '../addresses.js';
-import { capitalised, isZero, money, timeText, weekdayText } from '../format.js';
+import { money, timeText, weekdayText } from '../format.js';
 import { type Content, type Html, html } from '../html.js';
 import type { ScheduleData, TimelineOptions } from '../page-data.js';
 import {
@@ -13,6 +13,8 @@ import {
   nounOf,
   OUTCOME_WORDS,
 } from '../words.js';
+import { capitalised } from '../../../schedule/text/words.js';
+import { isZero } from '../../../schedule/input/definition-rules.js';
 import { commandButtons } from './cases.js';
 
 export function timeline(data: ScheduleData, options: TimelineOptions, canWrite: boolean): Content {

@@ -4,11 +4,11 @@ import type { ScheduleService } from '../../../service/schedule-service.js';
 import { resendDelivery } from '../../../service/webhooks.js';
 import { countOverdue } from '../../../ledger/reports/counts.js';
 import { ATTENTION_REASONS } from '../../../schedule/vocabulary.js';
-import { counted } from '../format.js';
 import { given, givenChoice, givenNumber } from '../forms/form.js';
 import { loadAttention } from '../page-data.js';
 import { attentionPage, resumePage } from '../pages/attention.js';
 import type { Site } from '../site.js';
+import { counted } from '../../../schedule/text/words.js';
 
 export function attentionRoutes(site: Site, service: ScheduleService): void {
   site.route('GET', '/attention', 'read', async ({ query, session }) => {

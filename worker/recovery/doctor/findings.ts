@@ -1,4 +1,5 @@
 import type { Tally } from '../../../ledger/recovery/health.js';
+import { counted } from '../../../schedule/text/words.js';
 
 /** Scripts depend on these names. */
 export type CheckName =
@@ -31,10 +32,6 @@ export type Verdict =
 export type Finding = { check: CheckName } & Verdict;
 
 const EXAMPLES = 5;
-
-export function counted(count: number, noun: string, plural = `${noun}s`): string {
-  return `${count.toLocaleString('en-GB')} ${count === 1 ? noun : plural}`;
-}
 
 export function tallyOf(ids: string[]): Tally {
   return { count: ids.length, examples: ids.slice(0, EXAMPLES) };

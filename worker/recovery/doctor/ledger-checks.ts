@@ -14,7 +14,8 @@ import type { Ledger } from '../../../ledger/ledger.js';
 import { lostSpans } from '../../../ledger/recovery/restoration.js';
 import { formatInstant, HOUR_MS, MINUTE_MS } from '../../../schedule/civil-date.js';
 import { ATTENTION_REASONS } from '../../../schedule/vocabulary.js';
-import { aboutSchedules, counted, orElseOk, type Verdict } from './findings.js';
+import { counted } from '../../../schedule/text/words.js';
+import { aboutSchedules, orElseOk, type Verdict } from './findings.js';
 
 const REFRESH_LATE_AFTER_MS = MINUTE_MS;
 const WEBHOOK_STUCK_AFTER_MS = HOUR_MS;

@@ -5,7 +5,8 @@ import { boundLedger } from '../../../service/ledger-binding.js';
 import { missingSearchAttributes, SEARCH_ATTRIBUTES_REMEDY } from '../../search-attributes.js';
 import { instantOf } from '../watchdog-runs.js';
 import type { TemporalTarget } from '../../../service/workflow-starter.js';
-import { counted, type Verdict } from './findings.js';
+import { counted } from '../../../schedule/text/words.js';
+import { type Verdict } from './findings.js';
 
 /** A poll lasts a minute at most. Temporal goes on listing a dead worker for five. */
 const POLLED_WITHIN_MS = 1.5 * MINUTE_MS;

@@ -4,7 +4,8 @@ import { isFinished } from '../../../schedule/machine/outlook.js';
 import { forEachAtOnce } from '../recovery-pool.js';
 import { idsOf, type Records, suspectRuns } from '../watchdog-closed-runs.js';
 import { latestRun, listRuns, type RunState } from '../watchdog-runs.js';
-import { aboutSchedules, counted, orElseOk, tallyOf, type Verdict } from './findings.js';
+import { counted } from '../../../schedule/text/words.js';
+import { aboutSchedules, orElseOk, tallyOf, type Verdict } from './findings.js';
 import { RESTORED_REMEDY } from './ledger-checks.js';
 
 const PAGE_SIZE = 2000;
