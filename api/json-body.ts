@@ -28,6 +28,9 @@ export function parseJsonBody(bytes: Buffer): unknown {
   return readJson(utf8.decode(bytes), {
     maxDepth: MAX_NESTING_DEPTH,
     refusal: ({ line, column }, problem, field) =>
-      InvalidInputError.at(field ?? '', `${field === undefined ? 'the body ' : ''}${problem} (line ${line}, column ${column})`),
+      InvalidInputError.at(
+        field ?? '',
+        `${field === undefined ? 'the body ' : ''}${problem} (line ${line}, column ${column})`,
+      ),
   });
 }

@@ -23,6 +23,9 @@ export function logReply(request: FastifyRequest, reply: FastifyReply): void {
 export function logFailure(request: FastifyRequest, { code, message, cause }: EpisodicError): void {
   const causes = causeChain(cause)
     .filter((error) => error instanceof Error)
-    .map((error) => ({ ...('code' in error && { code: String(error.code) }), stack: redactCardNumbers(error.stack ?? error.message) }));
+    .map((error) => ({
+      ...('code' in error && { code: String(error.code) }),
+      stack: redactCardNumbers(error.stack ?? error.message),
+    }));
   request.log[code === 'internal' ? 'error' : 'warn']({ ...describeRequest(request), code, causes }, message);
 }

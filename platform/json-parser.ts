@@ -109,8 +109,8 @@ class JsonParser {
       const keyAt = this.at - 1;
       const key = this.string();
       if (members.has(key) && !this.options.isLenient) {
- throw this.fault(`the key ${quote(key)} is given twice; remove one`, keyAt, [...this.path, key]);
-}
+        throw this.fault(`the key ${quote(key)} is given twice; remove one`, keyAt, [...this.path, key]);
+      }
       if (!this.take(':')) throw this.unexpected('":"');
       members.set(key, this.member(key));
     } while (this.takeComma());

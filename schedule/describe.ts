@@ -64,7 +64,9 @@ function describeCalendar(definition: Definition): string {
   const { calendar, startDate } = definition;
   switch (calendar.type) {
     case 'pattern':
-      return describePattern(definition.startDate === undefined ? calendar : withImpliedDay(calendar, definition.startDate));
+      return describePattern(
+        definition.startDate === undefined ? calendar : withImpliedDay(calendar, definition.startDate),
+      );
     case 'frequency':
       return `${every(calendar.quantity, calendar.unit)}${startDate === undefined ? '' : ` from ${startDate}`}`;
     case 'fixed': {

@@ -32,7 +32,8 @@ function digitsOf(currency: string): number {
 
 /** `25.00`: always the currency's number of decimal places, and no grouping. A total may need a bigint. */
 export function formatAmount(minor: MinorUnits | bigint, currency: string): string {
-  if (typeof minor === 'number' && !Number.isSafeInteger(minor)) throw new RangeError(`${minor} is not a whole number of minor units`);
+  if (typeof minor === 'number' && !Number.isSafeInteger(minor))
+    throw new RangeError(`${minor} is not a whole number of minor units`);
   const digits = digitsOf(currency);
   const figures = String(minor < 0 ? -minor : minor).padStart(digits + 1, '0');
   const unsigned = digits === 0 ? figures : `${figures.slice(0, -digits)}.${figures.slice(-digits)}`;

@@ -20,9 +20,15 @@ test.each(['25.00', '4.35', '-0.0', '1E3', '0.00025e+5', '9007199254740991', '"1
   (number) => expect(parse(`\uFEFF[${number}]`)).toEqual([JSON.parse(number)]),
 );
 
-test.each(['25.0000000000000001', '9007199254740993', '12345678901234567891', '12345678901234567000', '1e-400', '1e400'])(
-  'keeps %s as text',
-  (number) => expect(parse(`{"a": "\\":", "token": ${number}}`)).toEqual({ a: '":', token: number }),
+test.each([
+  '25.0000000000000001',
+  '9007199254740993',
+  '12345678901234567891',
+  '12345678901234567000',
+  '1e-400',
+  '1e400',
+])('keeps %s as text', (number) =>
+  expect(parse(`{"a": "\\":", "token": ${number}}`)).toEqual({ a: '":', token: number }),
 );
 
 test('no key reaches a prototype', () => {

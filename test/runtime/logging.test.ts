@@ -1,6 +1,6 @@
 import { pino } from 'pino';
 import { afterEach, expect, it, vi } from 'vitest';
-import { createPlainLogger } from '../../runtime/processes/logging.js';
+import { createPlainLogger } from '../../cli/plain-logger.js';
 import { forwardingTo } from '../../runtime/processes/temporal-runtime.js';
 import { printedBy, useEnvironment } from '../cli/in-process.js';
 

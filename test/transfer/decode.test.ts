@@ -51,7 +51,9 @@ describe('encodings', () => {
 
 describe('JSON', () => {
   test('agrees with JSON.parse', () => {
-    fc.assert(fc.property(fc.json({ maxDepth: 4 }), (json) => void expect(readJson(json)).toEqual(parseKeepingDigits(json))));
+    fc.assert(
+      fc.property(fc.json({ maxDepth: 4 }), (json) => void expect(readJson(json)).toEqual(parseKeepingDigits(json))),
+    );
   });
 
   test('a list is cut into the same records wherever its chunks end', () => {

@@ -153,7 +153,10 @@ export class Courier {
 
   /** Only the frames are logged, because a message could quote the address. */
   private logThrown(error: unknown, { id, scheduleId }: StoredEvent): void {
-    this.setup.logger.error({ endpoint: this.channel.name, scheduleId, event: id, frames: stackFrames(error) }, 'webhook channel threw');
+    this.setup.logger.error(
+      { endpoint: this.channel.name, scheduleId, event: id, frames: stackFrames(error) },
+      'webhook channel threw',
+    );
   }
 }
 
