@@ -82,13 +82,12 @@ export async function presumeSentIfRestored(
 
   const restoredAt = Math.max(...spans.map(({ to }) => to));
   const receiptKey = (number: number): string => `doubted/${restoredAt}/${episode.index}/${operation.type}/${number}`;
-  if ((await transaction.receipt(receiptKey(operation.number))) !== undefined) return false;
   for (let number = 1; number < operation.number; number += 1) {
     const earlier = (await transaction.operation({ ...operation, number }))?.operation;
     const wasRuledUnsent = earlier?.status === 'NOT_SENT' && earlier.resolved === true;
     if (wasRuledUnsent && (await transaction.receipt(receiptKey(number))) !== undefined) return false;
   }
-  await transaction.keepReceipt(receiptKey(operation.number), { fingerprint: '', result: {} }, now);
+  if (!(await transaction.once(receiptKey(operation.number), now))) return false;
 
   // The gateway's memory runs from the lost send, which an update may have brought forward to the span's very start.
   const dueAt = operation.trigger === 'SCHEDULE' ? episode.dueAt : operation.plannedAt;

@@ -1,7 +1,7 @@
 import type { FastifyPluginAsync } from 'fastify';
 import type { Logger } from 'pino';
 import type { ScheduleService } from '../service/schedule-service.js';
-import type { RepeatingTask } from '../platform/repeating-task.js';
+import { type RepeatingTask, together } from '../platform/repeating-task.js';
 import { startDeliveries } from '../worker/notifications/deliveries.js';
 import type { Dialect } from './dialects.js';
 import { blinkApi } from './blink/routes.js';
@@ -66,12 +66,8 @@ export function startCompatNotifications(setup: CompatSetup): RepeatingTask {
     ...(forVendor(setup, 'maya', mayaChannels) ?? []),
   ].filter((channel) => channel !== undefined);
   const tasks = [
-    channels.length === 0 ? undefined : startDeliveries({ ledger: service.ledger, logger, channels }),
+    startDeliveries({ ledger: service.ledger, logger, channels }),
     forVendor(setup, 'ixopay', (schedules) => startPlanSweep(schedules, logger)),
   ].filter((task) => task !== undefined);
-  return {
-    async stop() {
-      await Promise.all(tasks.map((task) => task.stop()));
-    },
-  };
+  return together(tasks);
 }

@@ -1,16 +1,14 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { ThrottledGateway } from '../activities/throttled-gateway.js';
 import { checkAgainstGateway } from '../activities/registration.js';
 import { EpisodicError } from '../client/errors.js';
 import { MAX_PAGE_SIZE } from '../client/operations.js';
 import type { Attempt, CommandResult, Episode, Schedule } from '../client/resources.js';
-import { unavailable } from '../service/failures.js';
+import { unavailable, withPublicErrors } from '../service/failures.js';
 import type { ScheduleService } from '../service/schedule-service.js';
 import { listCustomerIds } from '../ledger/schedules/serial-numbers.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { findOperations } from '../ledger/schedules/queries.js';
 import { fingerprintOf, referenceOf } from '../ledger/reference.js';
-import { SECOND_MS } from '../schedule/civil-date.js';
 import type { CommandType } from '../schedule/command.js';
 import { quote } from '../schedule/text/quote.js';
 import { parseRequest } from '../schedule/input/request.js';
@@ -24,9 +22,6 @@ import type { Dialect } from './dialects.js';
 import type { Payment } from './payment.js';
 import { type FieldNames, type NativeRequest, renameFaults } from './translation.js';
 import { findSlot, type RequestKey, type Slot } from './request-keys.js';
-
-const OUTCOME_WAIT_MS = 10 * SECOND_MS;
-const OUTCOME_POLL_MS = 50;
 
 export interface Creation {
   /** Ways to put one request, fullest first, since gateways differ in what they take. The first that fits is used. */
@@ -141,12 +136,7 @@ export class VendorSchedules {
 
   /** Gives what is due now a little while to be charged, since vendors answer with the outcome. */
   async awaitCharges(id: string): Promise<Schedule> {
-    const deadline = Date.now() + OUTCOME_WAIT_MS;
-    while (Date.now() < deadline) {
-      const stored = await this.ledger.find(id);
-      if (stored === undefined || !isCharging(stored.state)) break;
-      await sleep(OUTCOME_POLL_MS);
-    }
+    await withPublicErrors(() => this.service.awaitOutcome(id, isCharging));
     return this.service.get(id);
   }
 
@@ -181,17 +171,12 @@ export class VendorSchedules {
 
   /** Without a number, the attempt that paid the episode. */
   async paymentAt(id: string, index: number, attemptNumber?: number): Promise<Payment | undefined> {
-    const episode = await this.episode(id, index);
+    const episode = await this.service.episode(id, index);
     const attempt = episode?.attempts.findLast(({ number, outcome }) =>
       attemptNumber === undefined ? outcome === 'PAID' : number === attemptNumber,
     );
     const schedule = await this.find(id);
     return schedule && episode && attempt && this.payment(schedule, episode, attempt);
-  }
-
-  async episode(id: string, index: number): Promise<Episode | undefined> {
-    const [episode] = (await this.service.episodes(id, { cursor: String(index), limit: 1, upcoming: 1000 })).data;
-    return episode?.index === index ? episode : undefined;
   }
 
   /** From episode 1: all that have begun, and then `upcoming` more. */

@@ -7,7 +7,7 @@ import { GroupCommit } from './engines/group-commit.js';
 import { migrate } from './migrations/index.js';
 import type { StoredSchedule } from './schedules/records.js';
 import { scheduleColumns, stateJson } from './schedules/rows.js';
-import { findSchedules } from './schedules/schedule-batches.js';
+import { findSchedules } from './schedules/find-schedules.js';
 import { type Cause, ScheduleTransaction } from './schedules/schedule-transaction.js';
 import type { Database, Engine, Tables } from './tables.js';
 
@@ -25,7 +25,7 @@ export interface Changed<Value> {
   stored: StoredSchedule;
 }
 
-/** The lasting record: Temporal forgets closed runs, and this does not. Reads are in `queries.ts`. */
+/** The lasting record: Temporal forgets closed runs, and this does not. Queries are in the folders beside it. */
 export class Ledger {
   private readonly groups?: GroupCommit;
 
@@ -111,6 +111,23 @@ export class Ledger {
       const transaction = new ScheduleTransaction(db, this, await this.lock(db, id));
       const value = await work(transaction);
       return { value, stored: await transaction.flush() };
+    });
+  }
+
+  /**
+   * As `change`, for several schedules in one commit. All are locked first and in one order, so that two batches
+   * cannot deadlock, and so that the lock on the event log is never held while waiting for a schedule.
+   */
+  async changeTogether<Value>(
+    ids: string[],
+    work: (transactions: ScheduleTransaction[], db: Database) => Promise<Value>,
+  ): Promise<Value> {
+    return this.transaction(async (db) => {
+      const schedules = await findSchedules(db, ids, this.engine === 'postgres');
+      const transactions = schedules.map((stored) => new ScheduleTransaction(db, this, stored));
+      const value = await work(transactions, db);
+      for (const transaction of transactions) await transaction.flush();
+      return value;
     });
   }
 

@@ -32,7 +32,7 @@ export interface SchedulesTable {
   /** When the workflow should next act. */
   wake_at: Instant | null;
   attention: AttentionReason | null;
-  /** 1 from creation, and from any change made outside the workflow, until Temporal has been told. */
+  /** 1 from creation, and from any change made outside the workflow, until the workflow has been refreshed. */
   untold: Flag;
   last_sequence: number;
   created_at: Instant;
@@ -89,9 +89,17 @@ export interface EventsTable {
   data: string;
 }
 
-/** Proof that a keyed command, creation or callback was already applied. */
+/**
+ * Proof that something was already done. The keys are stored, so none may change:
+ * - `HASH`, with no schedule: a creation's idempotency key. Its fingerprint is the schedule's id.
+ * - `command/HASH`, `refused/HASH`: a command that was obeyed or refused, with its answer.
+ * - `ignored/HASH`: a signal whose refusal is in the event log.
+ * - `chargeback/HASH`, `chargeback-reversed/HASH`: a gateway's notice that was applied.
+ * - `doubted/TIME/EPISODE/TYPE/NUMBER`: an operation that was presumed sent after a restoration.
+ * - `run/ID`: a closed run of the workflow that was dealt with.
+ * - `instrument/deleted`: the gateway has deleted the instrument.
+ */
 export interface ReceiptsTable {
-  /** Empty for the key of a creation. */
   schedule_id: string;
   key: string;
   fingerprint: string;
@@ -155,7 +163,7 @@ export interface Tables extends ReportTables {
   receipts: ReceiptsTable;
   gateway_halts: GatewayHaltsTable;
   rate_buckets: RateBucketsTable;
-  /** How far each channel has read the event log. */
+  /** Each named place in the event log. */
   delivery_channels: { name: string; last_event_id: number };
   deliveries: DeliveriesTable;
   upcoming_notices: UpcomingNoticesTable;

@@ -6,19 +6,22 @@ export interface RepeatingTask {
   stop(): Promise<void>;
 }
 
-/** Runs `round` now and after each pause, never overlapping. A round that fails is logged, and the next one goes ahead. */
+/**
+ * Runs `round` now and after each pause, never overlapping. A round that returns true has more to do, and is not
+ * followed by a pause. One that fails is logged, and the next goes ahead.
+ */
 export function repeat(
   { name, pauseMs, logger }: { name: string; pauseMs: number; logger: Logger },
-  round: (stopping: AbortSignal) => Promise<void>,
+  round: (stopping: AbortSignal) => Promise<boolean | void>,
 ): RepeatingTask {
   const stopping = new AbortController();
   const { signal } = stopping;
   const finished = (async () => {
     while (!signal.aborted) {
-      await round(signal).catch((error: unknown) =>
+      const hasMore = await round(signal).catch((error: unknown) =>
         logger.warn({ err: error }, `${name} failed and will be tried again`),
       );
-      await sleep(pauseMs, undefined, { signal }).catch(() => undefined);
+      await sleep(hasMore === true ? 0 : pauseMs, undefined, { signal }).catch(() => undefined);
     }
   })();
   return {
@@ -27,4 +30,8 @@ export function repeat(
       await finished;
     },
   };
+}
+
+export function together(tasks: RepeatingTask[]): RepeatingTask {
+  return { stop: async () => void (await Promise.all(tasks.map((task) => task.stop()))) };
 }

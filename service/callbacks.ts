@@ -47,8 +47,7 @@ export async function recordNotice(
   return change(async (transaction) => {
     const { id, amountMinor } = notice;
     const keyOf = (type: string): string => `${type}/${fingerprintOf(id)}`;
-    if ((await transaction.receipt(keyOf(notice.type))) !== undefined) return;
-    await transaction.keepReceipt(keyOf(notice.type), { fingerprint: '', result: {} }, cause.now);
+    if (!(await transaction.once(keyOf(notice.type), cause.now))) return;
     const event = { type: 'chargeback', episode: subject.operation.episode, id, amountMinor } as const;
     const isReversal = notice.type === 'chargeback-reversed';
     // A reversal that overtook its chargeback is applied after it.

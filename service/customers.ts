@@ -1,6 +1,6 @@
 import { dropOldPages, erasePersonalDetails, scheduleIdsOfCustomer } from '../ledger/schedules/erasure.js';
 import { type Ledger, NoSuchScheduleError } from '../ledger/ledger.js';
-import { changeTogether } from '../ledger/schedules/schedule-batches.js';
+import { refuseNul } from '../ledger/nul.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import type { Erasure } from '../client/admin-resources.js';
 import { withPublicErrors, unavailable } from './failures.js';
@@ -16,7 +16,8 @@ export async function eraseCustomer(
   options: ActingOptions = {},
 ): Promise<Erasure> {
   return withPublicErrors(async () => {
-    if (reference.trim() === '' || reference.includes('\0')) {
+    refuseNul({ reference });
+    if (reference.trim() === '') {
       throw InvalidInputError.at('reference', 'is not valid; give the customer.reference of their schedules');
     }
     return erase(ledger, await scheduleIdsOfCustomer(ledger, reference.trim()), options);
@@ -26,13 +27,13 @@ export async function eraseCustomer(
 /** As `eraseCustomer`, for one schedule. It is the only way to reach a customer who was given no reference. */
 export async function eraseSchedule({ ledger }: Service, id: string, options: ActingOptions = {}): Promise<Erasure> {
   return withPublicErrors(async () => {
-    if (id.includes('\0') || (await ledger.find(id)) === undefined) throw new NoSuchScheduleError(id);
+    if ((await ledger.find(id)) === undefined) throw new NoSuchScheduleError(id);
     return erase(ledger, [id], options);
   });
 }
 
 async function erase(ledger: Ledger, ids: string[], { actor = 'library' }: ActingOptions): Promise<Erasure> {
-  const scheduleIds = await changeTogether(ledger, ids, async (transactions) => {
+  const scheduleIds = await ledger.changeTogether(ids, async (transactions) => {
     const states = transactions.map(({ state }) => state);
     requireFinished(states, 'Nothing was erased.');
     for (const transaction of transactions) await erasePersonalDetails(transaction, { actor, now: Date.now() });

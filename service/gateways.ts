@@ -3,7 +3,7 @@ import { scrubText } from '../gateways/scrub.js';
 import { liftHalts, listHalts } from '../ledger/gateways/halts.js';
 import { gatewayTrouble, wakeOverdueSchedules } from '../ledger/gateways/health.js';
 import { schedulesUsingToken } from '../ledger/schedules/instrument-users.js';
-import { type Ledger, NoSuchScheduleError } from '../ledger/ledger.js';
+import type { Ledger } from '../ledger/ledger.js';
 import { formatInstant } from '../schedule/civil-date.js';
 import { quote } from '../schedule/text/quote.js';
 import type { Instrument } from '../schedule/terms.js';
@@ -48,7 +48,6 @@ export async function deleteInstrument(
   { actor = 'library' }: ActingOptions = {},
 ): Promise<Schedule> {
   return withPublicErrors(async () => {
-    if (scheduleId.includes('\0')) throw new NoSuchScheduleError(scheduleId);
     const before = await ledger.change(scheduleId, (transaction) => transaction.receipt(DELETION_RECEIPT));
     const { state } = before.stored;
     const { instrument, gateway } = state.terms;
@@ -72,8 +71,7 @@ export async function deleteInstrument(
         { type: 'schedule.updated', data: { changed: ['instrument'], instrumentDeleted: true } },
         cause,
       );
-      if ((await transaction.receipt(DELETION_RECEIPT)) !== undefined) return;
-      await transaction.keepReceipt(DELETION_RECEIPT, { fingerprint: '', result: {} }, cause.now);
+      await transaction.once(DELETION_RECEIPT, cause.now);
     });
     return scheduleView(stored);
   });

@@ -1,5 +1,6 @@
 import { eventNumberOf, eventView } from '../ledger/schedules/event-view.js';
 import { type Ledger, NoSuchScheduleError } from '../ledger/ledger.js';
+import { refuseNul } from '../ledger/nul.js';
 import { listEpisodes, listEvents, listOperations, listSchedules } from '../ledger/schedules/queries.js';
 import type { StoredSchedule } from '../ledger/schedules/records.js';
 import { type Instant, isCivilDate } from '../schedule/civil-date.js';
@@ -18,6 +19,8 @@ import {
 import type { Episode, Page, Schedule, ScheduleEvent } from '../client/resources.js';
 import { withPublicErrors } from './failures.js';
 import { episodeView, scheduleView } from './views.js';
+
+const MAX_EPISODE_INDEX = 999_999_999;
 
 /** The reads. They come from the ledger alone, so they work while Temporal is down. */
 export class ScheduleReader {
@@ -65,6 +68,14 @@ export class ScheduleReader {
     });
   }
 
+  /** Past or coming. */
+  async episode(id: string, index: number): Promise<Episode | undefined> {
+    return withPublicErrors(async () => {
+      const episode = await this.episodeOf(await this.stored(id), bounded('episode', index, 0, MAX_EPISODE_INDEX));
+      return episode?.index === index ? episode : undefined;
+    });
+  }
+
   async events(filter: EventFilter = {}): Promise<Page<ScheduleEvent>> {
     return withPublicErrors(async () => {
       const { scheduleId, type, cursor } = filter;
@@ -78,8 +89,9 @@ export class ScheduleReader {
     });
   }
 
-  protected async stored(id: string): Promise<StoredSchedule> {
-    const stored = id.includes('\0') ? undefined : await this.ledger.find(id);
+  /** @throws NoSuchScheduleError */
+  async stored(id: string): Promise<StoredSchedule> {
+    const stored = await this.ledger.find(id);
     if (stored === undefined) throw new NoSuchScheduleError(id);
     return stored;
   }
@@ -90,7 +102,7 @@ export class ScheduleReader {
     return scheduleView(stored, operations.find(({ operation }) => operation.status === 'PENDING')?.dispatch.redirect);
   }
 
-  protected async episode(stored: StoredSchedule, index: number): Promise<Episode | null> {
+  protected async episodeOf(stored: StoredSchedule, index: number): Promise<Episode | null> {
     return (await this.episodeRange(stored, index, index + 1, MAX_UPCOMING))[0] ?? null;
   }
 
@@ -132,11 +144,4 @@ function moment(field: string, text: string | undefined): Instant | undefined {
     field,
     `${quote(text)} is not valid; give a date as yyyy-MM-dd, or an instant such as "2027-01-31T09:00:00Z"`,
   );
-}
-
-/** PostgreSQL cannot take a NUL even as a parameter. */
-function refuseNul(fields: Record<string, string | undefined>): void {
-  for (const [field, text] of Object.entries(fields)) {
-    if (text?.includes('\0') === true) throw InvalidInputError.at(field, 'holds a NUL character; remove it');
-  }
 }

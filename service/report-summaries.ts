@@ -1,6 +1,6 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
+import { followLog } from '../ledger/event-log.js';
 import type { Ledger } from '../ledger/ledger.js';
-import { listEvents } from '../ledger/schedules/queries.js';
 import type { StoredEvent, StoredSchedule } from '../ledger/schedules/records.js';
 import { DayChanges, type Measure } from '../ledger/reports/figures.js';
 import {
@@ -21,7 +21,6 @@ import { projectCharges } from './projection.js';
 // The overview is a running total of events. The forecast is the sum of each schedule's share, which is worked out
 // again when the schedule has an event, or when the window draws near the end of what the share covers.
 
-const EVENTS_PER_BATCH = 500;
 const SCHEDULES_PER_BATCH = 150;
 /** A batch of costly calendars is cut short after this long, so that a request waiting on it is not held up. */
 const BATCH_MS = 40;
@@ -47,7 +46,7 @@ async function runBatch(ledger: Ledger, today: CivilDate): Promise<boolean> {
   // SQLite answers without ever leaving the current turn of the event loop.
   await yieldToEventLoop();
   const { revision, lastEvent } = await reportProgress(ledger);
-  const events = await listEvents(ledger, { after: lastEvent, limit: EVENTS_PER_BATCH });
+  const { events } = await followLog(ledger, lastEvent);
   const touched = [...new Set(events.map(({ scheduleId }) => scheduleId))];
   const kinds = await kindsOfCurrentShares(ledger, touched);
   const changed = touched.filter((id) => !kinds.has(id)).slice(0, SCHEDULES_PER_BATCH);

@@ -14,6 +14,7 @@ import type { CommandType } from '../schedule/command.js';
 import { parseCommand } from '../schedule/input/command.js';
 import { type ParsedRequest, parseRequest } from '../schedule/input/request.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
+import type { ScheduleState } from '../schedule/machine/state.js';
 import { bindLedger, WrongLedgerError } from './ledger-binding.js';
 import { startNewWorkflow, refreshWorkflow, type TemporalTarget } from './workflow-starter.js';
 import type { CommandOptions } from '../workflows/contract.js';
@@ -78,8 +79,8 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
         });
       }
       const hasInitial = terms.initialPayment !== undefined;
-      const stored = hasInitial ? await this.awaitOutcome(id, 0) : written;
-      const initialPayment = hasInitial ? await this.episode(stored, 0) : null;
+      const stored = hasInitial ? await this.awaitOutcome(id, isCalling(0)) : written;
+      const initialPayment = hasInitial ? await this.episodeOf(stored, 0) : null;
       if (stored.state.statusReason === 'INITIAL_PAYMENT_FAILED') {
         const { outcome, code, message } = initialPayment?.attempts.at(-1) ?? {};
         const why = [outcome, code, message].filter((part) => typeof part === 'string').join(', ');
@@ -113,9 +114,10 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
           message: `Temporal or the workers did not answer, so the ${type} is not confirmed. Repeat it with the same idempotency key.`,
         },
       );
-      const stored = operation === undefined ? await this.stored(id) : await this.awaitOutcome(id, operation.episode);
+      const stored =
+        operation === undefined ? await this.stored(id) : await this.awaitOutcome(id, isCalling(operation.episode));
       const index = 'episode' in command ? command.episode : operation?.episode;
-      const episode = index === undefined ? null : await this.episode(stored, index);
+      const episode = index === undefined ? null : await this.episodeOf(stored, index);
       const reference = operation === undefined ? null : referenceOf(this.ledger.identity, id, operation);
       return { ...(await this.view(stored)), episode, reference, inFlight };
     });
@@ -177,17 +179,19 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
   }
 
   /** Gives the gateway a little while to answer. If it takes longer, the reply shows the call as still under way. */
-  private async awaitOutcome(id: string, episode: number): Promise<StoredSchedule> {
+  async awaitOutcome(id: string, isUnderWay: (state: ScheduleState) => boolean): Promise<StoredSchedule> {
     const deadline = Date.now() + this.outcomeWaitMs;
     for (;;) {
       const stored = await this.stored(id);
-      const isUnderWay = stored.state.operations.some(
-        (operation) => operation.episode === episode && (operation.status === 'QUEUED' || operation.status === 'SENT'),
-      );
-      if (!isUnderWay || Date.now() >= deadline) return stored;
+      if (!isUnderWay(stored.state) || Date.now() >= deadline) return stored;
       await sleep(OUTCOME_POLL_MS);
     }
   }
+}
+
+function isCalling(index: number): (state: ScheduleState) => boolean {
+  return ({ operations }) =>
+    operations.some(({ episode, status }) => episode === index && (status === 'QUEUED' || status === 'SENT'));
 }
 
 function checkedKey({ idempotencyKey }: WriteOptions): string | undefined {

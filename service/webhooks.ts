@@ -4,6 +4,7 @@ import {
   requeueDelivery,
   type StoredDelivery,
 } from '../ledger/notifications/deliveries.js';
+import { refuseNul } from '../ledger/nul.js';
 import { formatInstant } from '../schedule/civil-date.js';
 import { quote } from '../schedule/text/quote.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
@@ -26,9 +27,7 @@ export async function listDeliveries({ ledger }: Service, filter: DeliveryFilter
     if (status !== undefined && !DELIVERY_STATUSES.includes(status)) {
       refuse('status', status, `one of ${DELIVERY_STATUSES.join(', ')}`);
     }
-    for (const [field, text] of Object.entries({ scheduleId, endpoint })) {
-      if (text?.includes('\0') === true) refuse(field, text, 'text without a NUL character');
-    }
+    refuseNul({ scheduleId, endpoint });
     const before =
       cursor === undefined
         ? undefined

@@ -42,7 +42,7 @@ export async function deletePayments(schedules: VendorSchedules, call: VendorCal
   if (episode === undefined) {
     if ((await schedules.service.get(id)).status !== 'CANCELLED') await schedules.command(id, 'cancel');
   } else {
-    const { status } = (await schedules.episode(id, episode)) ?? {};
+    const { status } = (await schedules.service.episode(id, episode)) ?? {};
     if (status !== 'SKIPPED' && status !== 'CANCELLED')
       await schedules.command(id, 'skip', { episode }, { fieldNames });
   }
@@ -57,7 +57,7 @@ async function unlessDone(
 ): Promise<Episode | null> {
   const { payment_type: named, recurring_id: index } = readFields(paymentSchema, inputOf(call));
   const { id } = await namedSchedule(schedules, call, named);
-  const before = await schedules.episode(id, index);
+  const before = await schedules.service.episode(id, index);
   if (before !== undefined && isDone(before)) return before;
   const { idempotencyKey } = call;
   return (await schedules.command(id, type, { episode: index }, { fieldNames, idempotencyKey })).episode;

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
 import type { Schedule } from '../../client/resources.js';
-import { listAuthorisations } from '../../ledger/schedules/serial-numbers.js';
+import { followLog } from '../../ledger/event-log.js';
 import { DAY_MS, SECOND_MS } from '../../schedule/civil-date.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { repeat, type RepeatingTask } from '../../platform/repeating-task.js';
@@ -15,8 +15,7 @@ import type { VendorSchedules } from '../vendor-schedules.js';
 // it is authorised: by the request, or by the sweep if that takes a redirect or the server has died meanwhile.
 
 const SWEEP_PAUSE_MS = 2 * SECOND_MS;
-const SWEEP_BATCH = 200;
-/** How far back a process looks when it starts. */
+/** How far back a process looks when it starts. Its place is in memory, so a restart tries a refused plan again. */
 const SWEEP_REACH_MS = 30 * DAY_MS;
 
 /** `SC-` and six groups, as IXOPAY's are. A letter starts each group, so that no id can pass for a card number. */
@@ -65,18 +64,20 @@ export async function planIfAny(schedules: VendorSchedules, payment: Payment): P
 
 export function startPlanSweep(schedules: VendorSchedules, logger: Logger): RepeatingTask {
   const { ledger, idPrefix } = schedules;
-  let afterEventId = 0;
+  let place = 0;
   return repeat({ name: 'starting IXOPAY schedules', pauseMs: SWEEP_PAUSE_MS, logger }, async (stopping) => {
-    const query = { idPrefix, afterEventId, since: Date.now() - SWEEP_REACH_MS, limit: SWEEP_BATCH };
-    for (const { eventId, scheduleId } of await listAuthorisations(ledger, query)) {
-      if (stopping.aborted) return;
+    const page = await followLog(ledger, place, { type: 'payment.authorised', since: Date.now() - SWEEP_REACH_MS });
+    for (const { id, scheduleId } of page.events.filter((event) => event.scheduleId.startsWith(idPrefix))) {
+      if (stopping.aborted) return false;
       try {
         await planOf(schedules, await schedules.firstPayment(scheduleId));
       } catch (error) {
         if (!(error instanceof InvalidInputError)) throw error;
         logger.error({ scheduleId, faults: error.faults }, 'The schedule of a preauthorize was refused');
       }
-      afterEventId = eventId;
+      place = id;
     }
+    place = page.through;
+    return page.hasMore;
   });
 }

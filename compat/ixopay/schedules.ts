@@ -119,7 +119,7 @@ export async function update(
 
 async function latestEpisode(schedules: VendorSchedules, id: string): Promise<Episode | undefined> {
   const next = (await schedules.ledger.find(id))?.state.position.index ?? 1;
-  return next > 1 ? schedules.episode(id, next - 1) : undefined;
+  return next > 1 ? schedules.service.episode(id, next - 1) : undefined;
 }
 
 /**

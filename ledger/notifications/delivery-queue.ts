@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { DAY_MS, type Instant, MINUTE_MS } from '../../schedule/civil-date.js';
+import { DAY_MS, type Instant } from '../../schedule/civil-date.js';
+import { type LogPage, moveNamedPlace } from '../event-log.js';
 import type { Ledger } from '../ledger.js';
 import { eventFromRow, type StoredEvent } from '../schedules/records.js';
 import type { DeliveriesTable } from '../tables.js';
@@ -8,8 +9,6 @@ import type { DeliveriesTable } from '../tables.js';
 
 /** For how long a delivery is tried, from when it is queued or resent. */
 export const RETRY_WINDOW_MS = 3 * DAY_MS;
-/** Events are in order of commit, which their times follow only this closely. */
-const EVENT_TIME_SLACK_MS = 5 * MINUTE_MS;
 
 export interface ClaimedDelivery {
   id: number;
@@ -32,39 +31,6 @@ export interface Settlement {
   result?: string;
 }
 
-export async function newestEventId({ db }: Ledger): Promise<number> {
-  return (await db.selectFrom('events').select('id').orderBy('id', 'desc').limit(1).executeTakeFirst())?.id ?? 0;
-}
-
-/**
- * The id of the last event that the channel has read. A channel that the ledger has not met is placed just before the
- * first event dated `startedAt` or later, so it loses nothing however long the ledger took to answer.
- */
-export async function channelPosition(ledger: Ledger, name: string, startedAt: Instant): Promise<number> {
-  const { db } = ledger;
-  const position = db.selectFrom('delivery_channels').select('last_event_id').where('name', '=', name);
-  const known = await position.executeTakeFirst();
-  if (known !== undefined) return known.last_event_id;
-
-  const newest = await newestEventId(ledger);
-  const first = db.selectFrom('events').select('id').limit(1);
-  const longBefore = await first
-    .where('at', '<', startedAt - EVENT_TIME_SLACK_MS)
-    .orderBy('id', 'desc')
-    .executeTakeFirst();
-  const since = await first
-    .where('id', '>', longBefore?.id ?? 0)
-    .where('at', '>=', startedAt)
-    .orderBy('id')
-    .executeTakeFirst();
-  await db
-    .insertInto('delivery_channels')
-    .values({ name, last_event_id: Math.min(newest, (since?.id ?? Infinity) - 1) })
-    .onConflict((conflict) => conflict.doNothing())
-    .execute();
-  return (await position.executeTakeFirstOrThrow()).last_event_id;
-}
-
 /**
  * Moves a channel along the log and queues what it wanted on the way, or does neither if another worker has moved it.
  * An event with a `fault` is recorded as `FAILED`, untried.
@@ -72,18 +38,13 @@ export async function channelPosition(ledger: Ledger, name: string, startedAt: I
 export async function queueDeliveries(
   { db }: Ledger,
   channel: string,
-  read: { after: number; through: number; wanted: { event: StoredEvent; fault?: string }[] },
+  page: LogPage,
+  wanted: { event: StoredEvent; fault?: string }[],
   now: Instant,
 ): Promise<void> {
   await db.transaction().execute(async (transaction) => {
-    const { numUpdatedRows } = await transaction
-      .updateTable('delivery_channels')
-      .set({ last_event_id: read.through })
-      .where('name', '=', channel)
-      .where('last_event_id', '=', read.after)
-      .executeTakeFirst();
-    if (numUpdatedRows === 0n || read.wanted.length === 0) return;
-    const rows = read.wanted.map(({ event, fault }) => ({
+    if (!(await moveNamedPlace(transaction, channel, page)) || wanted.length === 0) return;
+    const rows = wanted.map(({ event, fault }) => ({
       channel,
       event_id: event.id,
       schedule_id: event.scheduleId,

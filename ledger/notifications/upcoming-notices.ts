@@ -3,8 +3,8 @@ import { formatInstant, type Instant } from '../../schedule/civil-date.js';
 import { nextAttempt } from '../../schedule/machine/outlook.js';
 import { formatAmount } from '../../schedule/money.js';
 import type { Ledger } from '../ledger.js';
-import type { StoredSchedule } from '../schedules/records.js';
-import { changeTogether, findSchedules } from '../schedules/schedule-batches.js';
+import type { StoredEvent, StoredSchedule } from '../schedules/records.js';
+import { findSchedules } from '../schedules/find-schedules.js';
 import type { Database, UpcomingNoticesTable } from '../tables.js';
 
 /** Attempts later than `now`, up to and including `horizon`, are announced. */
@@ -19,11 +19,11 @@ export interface DueKey {
   serial: number;
 }
 
-export interface Candidates<Key> {
+export interface Candidates {
   /** The schedules on this page that may have something to announce. */
   ids: string[];
   /** Where the page ended. Absent if it was empty. */
-  last?: Key;
+  last?: DueKey;
 }
 
 const IS_UNANNOUNCED = sql<0 | 1>`case when status = 'ACTIVE' and version <>
@@ -35,7 +35,7 @@ export async function candidatesByDueTime(
   after: DueKey,
   horizon: Instant,
   limit: number,
-): Promise<Candidates<DueKey>> {
+): Promise<Candidates> {
   const page = db
     .selectFrom('schedules')
     .select(['id', 'serial', 'next_due_at', IS_UNANNOUNCED.as('unannounced')])
@@ -53,23 +53,20 @@ export async function candidatesByDueTime(
   };
 }
 
-/** As `candidatesByDueTime`, for the schedules named in a page of the event log. */
+/** Those of the schedules named in these events that may have something to announce. */
 export async function candidatesByEvent(
   { db }: Ledger,
-  afterEventId: number,
+  events: StoredEvent[],
   { now, horizon }: NoticeWindow,
-  limit: number,
-): Promise<Candidates<number>> {
-  const log = db.selectFrom('events').select(['id', 'schedule_id']).where('id', '>', afterEventId);
-  const events = await log.orderBy('id').limit(limit).execute();
-  if (events.length === 0) return { ids: [] };
+): Promise<string[]> {
+  if (events.length === 0) return [];
   const rows = await db
     .selectFrom('schedules')
     .select(['id', 'next_due_at', IS_UNANNOUNCED.as('unannounced')])
-    .where('id', 'in', [...new Set(events.map(({ schedule_id }) => schedule_id))])
+    .where('id', 'in', [...new Set(events.map(({ scheduleId }) => scheduleId))])
     .execute();
   const inWindow = rows.filter(({ next_due_at: dueAt }) => dueAt !== null && dueAt > now && dueAt <= horizon);
-  return { ids: inWindow.filter(({ unannounced }) => unannounced === 1).map(({ id }) => id), last: events.at(-1)?.id };
+  return inWindow.filter(({ unannounced }) => unannounced === 1).map(({ id }) => id);
 }
 
 /** Records `payment.upcoming` for those of the schedules that call for it, in one commit. */
@@ -77,7 +74,7 @@ export async function announceUpcoming(ledger: Ledger, ids: string[], window: No
   // Judged once without a lock, so that retries and free episodes cost no commit, and then again under it.
   const unlocked = await newNotices(ledger.db, await findSchedules(ledger.db, ids), window);
   if (unlocked.size === 0) return;
-  await changeTogether(ledger, [...unlocked.keys()], async (transactions, db) => {
+  await ledger.changeTogether([...unlocked.keys()], async (transactions, db) => {
     const schedules = transactions.map(({ stored }) => stored);
     const notices = await newNotices(db, schedules, window);
     if (notices.size === 0) return;

@@ -1,6 +1,6 @@
-import { sql } from 'kysely';
 import type { CivilDate } from '../../schedule/civil-date.js';
 import type { MinorUnits, Terms } from '../../schedule/terms.js';
+import { lastReadableEvent } from '../event-log.js';
 import type { Ledger } from '../ledger.js';
 import { scheduleFromRow, type StoredSchedule } from '../schedules/records.js';
 import { addFigures, type DayChanges, type DayFigures, dayFromRow, dayRow, nameOfDay } from './figures.js';
@@ -13,7 +13,7 @@ export interface ReportProgress {
   revision: number;
   /** The last event that the summaries hold. */
   lastEvent: number;
-  /** The last event in the log. */
+  /** The last event that they could hold. */
   newestEvent: number;
 }
 
@@ -28,12 +28,9 @@ export interface ForecastShare {
   uncountedFrom: CivilDate | undefined;
 }
 
-export async function reportProgress({ db }: Ledger): Promise<ReportProgress> {
-  return db
-    .selectFrom('report_progress')
-    .select(['revision', 'last_event as lastEvent'])
-    .select(sql<number>`coalesce((select max(id) from events), 0)`.as('newestEvent'))
-    .executeTakeFirstOrThrow();
+export async function reportProgress(ledger: Ledger): Promise<ReportProgress> {
+  const progress = ledger.db.selectFrom('report_progress').select(['revision', 'last_event as lastEvent']);
+  return { ...(await progress.executeTakeFirstOrThrow()), newestEvent: await lastReadableEvent(ledger) };
 }
 
 /** From `from` to `to`, both included, oldest first. */

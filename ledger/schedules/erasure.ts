@@ -1,24 +1,40 @@
 import { sql } from 'kysely';
-import type { Terms } from '../../schedule/terms.js';
+import type { Definition, InitialPayment, Terms } from '../../schedule/terms.js';
 import type { Ledger } from '../ledger.js';
-import { eventFromRow, operationFromRow } from './records.js';
+import { type Dispatch, eventFromRow, operationFromRow } from './records.js';
 import type { Cause, ScheduleTransaction } from './schedule-transaction.js';
 
-/** The fields of a stored request that stay. Any that is added later goes, until it is named here. */
-const KEPT_REQUEST_FIELDS = [
-  'operation',
-  'reference',
-  'requestedAt',
-  'scheduleId',
-  'episode',
-  'amountMinor',
-  'currency',
-  'kind',
-  'capture',
-  'agreement',
-  'merchantRef',
-  'original',
-];
+/** A field stays, goes, or is judged by its own fields. */
+type Fate = 'stays' | 'goes' | { [field: string]: Fate };
+/** Names every field, so that a new one does not compile until it is classed. */
+type Fates<Shape> = Record<keyof Shape, Fate>;
+
+const TERMS = {
+  ...all('stays', ['gateway', 'currency', 'amountMinor', 'kind', 'capture', 'paidThrough']),
+  ...all('goes', ['instrument', 'customer', 'metadata', 'gatewayOptions']),
+  initialPayment: {
+    amountMinor: 'stays',
+    expiresInMinutes: 'stays',
+    returnUrl: 'goes',
+  } satisfies Fates<InitialPayment>,
+  definition: {
+    ...all('stays', ['calendar', 'startDate', 'timeOfDay', 'timeZone', 'businessDay', 'episodeLimit', 'endOn']),
+    ...all('stays', ['amountsMinor', 'totalAmountMinor', 'finalAmountMinor', 'finalDate']),
+    ...all('stays', ['suspendAfterFailures', 'retry', 'merchantRef']),
+    description: 'goes',
+  } satisfies Fates<Definition>,
+} satisfies Fates<Terms>;
+
+const DISPATCH = {
+  ...all('stays', ['permits', 'sends', 'gatewayId', 'data', 'merchantRef']),
+  redirect: 'goes',
+  request: {
+    ...all('stays', ['operation', 'reference', 'requestedAt', 'scheduleId', 'episode', 'amountMinor', 'currency']),
+    ...all('stays', ['kind', 'capture', 'agreement', 'merchantRef', 'original']),
+    // A late callback is checked with a look-up, which must still know an initial payment for one.
+    initial: {},
+  },
+} satisfies Fates<Dispatch>;
 
 /** No request has this fingerprint. A real one would confirm a guess at the details. */
 const ERASED_FINGERPRINT = 'erased';
@@ -34,7 +50,7 @@ export async function scheduleIdsOfCustomer({ db }: Ledger, reference: string): 
 /** Removes a finished schedule's personal details, and keeps what the books need. docs/personal-data.md lists both. */
 export async function erasePersonalDetails(transaction: ScheduleTransaction, cause: Cause): Promise<void> {
   const { db, state, stored } = transaction;
-  const terms = impersonalTerms(state.terms);
+  const terms = whatStays(state.terms, TERMS);
   const hasDetails = JSON.stringify(terms) !== JSON.stringify(state.terms);
   if (hasDetails) transaction.state = { ...state, terms };
   await db
@@ -49,34 +65,32 @@ export async function erasePersonalDetails(transaction: ScheduleTransaction, cau
   }
 }
 
-function impersonalTerms({ customer, metadata, gatewayOptions, instrument, ...terms }: Terms): Terms {
-  return {
-    ...terms,
-    initialPayment: terms.initialPayment && { ...terms.initialPayment, returnUrl: undefined },
-    definition: { ...terms.definition, description: undefined },
-  };
+function all<Field extends string>(fate: Fate, fields: Field[]): Record<Field, Fate> {
+  return Object.fromEntries(fields.map((field) => [field, fate])) as Record<Field, Fate>;
+}
+
+/** A field that `fates` does not name goes. */
+function whatStays<Shape extends object>(whole: Shape, fates: Record<string, Fate>): Shape {
+  const kept = Object.entries(whole).flatMap(([field, value]: [string, unknown]) => {
+    const fate = fates[field] ?? 'goes';
+    return fate === 'goes' ? [] : [[field, fate === 'stays' ? value : whatStays(value as object, fate)]];
+  });
+  return Object.fromEntries(kept) as Shape;
 }
 
 async function eraseOperations({ db, state }: ScheduleTransaction): Promise<void> {
   const rows = await db.selectFrom('operations').selectAll().where('schedule_id', '=', state.id).execute();
   for (const { reference, operation, dispatch } of rows.map(operationFromRow)) {
-    const request = dispatch.request === undefined ? undefined : impersonalRequest(dispatch.request as object);
     await db
       .updateTable('operations')
       .set({
         // A gateway's message can quote the cardholder.
         record: JSON.stringify({ ...operation, message: undefined }),
-        dispatch: JSON.stringify({ ...dispatch, request, redirect: undefined }),
+        dispatch: JSON.stringify(whatStays(dispatch, DISPATCH)),
       })
       .where('reference', '=', reference)
       .execute();
   }
-}
-
-function impersonalRequest(request: object): object {
-  const kept = Object.fromEntries(Object.entries(request).filter(([field]) => KEPT_REQUEST_FIELDS.includes(field)));
-  // A late callback is checked with a look-up, which must still know an initial payment for one.
-  return 'initial' in request ? { ...kept, initial: {} } : kept;
 }
 
 async function eraseEvents({ db, state }: ScheduleTransaction): Promise<void> {

@@ -2,6 +2,7 @@ import { sql } from 'kysely';
 import type { Instant } from '../../schedule/civil-date.js';
 import type { Episode } from '../../schedule/machine/state.js';
 import type { EventType, ScheduleStatus } from '../../schedule/vocabulary.js';
+import { lastReadableEvent } from '../event-log.js';
 import type { Ledger } from '../ledger.js';
 import {
   episodeFromRow,
@@ -128,10 +129,11 @@ export interface EventQuery {
   limit: number;
 }
 
-export async function listEvents({ db }: Ledger, query: EventQuery): Promise<StoredEvent[]> {
+export async function listEvents(ledger: Ledger, query: EventQuery): Promise<StoredEvent[]> {
   const { scheduleId, type, after, newestFirst = false, limit } = query;
-  let events = db.selectFrom('events').selectAll().limit(limit);
+  let events = ledger.db.selectFrom('events').selectAll().limit(limit);
   if (scheduleId !== undefined) events = events.where('schedule_id', '=', scheduleId);
+  else events = events.where('id', '<=', await lastReadableEvent(ledger));
   // Within one schedule, the expressions keep the planner from walking the whole log by type or by id.
   if (type !== undefined) events = events.where(scheduleId === undefined ? sql`type` : sql`type || ''`, '=', type);
   if (after !== undefined)
@@ -142,7 +144,7 @@ export async function listEvents({ db }: Ledger, query: EventQuery): Promise<Sto
   return rows.map(eventFromRow);
 }
 
-/** Schedules whose workflow has not been told of their creation or their latest change, in order of creation. */
+/** Schedules whose workflow has yet to read their creation or their latest change, in order of creation. */
 export async function listNeedingRefresh({ db }: Ledger, limit: number): Promise<{ id: string; version: number }[]> {
   // A literal, so that the partial index is used.
   const waiting = db.selectFrom('schedules').select(['id', 'version']).where('untold', '=', sql.lit(1));

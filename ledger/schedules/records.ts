@@ -12,7 +12,7 @@ export interface StoredSchedule {
   serial: number;
   version: number;
   fingerprint: string;
-  /** Temporal has not yet been told of its creation or of its latest change. */
+  /** Its workflow has yet to read its creation or its latest change. */
   needsRefresh: boolean;
   lastSequence: number;
   createdAt: Instant;

@@ -159,6 +159,13 @@ export class ScheduleTransaction {
       .execute();
   }
 
+  /** Keeps a receipt that holds nothing but its key. Returns false if the schedule already has it. */
+  async once(key: string, now: Instant): Promise<boolean> {
+    if ((await this.receipt(key)) !== undefined) return false;
+    await this.keepReceipt(key, { fingerprint: '', result: {} }, now);
+    return true;
+  }
+
   /** For changes made outside the workflow: a sweep will wake it, unless the caller does so first. */
   markNeedsRefresh(): void {
     this.needsRefresh = true;

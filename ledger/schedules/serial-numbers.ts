@@ -1,5 +1,4 @@
 import { type RawBuilder, sql } from 'kysely';
-import type { Instant } from '../../schedule/civil-date.js';
 import type { ScheduleStatus } from '../../schedule/vocabulary.js';
 import type { Ledger } from '../ledger.js';
 
@@ -51,24 +50,4 @@ export async function listCustomerIds(ledger: Ledger, idPrefix: string, customer
     .orderBy('serial', 'desc')
     .execute();
   return rows.map(({ id }) => id).filter((id) => id.startsWith(idPrefix));
-}
-
-/** The `payment.authorised` events, oldest first. */
-export async function listAuthorisations(
-  ledger: Ledger,
-  { idPrefix, afterEventId, since, limit }: { idPrefix: string; afterEventId: number; since: Instant; limit: number },
-): Promise<{ eventId: number; scheduleId: string }[]> {
-  return (
-    ledger.db
-      .selectFrom('events')
-      .select(['id as eventId', 'schedule_id as scheduleId'])
-      .where('type', '=', 'payment.authorised')
-      .where('id', '>', afterEventId)
-      .where('at', '>=', since)
-      // Not `startsWith`, which could lead the planner to walk every event of the vendor's schedules.
-      .where(sql<boolean>`substr(schedule_id, 1, ${sql.lit(idPrefix.length)}) = ${idPrefix}`)
-      .orderBy('id')
-      .limit(limit)
-      .execute()
-  );
 }

@@ -1,10 +1,5 @@
 import { expect, test } from 'vitest';
-import {
-  findIdBySerial,
-  listAuthorisations,
-  listCustomerIds,
-  listNumberedPage,
-} from '../../ledger/schedules/serial-numbers.js';
+import { findIdBySerial, listCustomerIds, listNumberedPage } from '../../ledger/schedules/serial-numbers.js';
 import { ENGINES, openLedger, useDatabases, writeCommand, writeSchedule } from '../support/ledgers.js';
 
 const NOW = Date.parse('2027-01-10T12:00:00Z');
@@ -18,9 +13,6 @@ test.each(ENGINES)("a vendor's schedules are found apart from the rest on %s", a
   const cause = { actor: 'test', now: NOW };
   await ledger.change('blink:c', (transaction) => transaction.apply({ type: 'tick' }, cause));
   await writeCommand(ledger, 'blink:e', NOW, 'cancel');
-  for (const id of ['maya:d', 'blink:a']) {
-    await ledger.change(id, async (transaction) => transaction.record({ type: 'payment.authorised', data: {} }, cause));
-  }
 
   const page = async (query: object) => {
     const { total, rows } = await listNumberedPage(ledger, { idPrefix: 'blink:', offset: 0, limit: 2, ...query });
@@ -34,9 +26,4 @@ test.each(ENGINES)("a vendor's schedules are found apart from the rest on %s", a
   expect(await findIdBySerial(ledger, 4)).toBe('maya:d');
   expect(await findIdBySerial(ledger, 10 ** 14)).toBeUndefined();
   expect(await listCustomerIds(ledger, 'blink:', 'c-1')).toEqual(['blink:e', 'blink:c', 'blink:a']);
-
-  const query = { idPrefix: 'blink:', afterEventId: 0, since: NOW, limit: 10 };
-  const found = await listAuthorisations(ledger, query);
-  expect(found).toEqual([{ eventId: expect.any(Number), scheduleId: 'blink:a' }]);
-  expect(await listAuthorisations(ledger, { ...query, afterEventId: found[0]!.eventId })).toEqual([]);
 });

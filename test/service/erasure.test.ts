@@ -124,6 +124,23 @@ describe.each(ENGINES)('on %s', (engine) => {
     expect(privateWords(await wholeLedger(ledger))).toEqual([]);
   });
 
+  test('a stored field that is not listed as staying goes, at any depth', async () => {
+    const ledger = await openLedger(await newDatabase(engine));
+    const now = Date.now();
+    const retry = { unit: 'DAY', quantity: 1, maxRetries: 2 };
+    await writeSchedule(ledger, 'a', now, { retry, merchantRef: 'INV', terminator: { episodeLimit: 3 } });
+    await writeCommand(ledger, 'a', now, 'cancel');
+    const { instrument, ...books } = (await ledger.find('a')).state.terms;
+    await ledger.change('a', async (transaction) => {
+      const definition = { ...books.definition, memo: 'privatememo' };
+      transaction.state = { ...transaction.state, terms: { ...books, instrument, phone: 'privatephone', definition } };
+    });
+    expect(privateWords(await wholeLedger(ledger))).toEqual(['privatememo', 'privatephone']);
+
+    await eraseSchedule({ ledger }, 'a');
+    expect((await ledger.find('a')).state.terms).toEqual(books);
+  });
+
   test('a customer with no reference is erased by schedule, but not while an attempt is unsettled', async () => {
     const { service, ledger } = system;
     const request = dueNow('tok', {}, { gateway: 'main', customer: { name: 'Privatestranger' } });

@@ -73,7 +73,7 @@ export async function startSystem(options: SystemOptions = {}) {
     /** Waits until an episode has a status, and returns it. */
     untilEpisode: (id: string, index: number, status: string) =>
       eventually(async () => {
-        const episode = (await service.episodes(id, { cursor: String(index), limit: 1 })).data[0];
+        const episode = await service.episode(id, index);
         if (episode?.status !== status) throw new Error(`Episode ${index} of ${id} is ${JSON.stringify(episode)}`);
         return episode;
       }),

@@ -1,5 +1,4 @@
 import type { Delivery, GatewayInfo } from '../../client/admin-resources.js';
-import { MAX_UPCOMING } from '../../client/operations.js';
 import type { Forecast, Overview } from '../../client/report-resources.js';
 import type { Episode, Page, Schedule, ScheduleEvent } from '../../client/resources.js';
 import { listGateways } from '../../service/gateways.js';
@@ -7,7 +6,6 @@ import { forecast, overview } from '../../service/reports.js';
 import type { ScheduleService } from '../../service/schedule-service.js';
 import { scheduleView } from '../../service/views.js';
 import { listDeliveries } from '../../service/webhooks.js';
-import { NoSuchScheduleError } from '../../ledger/ledger.js';
 import { listEvents } from '../../ledger/schedules/queries.js';
 import type { StoredEvent, StoredSchedule } from '../../ledger/schedules/records.js';
 import { countByAttention, countByStatus, listByAttention } from '../../ledger/reports/counts.js';
@@ -101,7 +99,7 @@ export async function loadAttention(service: ScheduleService, filter: AttentionF
   for (const reason of reasons) {
     const rows = await listByAttention(service.ledger, reason, filter.after ?? 0, limit + 1);
     const cases = await Promise.all(
-      rows.slice(0, limit).map(async ({ id }) => caseOf(service, await storedSchedule(service, id))),
+      rows.slice(0, limit).map(async ({ id }) => caseOf(service, await service.stored(id))),
     );
     const after = rows.length > limit ? rows[limit - 1]?.serial : undefined;
     groups.push({ reason, count: counts.get(reason) ?? 0, cases, after });
@@ -185,7 +183,7 @@ export async function loadSchedule(
   id: string,
   options: TimelineOptions = {},
 ): Promise<ScheduleData> {
-  const stored = await storedSchedule(service, id);
+  const stored = await service.stored(id);
   const { position, terms, status } = stored.state;
   const first = terms.initialPayment === undefined ? 1 : 0;
   const before = Math.min(options.before ?? Infinity, position.index);
@@ -215,17 +213,10 @@ export async function loadCommand(
   id: string,
   { episode: index }: CommandTarget,
 ): Promise<CommandData> {
-  const stored = await storedSchedule(service, id);
+  const stored = await service.stored(id);
   const schedule = scheduleView(stored);
   if (index === undefined)
     return { schedule, episode: undefined, rehearsal: await Rehearsal.of(service, stored.state) };
-  const { data } = await service.episodes(id, { cursor: String(index), limit: 1, upcoming: MAX_UPCOMING });
-  const episode = data.find((candidate) => candidate.index === index);
+  const episode = await service.episode(id, index);
   return { schedule, episode, rehearsal: await Rehearsal.of(service, stored.state, { also: index }) };
-}
-
-async function storedSchedule({ ledger }: ScheduleService, id: string): Promise<StoredSchedule> {
-  const stored = id.includes('\0') ? undefined : await ledger.find(id);
-  if (stored === undefined) throw new NoSuchScheduleError(id);
-  return stored;
 }

@@ -1,24 +1,22 @@
-import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import pMap from 'p-map';
 import type { Logger } from 'pino';
 import { callHttp, retryAfterSeconds } from '../../platform/transport.js';
+import { followLog, namedPlace } from '../../ledger/event-log.js';
 import { messageIdOf } from '../../ledger/notifications/deliveries.js';
 import {
-  channelPosition,
   claimDeliveries,
   type ClaimedDelivery,
   queueDeliveries,
   settleDeliveries,
 } from '../../ledger/notifications/delivery-queue.js';
 import { type Ledger, NoSuchScheduleError } from '../../ledger/ledger.js';
-import { listEvents } from '../../ledger/schedules/queries.js';
 import type { StoredEvent, StoredSchedule } from '../../ledger/schedules/records.js';
-import { findSchedules } from '../../ledger/schedules/schedule-batches.js';
+import { findSchedules } from '../../ledger/schedules/find-schedules.js';
 import { type Instant, MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
 import { stackFrames } from '../../platform/error-trace.js';
 import type { Channel } from './channel.js';
 import { settlementOf, type TryOutcome } from './retry-plan.js';
 
-const EVENTS_PER_READ = 500;
 const BATCH_SIZE = 200;
 const CALLS_AT_ONCE = 20;
 const CALL_TIMEOUT_MS = 15 * SECOND_MS;
@@ -45,23 +43,18 @@ export class Courier {
     this.startedAt = setup.clock();
   }
 
-  /** Returns once nothing more is waiting. */
-  async round(stopping: AbortSignal): Promise<void> {
-    for (let hasMore = true; hasMore && !stopping.aborted;) {
-      const hasMoreEvents = await this.queueNewEvents();
-      hasMore = (await this.sendBatch(stopping)) || hasMoreEvents;
-      await yieldToOthers();
-    }
+  /** Returns whether more is waiting. */
+  async round(stopping: AbortSignal): Promise<boolean> {
+    const hasMoreEvents = await this.queueNewEvents();
+    return (await this.sendBatch(stopping)) || hasMoreEvents;
   }
 
   private async queueNewEvents(): Promise<boolean> {
     const { ledger, clock } = this.setup;
-    const after = await channelPosition(ledger, this.channel.name, this.startedAt);
-    const events = await listEvents(ledger, { after, limit: EVENTS_PER_READ });
-    const through = events.at(-1)?.id;
-    if (through === undefined) return false;
-    const schedules = await this.schedulesOf(events);
-    const wanted = events.flatMap((event) => {
+    const page = await followLog(ledger, await namedPlace(ledger, this.channel.name, this.startedAt));
+    if (page.events.length === 0) return false;
+    const schedules = await this.schedulesOf(page.events);
+    const wanted = page.events.flatMap((event) => {
       try {
         return this.channel.wants(event, scheduleOf(event, schedules)) ? [{ event }] : [];
       } catch (error) {
@@ -70,8 +63,8 @@ export class Courier {
         return [{ event, fault: 'The channel failed on this event.' }];
       }
     });
-    await queueDeliveries(ledger, this.channel.name, { after, through, wanted }, clock());
-    return events.length === EVENTS_PER_READ;
+    await queueDeliveries(ledger, this.channel.name, page, wanted, clock());
+    return page.hasMore;
   }
 
   /** Returns whether another batch should follow at once. */
@@ -107,14 +100,10 @@ export class Courier {
       bySchedule.set(scheduleId, [...(bySchedule.get(scheduleId) ?? []), delivery]);
     }
     const outcomes = new Map<number, TryOutcome>();
-    // The callers share one iterator, so each schedule goes to whichever is free.
-    const waiting = bySchedule.values();
-    const caller = async (): Promise<void> => {
-      for (const ofSchedule of waiting) {
-        for (const { id, event } of ofSchedule) if (mayStart()) outcomes.set(id, await this.send(event, schedules));
-      }
+    const sendInTurn = async (ofSchedule: ClaimedDelivery[]): Promise<void> => {
+      for (const { id, event } of ofSchedule) if (mayStart()) outcomes.set(id, await this.send(event, schedules));
     };
-    await Promise.all(Array.from({ length: CALLS_AT_ONCE }, caller));
+    await pMap(bySchedule.values(), sendInTurn, { concurrency: CALLS_AT_ONCE });
     return outcomes;
   }
 

@@ -1,8 +1,7 @@
 import type { Logger } from 'pino';
-import { failAbandonedDeliveries } from '../../ledger/notifications/delivery-queue.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { HOUR_MS, type Instant } from '../../schedule/civil-date.js';
-import { repeat, type RepeatingTask } from '../../platform/repeating-task.js';
+import type { Instant } from '../../schedule/civil-date.js';
+import { repeat, type RepeatingTask, together } from '../../platform/repeating-task.js';
 import type { Channel } from './channel.js';
 import { Courier } from './courier.js';
 
@@ -39,16 +38,5 @@ export function startDeliveries({
       courier.round(stopping),
     );
   });
-  // Not at the start: after a long outage, every channel first gets its chance to send what is overdue.
-  let tidiedAt = clock();
-  const tidying = repeat({ name: 'failing abandoned webhooks', pauseMs, logger }, async () => {
-    if (clock() < tidiedAt + HOUR_MS) return;
-    tidiedAt = clock();
-    await failAbandonedDeliveries(ledger, tidiedAt);
-  });
-  return {
-    async stop() {
-      await Promise.all([...tasks, tidying].map((task) => task.stop()));
-    },
-  };
+  return together(tasks);
 }

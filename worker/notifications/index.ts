@@ -1,5 +1,6 @@
+import { failAbandonedDeliveries } from '../../ledger/notifications/delivery-queue.js';
 import { HOUR_MS } from '../../schedule/civil-date.js';
-import { repeat, type RepeatingTask } from '../../platform/repeating-task.js';
+import { repeat, type RepeatingTask, together } from '../../platform/repeating-task.js';
 import { type DeliverySetup, startDeliveries } from './deliveries.js';
 import type { WebhookSettings } from './settings.js';
 import { standardChannel } from './standard-channel.js';
@@ -12,17 +13,20 @@ export interface WebhookSetup extends Omit<DeliverySetup, 'channels'> {
   settings: WebhookSettings;
 }
 
-/** Sends events to the configured endpoints, and records `payment.upcoming` whether or not there are any. */
+/** Sends events to the configured endpoints. With or without any, it records `payment.upcoming` and tidies all channels. */
 export function startWebhooks({ settings, ...setup }: WebhookSetup): RepeatingTask {
   const { ledger, logger, clock = Date.now, pauseMs = 1000 } = setup;
-  const tasks = [startDeliveries({ ...setup, channels: settings.endpoints.map(standardChannel) })];
+  // Not at the start: after a long outage, every channel first gets its chance to send what is overdue.
+  const tidyFrom = clock() + HOUR_MS / 2;
+  const tasks = [
+    startDeliveries({ ...setup, channels: settings.endpoints.map(standardChannel) }),
+    repeat({ name: 'failing abandoned webhooks', pauseMs: setup.pauseMs ?? HOUR_MS, logger }, async () => {
+      if (clock() >= tidyFrom) await failAbandonedDeliveries(ledger, clock());
+    }),
+  ];
   if (settings.upcomingNoticeHours > 0) {
     const sweep = new UpcomingSweep(ledger, Math.ceil(settings.upcomingNoticeHours * HOUR_MS), clock);
     tasks.push(repeat({ name: 'announcing upcoming payments', pauseMs, logger }, (stopping) => sweep.round(stopping)));
   }
-  return {
-    async stop() {
-      await Promise.all(tasks.map((task) => task.stop()));
-    },
-  };
+  return together(tasks);
 }

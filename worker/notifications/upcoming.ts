@@ -1,5 +1,5 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
-import { newestEventId } from '../../ledger/notifications/delivery-queue.js';
+import { followLog, lastReadableEvent } from '../../ledger/event-log.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import {
   announceUpcoming,
@@ -34,20 +34,20 @@ export class UpcomingSweep {
     const now = this.clock();
     const horizon = now + this.noticeMs;
     if (this.places === undefined || now >= this.places.begunAt + FULL_PASS_EVERY_MS) {
-      this.places = { begunAt: now, due: { dueAt: now, serial: 0 }, eventId: await newestEventId(ledger) };
+      this.places = { begunAt: now, due: { dueAt: now, serial: 0 }, eventId: await lastReadableEvent(ledger) };
     }
     const { places } = this;
     while (!stopping.aborted) {
       const byTime = await candidatesByDueTime(ledger, places.due, horizon, PAGE_SIZE);
-      const byEvent = await candidatesByEvent(ledger, places.eventId, { now, horizon }, PAGE_SIZE);
-      if (byTime.last === undefined && byEvent.last === undefined) return;
-      const ids = [...new Set([...byTime.ids, ...byEvent.ids])];
+      const { events, through } = await followLog(ledger, places.eventId);
+      if (byTime.last === undefined && events.length === 0) return;
+      const ids = [...new Set([...byTime.ids, ...(await candidatesByEvent(ledger, events, { now, horizon }))])];
       for (let start = 0; start < ids.length; start += NOTICES_PER_COMMIT) {
         await announceUpcoming(ledger, ids.slice(start, start + NOTICES_PER_COMMIT), { now: this.clock(), horizon });
         await yieldToOthers();
       }
       places.due = byTime.last ?? places.due;
-      places.eventId = byEvent.last ?? places.eventId;
+      places.eventId = through;
       await yieldToOthers();
     }
   }

@@ -1,3 +1,4 @@
+import pMap from 'p-map';
 import { presumeQueuedSent } from '../../activities/ledger-check.js';
 import { countUnfinished, findOutlines, listUnfinished } from '../../ledger/recovery/health.js';
 import { type Ledger, NoSuchScheduleError } from '../../ledger/ledger.js';
@@ -9,7 +10,6 @@ import { dueInCalendar } from '../../schedule/machine/outlook.js';
 import { hasEnded } from '../../schedule/machine/state.js';
 import type { ScheduleStatus } from '../../schedule/vocabulary.js';
 import { bindLedger, boundLedger, WrongLedgerError } from '../../service/ledger-binding.js';
-import { forEachAtOnce } from './recovery-pool.js';
 import {
   applyCorrection,
   type Correction,
@@ -204,12 +204,13 @@ class Recovery {
     items: Item[],
     work: (item: Item) => Promise<void>,
   ): Promise<void> {
-    await forEachAtOnce(items, CONCURRENCY, async (item) => {
+    const attempt = async (item: Item): Promise<void> => {
       if (this.failed.length >= MAX_FAILURES) return;
       await work(item).catch((error: unknown) => {
         this.failed.push({ id: item.scheduleId, error: error instanceof Error ? error.message : String(error) });
       });
-    });
+    };
+    await pMap(items, attempt, { concurrency: CONCURRENCY });
   }
 
   private report(): RecoveryReport {

@@ -1,6 +1,7 @@
 import type { Client } from '@temporalio/client';
 import { isLedgerBehind, suspendIfLedgerBehind } from '../../activities/ledger-check.js';
-import { findOutlines, findRunReceipts, runReceiptKey } from '../../ledger/recovery/health.js';
+import { findRunReceipts, runReceiptKey } from '../../ledger/recovery/closed-runs.js';
+import { findOutlines } from '../../ledger/recovery/health.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { StoredSchedule } from '../../ledger/schedules/records.js';
 import type { ScheduleTransaction } from '../../ledger/schedules/schedule-transaction.js';
@@ -89,9 +90,7 @@ export async function applyCorrection(ledger: Ledger, correction: Correction): P
   const now = Date.now();
   const { value } = await ledger.change(stored.state.id, async (transaction) => {
     if (transaction.stored.version !== stored.version) return false;
-    const key = runReceiptKey(runId);
-    const isNew = (await transaction.receipt(key)) === undefined;
-    if (isNew) await transaction.keepReceipt(key, { fingerprint: '', result: {} }, now);
+    await transaction.once(runReceiptKey(runId), now);
     await correct(transaction, correction, now);
     return true;
   });

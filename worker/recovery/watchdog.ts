@@ -1,9 +1,10 @@
 import type { Logger } from 'pino';
-import { listOverdue, noteScannedThrough, scannedThrough } from '../../ledger/recovery/health.js';
+import { noteScannedThrough, scannedThrough } from '../../ledger/recovery/closed-runs.js';
+import { listOverdue } from '../../ledger/recovery/health.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
 import { REFRESH_SIGNAL, workflowIdOf } from '../../workflows/contract.js';
-import { repeat, type RepeatingTask } from '../../platform/repeating-task.js';
+import { repeat, type RepeatingTask, together } from '../../platform/repeating-task.js';
 import { applyCorrection, type Correction, correctionFor, type Records, suspectRuns } from './watchdog-closed-runs.js';
 import { latestRun, listRuns, withRpcDeadline, type Run } from './watchdog-runs.js';
 import type { TemporalTarget } from '../../service/workflow-starter.js';
@@ -38,11 +39,7 @@ export function startWatchdog({ temporal, ledger, logger, pauseMs = 10 * SECOND_
     repeat({ name: 'checking completed workflows', ...slowly }, (stop) => watchdog.scan('completed', stop)),
     repeat({ name: 'checking overdue schedules', ...slowly }, (stop) => watchdog.checkOverdue(stop)),
   ];
-  return {
-    async stop() {
-      await Promise.all(tasks.map((task) => task.stop()));
-    },
-  };
+  return together(tasks);
 }
 
 export class Watchdog {

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Client, Connection } from '@temporalio/client';
 import { pino } from 'pino';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { noteScannedThrough, scannedThrough } from '../../../ledger/recovery/health.js';
+import { noteScannedThrough, scannedThrough } from '../../../ledger/recovery/closed-runs.js';
 import { DAY_MS } from '../../../schedule/civil-date.js';
 import { startWatchdog, Watchdog } from '../../../worker/recovery/watchdog.js';
 import { applyCorrection, correctionFor } from '../../../worker/recovery/watchdog-closed-runs.js';

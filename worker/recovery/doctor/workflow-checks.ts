@@ -1,7 +1,7 @@
+import pMap from 'p-map';
 import { findOutlines, listUnfinished, type Tally, tallySuspendedBy } from '../../../ledger/recovery/health.js';
 import type { Instant } from '../../../schedule/civil-date.js';
 import { isFinished } from '../../../schedule/machine/outlook.js';
-import { forEachAtOnce } from '../recovery-pool.js';
 import { idsOf, type Records, suspectRuns } from '../watchdog-closed-runs.js';
 import { latestRun, listRuns, type RunState } from '../watchdog-runs.js';
 import { counted } from '../../../schedule/text/words.js';
@@ -93,12 +93,13 @@ interface Confirmed {
 /** The ledger is read after Temporal, so a schedule that is created or ends meanwhile is not taken for a fault. */
 async function confirm({ client, ledger }: Records, ids: string[], expectsRow: boolean): Promise<Confirmed> {
   const found: Confirmed['found'] = [];
-  await forEachAtOnce(ids.slice(0, MAX_CONFIRMED), CONCURRENCY, async (id) => {
+  const confirm = async (id: string): Promise<void> => {
     const run = await latestRun(client, id);
     const stored = await ledger.find(id);
     const isWaiting = stored !== undefined && !stored.needsRefresh && !isFinished(stored.state);
     if (expectsRow ? isWaiting : stored === undefined) found.push({ id, state: run?.state });
-  });
+  };
+  await pMap(ids.slice(0, MAX_CONFIRMED), confirm, { concurrency: CONCURRENCY });
   found.sort((first, second) => first.id.localeCompare(second.id));
   return { found, unconfirmed: Math.max(0, ids.length - MAX_CONFIRMED) };
 }
