@@ -19,7 +19,7 @@ import { beforeSending, succeeded, type Unanswered } from '../json-call.js';
 import { minorUnitsOf, notSent, notUnderstood, refusingFollowUps, unknown } from '../results.js';
 import { commonSettings, flagSetting, secretSetting } from '../../platform/settings.js';
 import { parseJson, startCountdown } from '../../platform/transport.js';
-import { BlinkClient } from './client.js';
+import { BlinkClient } from './api.js';
 import {
   chargeReplyResult,
   chargeResult,
@@ -32,7 +32,7 @@ import {
   refundResult,
   type Transaction,
   transactionIdSchema,
-} from './replies.js';
+} from './mapping.js';
 import {
   browserHeaders,
   cancelBody,
@@ -43,7 +43,7 @@ import {
   refundsEverything,
   rerunBody,
 } from './requests.js';
-import { optionsSchema, termsFaults, TRANSACTION_ID } from './terms.js';
+import { optionsSchema, termsFaults, TRANSACTION_ID } from './check.js';
 
 const settingsSchema = z.strictObject({
   ...commonSettings,

@@ -1,6 +1,6 @@
 import { formatAmount } from '../../schedule/money.js';
 import type { GatewayRequest } from '../gateway.js';
-import type { BlinkOptions } from './terms.js';
+import type { BlinkOptions } from './check.js';
 
 /** Blink's longest delay. When it runs out Blink captures the payment by itself. */
 const CAPTURE_DELAY_DAYS = 30;

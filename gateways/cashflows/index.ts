@@ -20,7 +20,7 @@ import { beforeSending, succeeded, type Unanswered } from '../json-call.js';
 import { notSent, notUnderstood, refusingFollowUps, unknown } from '../results.js';
 import { commonSettings, flagSetting, secretSetting } from '../../platform/settings.js';
 import { parseJson, startCountdown } from '../../platform/transport.js';
-import { CashflowsClient } from './client.js';
+import { CashflowsClient } from './api.js';
 import {
   decisivePayment,
   errorResult,
@@ -31,9 +31,9 @@ import {
   type PaymentAddress,
   readJob,
   referenceSchema,
-} from './replies.js';
+} from './mapping.js';
 import { captureBody, jobBody, makesParentJob, refundBody } from './requests.js';
-import { JOB_REFERENCE, optionsSchema, termsFaults } from './terms.js';
+import { JOB_REFERENCE, optionsSchema, termsFaults } from './check.js';
 
 const settingsSchema = z.strictObject({
   ...commonSettings,

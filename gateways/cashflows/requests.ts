@@ -1,6 +1,6 @@
 import { formatAmount } from '../../schedule/money.js';
 import type { GatewayRequest } from '../gateway.js';
-import type { CashflowsOptions } from './terms.js';
+import type { CashflowsOptions } from './check.js';
 
 export function makesParentJob({ initial, instrument }: GatewayRequest): boolean {
   return initial !== undefined && (!instrument || instrument.type === 'CARD_TOKEN');

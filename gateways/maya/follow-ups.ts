@@ -2,8 +2,8 @@ import { z } from 'zod';
 import type { GatewayRequest, GatewayTrace, LookupResult, NotSent, SendResult } from '../gateway.js';
 import { beforeSending, type Unanswered } from '../json-call.js';
 import { notSent, notUnderstood, unknown } from '../results.js';
-import { findPayment } from './charges.js';
-import type { MayaCall } from './client.js';
+import { findPayment } from './send.js';
+import type { MayaCall } from './api.js';
 import {
   errorCodeOf,
   errorResult,
@@ -15,7 +15,7 @@ import {
   REFUND_BEFORE_CUT_OFF,
   reversalResult,
   reversalSchema,
-} from './replies.js';
+} from './mapping.js';
 import { captureBody, refundBody, secondsUntilCutOff, voidBody } from './requests.js';
 
 /** A capture is a payment of its own, and it is that one which can be refunded. */

@@ -6,11 +6,11 @@ import { succeeded } from '../json-call.js';
 import { lenient, notSent, refusingFollowUps } from '../results.js';
 import { commonSettings, flagSetting, rateSetting, secretSetting } from '../../platform/settings.js';
 import { parseJson } from '../../platform/transport.js';
-import { lookUpCharge, sendCharge } from './charges.js';
-import { cardPath, type MayaCall, startCalls } from './client.js';
+import { lookUpCharge, sendCharge } from './send.js';
+import { cardPath, type MayaCall, startCalls } from './api.js';
 import { lookUpFollowUp, sendFollowUp } from './follow-ups.js';
-import { errorCodeOf, NO_SUCH_CARD } from './replies.js';
-import { initialCardSchema, termsFaults } from './terms.js';
+import { errorCodeOf, NO_SUCH_CARD } from './mapping.js';
+import { initialCardSchema, termsFaults } from './check.js';
 
 const settingsSchema = z.strictObject({
   ...commonSettings,

@@ -14,7 +14,7 @@ import { checkTerms } from './check.js';
 import { lookUp } from './look-up.js';
 import { accessFault, errorCodeOf, readReply } from './mapping.js';
 import { planCall } from './requests.js';
-import { readWebhook } from './webhook.js';
+import { readWebhook } from './callback.js';
 
 /** Stripe keeps a key for 24 hours. The last hour is a margin for clocks and slow calls. */
 const DEDUPE_WINDOW_MS = 23 * 3_600_000;

@@ -20,9 +20,9 @@ import { notSent, notUnderstood, unknown } from '../results.js';
 import { commonSettings, flagSetting, headerSecretSetting } from '../../platform/settings.js';
 import { type HttpCall, parseJson } from '../../platform/transport.js';
 import { namesToken, problemResult, problemSchema } from './problems.js';
-import { chargeResult, findFollowUp, orderIdSchema, readOrder } from './replies.js';
+import { chargeResult, findFollowUp, orderIdSchema, readOrder } from './mapping.js';
 import { orderBody, type Payee, payeeReference, transactionBody } from './requests.js';
-import { instrumentSchema, optionsSchema, type SwedbankOptions, termsFaults } from './terms.js';
+import { instrumentSchema, optionsSchema, type SwedbankOptions, termsFaults } from './check.js';
 
 const settingsSchema = z.strictObject({
   ...commonSettings,

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { MinorUnits } from '../../schedule/terms.js';
 import type { GatewayRequest } from '../gateway.js';
-import type { SwedbankInstrument, SwedbankOptions } from './terms.js';
+import type { SwedbankInstrument, SwedbankOptions } from './check.js';
 
 export interface Payee {
   payeeId: string;

@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import { blinkGateway } from '../../gateways/blink/index.js';
-import { chargeReplyResult, followUpReplyResult } from '../../gateways/blink/replies.js';
+import { chargeReplyResult, followUpReplyResult } from '../../gateways/blink/mapping.js';
 import type { Gateway, GatewayRequest, Verdict } from '../../gateways/gateway.js';
 import { fuzzUnsignedCallback } from './callback-fuzz.js';
 import { describeGatewayContract } from './contract.js';

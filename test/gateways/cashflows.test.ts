@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import { cashflowsGateway } from '../../gateways/cashflows/index.js';
-import { errorResult, jobResult, readJob } from '../../gateways/cashflows/replies.js';
+import { errorResult, jobResult, readJob } from '../../gateways/cashflows/mapping.js';
 import type { Gateway, GatewayRequest, Verdict } from '../../gateways/gateway.js';
 import { fuzzUnsignedCallback } from './callback-fuzz.js';
 import { describeGatewayContract } from './contract.js';

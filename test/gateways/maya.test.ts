@@ -1,7 +1,7 @@
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import type { Gateway, GatewayRequest, Verdict } from '../../gateways/gateway.js';
 import { mayaGateway } from '../../gateways/maya/index.js';
-import { paymentResult, paymentSchema } from '../../gateways/maya/replies.js';
+import { paymentResult, paymentSchema } from '../../gateways/maya/mapping.js';
 import { secondsUntilCutOff } from '../../gateways/maya/requests.js';
 import { fuzzUnsignedCallback } from './callback-fuzz.js';
 import { describeGatewayContract } from './contract.js';

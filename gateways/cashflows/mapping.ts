@@ -4,7 +4,7 @@ import type { GatewayRequest, LookupResult, SendResult, Unknown, Verdict } from 
 import { type JsonReply, succeeded } from '../json-call.js';
 import { lenient, minorUnitsOf, notSent, notUnderstood, replyText, unknown, webAddress } from '../results.js';
 import { parseJson } from '../../platform/transport.js';
-import { JOB_REFERENCE } from './terms.js';
+import { JOB_REFERENCE } from './check.js';
 
 export const referenceSchema = z.union([z.string(), z.int().transform(String)]).pipe(z.string().regex(JOB_REFERENCE));
 

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { GatewayRequest, GatewayTrace, LookupResult, SendResult, Verdict } from '../gateway.js';
 import { beforeSending, type JsonReply, type Unanswered } from '../json-call.js';
 import { notSent, notUnderstood, unknown } from '../results.js';
-import { cardPath, type MayaCall } from './client.js';
+import { cardPath, type MayaCall } from './api.js';
 import {
   type Card,
   cardResult,
@@ -17,9 +17,9 @@ import {
   paymentResult,
   paymentSchema,
   read,
-} from './replies.js';
+} from './mapping.js';
 import { customerBody, paymentBody, vaultBody } from './requests.js';
-import { initialCardSchema, type VaultedCard, vaultedCardSchema } from './terms.js';
+import { initialCardSchema, type VaultedCard, vaultedCardSchema } from './check.js';
 
 export async function sendCharge(call: MayaCall, request: GatewayRequest): Promise<SendResult> {
   if (!request.initial) {

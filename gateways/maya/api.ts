@@ -1,6 +1,6 @@
 import { callJson, type JsonReply, type Unanswered, unlessTurnedAway } from '../json-call.js';
 import { basicAuthorization, type HttpCall, startCountdown } from '../../platform/transport.js';
-import type { VaultedCard } from './terms.js';
+import type { VaultedCard } from './check.js';
 
 export type MayaCall = (method: HttpCall['method'], path: string, json?: object) => Promise<JsonReply | Unanswered>;
 

@@ -4,7 +4,7 @@ import type { CallbackNotice, GatewayRequest, LookupResult, SendResult, Unknown,
 import { type JsonReply, succeeded } from '../json-call.js';
 import { lenient, notSent, notUnderstood, replyText, unknown, webAddress } from '../results.js';
 import { parseJson } from '../../platform/transport.js';
-import { TRANSACTION_ID } from './terms.js';
+import { TRANSACTION_ID } from './check.js';
 
 export const transactionIdSchema = z.string().regex(TRANSACTION_ID);
 
