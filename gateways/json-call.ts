@@ -1,33 +1,38 @@
-import type { NotSent, Unknown } from './gateway.js';
-import { credentialsRejected, failureResult, notSent, rateLimited } from './results.js';
-import { callHttp, type HttpCall, type HttpReply, parseJson } from '../platform/transport.js';
+import { callHttp, type HttpCall, parseJson, startCountdown } from '../platform/transport.js';
+import type { GatewayAbilities } from './gateway.js';
+import type { CallResult } from './replies.js';
+import { failureResult } from './results.js';
 
-export interface JsonReply extends HttpReply {
-  /** Undefined when the text is not JSON. */
-  body: unknown;
+/** Sends `json`, or a `body` that is already text, to a path under the gateway's `baseUrl`. */
+export type Call = (
+  method: HttpCall['method'],
+  path: string,
+  content: Pick<HttpCall, 'headers' | 'body'> & { json?: object },
+) => Promise<CallResult>;
+
+/** One operation's calls to a gateway that needs no more than a method, a path and JSON. */
+export interface JsonApi {
+  call(method: HttpCall['method'], path: string, json?: object): Promise<CallResult>;
 }
 
-/** A call that brought no usable answer. Tell it from a reply by its `outcome`. */
-export type Unanswered = NotSent | Unknown;
-
-export async function callJson(call: HttpCall): Promise<JsonReply | Unanswered> {
-  const headers = call.body === undefined ? call.headers : { 'content-type': 'application/json', ...call.headers };
-  const result = await callHttp({ ...call, headers });
-  return result.type === 'reply' ? { ...result, body: parseJson(result.text) } : failureResult(result);
+/** Gives a function that starts an operation: each gets an API of its own, whose calls share the time limit. */
+export function perOperation<Api>(
+  settings: { baseUrl: string; timeoutMs: number },
+  apiOf: (call: Call) => Api,
+): () => Api {
+  return () => {
+    const timeLeftMs = startCountdown(settings.timeoutMs);
+    return apiOf(async (method, path, { json, body = json && JSON.stringify(json), headers: given }) => {
+      const headers = body === undefined ? given : { 'content-type': 'application/json', ...given };
+      const result = await callHttp({ method, url: settings.baseUrl + path, headers, body, timeoutMs: timeLeftMs() });
+      return result.type === 'reply' ? { ...result, body: parseJson(result.text) } : failureResult(result);
+    });
+  };
 }
 
-/** Replaces a 401 or a 429, which mean that the request was not processed. */
-export function unlessTurnedAway(reply: JsonReply | Unanswered): JsonReply | Unanswered {
-  if ('outcome' in reply) return reply;
-  if (reply.status === 401) return credentialsRejected('HTTP_401');
-  return reply.status === 429 ? rateLimited(reply) : reply;
-}
+type CallLimits = Pick<GatewayAbilities, 'arrivalWindowMs' | 'timeoutMs' | 'ratePerSecond'>;
 
-export function succeeded({ status }: HttpReply): boolean {
-  return status >= 200 && status < 300;
-}
-
-/** For a call that only prepares the one that moves money: however it failed, nothing has been sent. */
-export function beforeSending(result: Unanswered): NotSent {
-  return result.outcome === 'NOT_SENT' ? result : notSent('UNAVAILABLE', result.message, result.code);
+/** The abilities that come from the settings common to all gateways. */
+export function callLimits({ arrivalWindowMs, timeoutMs, ratePerSecond }: CallLimits): CallLimits {
+  return { arrivalWindowMs, timeoutMs, ratePerSecond };
 }

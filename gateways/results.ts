@@ -1,9 +1,6 @@
-import { z } from 'zod';
-import { InvalidInputError } from '../schedule/invalid-input.js';
-import { parseAmount } from '../schedule/money.js';
-import type { MinorUnits } from '../schedule/terms.js';
-import type { GatewayRequest, LookupResult, NotSent, Unknown, Verdict } from './gateway.js';
 import { type HttpFailure, type HttpReply, retryAfterSeconds } from '../platform/transport.js';
+import type { GatewayRequest, LookupResult, NotSent, Unknown, Verdict } from './gateway.js';
+import type { CallResult, Unanswered } from './replies.js';
 
 export function unknown(message: string, code?: string): Unknown {
   return { outcome: 'UNKNOWN', code, message };
@@ -14,7 +11,7 @@ export function notSent(fault: NotSent['fault'], message: string, code?: string)
 }
 
 /** What a call that got no reply means. */
-export function failureResult({ type, code, message }: HttpFailure): NotSent | Unknown {
+export function failureResult({ type, code, message }: HttpFailure): Unanswered {
   return type === 'never-left' ? notSent('UNAVAILABLE', message, code) : unknown(message, code);
 }
 
@@ -49,24 +46,14 @@ export function gatewayError(action: string, result: LookupResult): Error {
   return new Error(`The gateway did not ${action} (${code.replace(/[^\w.-]/g, '').slice(0, 64)}).`);
 }
 
-/** A reply's optional field. A malformed one counts as absent, so that it cannot hide a clear verdict. */
-export function lenient<T>(schema: z.ZodType<T>): z.ZodCatch<z.ZodOptional<z.ZodType<T>>> {
-  return schema.optional().catch(undefined);
+/** Replaces a 401 or a 429, which mean that the request was not processed. */
+export function unlessTurnedAway(reply: CallResult): CallResult {
+  if ('outcome' in reply) return reply;
+  if (reply.status === 401) return credentialsRejected('HTTP_401');
+  return reply.status === 429 ? rateLimited(reply) : reply;
 }
 
-/** An id, code or message in a reply, which gateways send as text or as a number. */
-export const replyText = lenient(z.union([z.string().min(1), z.number().transform(String)]));
-
-/** An address that a customer's browser may be sent to. */
-export const webAddress = z.url({ protocol: /^https?$/ });
-
-/** A reply's decimal amount, or undefined if it is missing or is not an amount of that currency. */
-export function minorUnitsOf(amount: string | undefined, currency: string | undefined): MinorUnits | undefined {
-  if (amount === undefined || currency === undefined) return undefined;
-  try {
-    return parseAmount(amount, currency);
-  } catch (error) {
-    if (error instanceof InvalidInputError) return undefined;
-    throw error;
-  }
+/** For a call that only prepares the one that moves money: however it failed, nothing has been sent. */
+export function beforeSending(result: Unanswered): NotSent {
+  return result.outcome === 'NOT_SENT' ? result : notSent('UNAVAILABLE', result.message, result.code);
 }

@@ -1,9 +1,21 @@
 import { z } from 'zod';
+import { commonSettings, flagSetting, secretSetting } from '../../platform/settings.js';
 import type { InputFault } from '../../schedule/invalid-input.js';
 import type { Terms } from '../../schedule/terms.js';
-import { schemaFaults } from '../checks.js';
+import { currenciesSetting, schemaFaults } from '../checks.js';
+
+export const settingsSchema = z.strictObject({
+  ...commonSettings,
+  apiKey: secretSetting,
+  secretKey: secretSetting,
+  /** Allows `capture: MANUAL`, as a delayed capture that Blink takes by itself after 30 days. Default false. */
+  manualCapture: flagSetting.default(false),
+  currencies: currenciesSetting.default(['GBP']),
+});
+export type Settings = z.infer<typeof settingsSchema>;
 
 export const TRANSACTION_ID = /^[\w-]{1,64}$/;
+export const transactionIdSchema = z.string().regex(TRANSACTION_ID);
 
 const instrumentSchema = z
   .strictObject({
@@ -37,7 +49,7 @@ export const optionsSchema = z.strictObject({
 
 export type BlinkOptions = z.infer<typeof optionsSchema>;
 
-export function termsFaults(terms: Terms, callbackUrl: string | undefined): InputFault[] {
+export function checkTerms(terms: Terms, callbackUrl: string | undefined): InputFault[] {
   return [
     ...schemaFaults(instrumentSchema, terms.instrument, 'instrument'),
     ...schemaFaults(optionsSchema, terms.gatewayOptions ?? {}, 'gatewayOptions'),

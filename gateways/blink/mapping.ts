@@ -1,12 +1,10 @@
 import { z } from 'zod';
-import { classifyDecline } from '../card-scheme.js';
-import type { CallbackNotice, GatewayRequest, LookupResult, SendResult, Unknown, Verdict } from '../gateway.js';
-import { type JsonReply, succeeded } from '../json-call.js';
-import { lenient, notSent, notUnderstood, replyText, unknown, webAddress } from '../results.js';
 import { parseJson } from '../../platform/transport.js';
-import { TRANSACTION_ID } from './check.js';
-
-export const transactionIdSchema = z.string().regex(TRANSACTION_ID);
+import { classifyDecline } from '../card-scheme.js';
+import type { GatewayRequest, LookupResult, SendResult, Unknown, Verdict } from '../gateway.js';
+import { bodyOf, type JsonReply, lenient, replyText, succeeded, webAddress } from '../replies.js';
+import { notSent, notUnderstood, unknown } from '../results.js';
+import { transactionIdSchema } from './check.js';
 
 /** `Failed_3DS` and ` failed 3ds` are one status. */
 const statusSchema = z.string().transform((status) =>
@@ -63,7 +61,7 @@ const HARD_WORDING =
 const DECLINE_WORDING = /declin|insufficient funds|do not honou?r/i;
 
 export function readTransaction(reply: JsonReply, id: string): Transaction | undefined {
-  const parsed = succeeded(reply) ? z.object({ data: transactionSchema }).safeParse(reply.body).data : undefined;
+  const parsed = bodyOf(reply, z.object({ data: transactionSchema }));
   return parsed && { ...parsed.data, id };
 }
 
@@ -83,7 +81,10 @@ function declineOf(code: string, message: string | undefined): Verdict {
   return { ...classifyDecline({ hard: HARD_WORDING.test(message ?? '') }), code, message };
 }
 
-function statusResult(transaction: Pick<Transaction, 'id' | 'status' | 'message'>, charge: Charge): Verdict | Unknown {
+export function statusResult(
+  transaction: Pick<Transaction, 'id' | 'status' | 'message'>,
+  charge: Charge,
+): Verdict | Unknown {
   const { id, status: code, message } = transaction;
   const trace = { gatewayId: id, code };
   const accepted = { ...trace, instrument: charge.storesCard ? { token: id } : undefined };
@@ -168,18 +169,4 @@ export function readCardPayment(reply: JsonReply): Verdict | undefined {
   if (url === undefined || reply.status >= 500) return undefined;
   const transactionId = transactionIdSchema.safeParse(new URL(url).searchParams.get('transaction_id')).data;
   return { outcome: 'PENDING', gatewayId: transactionId, redirect: { url } };
-}
-
-/** What a transaction read back from Blink says, when the request that made it is not at hand. */
-export function noticesOf(transaction: Transaction): CallbackNotice[] {
-  const initialReference = transaction.merchant_data?.initialReference;
-  const reference = transaction.transaction_unique ?? transaction.reference ?? initialReference;
-  const hint = { reference, gatewayId: transaction.id };
-  const storesCard = reference !== undefined && reference === initialReference;
-  const isCardCheck = storesCard && transaction.merchant_data?.cardCheck === true;
-  const verdict = statusResult(transaction, { held: false, isCardCheck, storesCard });
-  if (verdict.outcome === 'UNKNOWN') return [{ type: 'recheck', ...hint }];
-  // Only the request can tell a hold from a wait. The verdict supplies the id, with which a look-up then decides.
-  const recheck: CallbackNotice[] = verdict.outcome === 'PENDING' ? [{ type: 'recheck', ...hint }] : [];
-  return [{ type: 'verdict', verdict, ...hint }, ...recheck];
 }

@@ -64,11 +64,11 @@ export function browserHeaders({ device }: BlinkOptions): Record<string, string>
   return device ? { 'user-agent': device.userAgent, accept: device.accept } : {};
 }
 
-export function captureBody(request: GatewayRequest): object {
+function captureBody(request: GatewayRequest): object {
   return { amount: amountOf(request), transaction_unique: request.reference };
 }
 
-export function cancelBody({ reference }: GatewayRequest): object {
+function cancelBody({ reference }: GatewayRequest): object {
   return { note: reference };
 }
 
@@ -76,6 +76,8 @@ export function refundsEverything({ amountMinor, original }: GatewayRequest): bo
   return amountMinor === original?.amountMinor;
 }
 
-export function refundBody(request: GatewayRequest): object {
+function refundBody(request: GatewayRequest): object {
   return { partial_refund: !refundsEverything(request), amount: amountOf(request), reference: request.reference };
 }
+
+export const BODY_BY_ACTION = { captures: captureBody, cancels: cancelBody, refunds: refundBody };

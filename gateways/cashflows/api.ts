@@ -1,54 +1,40 @@
 import { createHash } from 'node:crypto';
-import { callJson, type JsonReply, succeeded, type Unanswered, unlessTurnedAway } from '../json-call.js';
-import { credentialsRejected, notUnderstood } from '../results.js';
 import type { HttpCall } from '../../platform/transport.js';
+import { type Call, type JsonApi, perOperation } from '../json-call.js';
+import { type CallResult, succeeded } from '../replies.js';
+import { credentialsRejected, notUnderstood, unlessTurnedAway } from '../results.js';
+import type { Settings } from './check.js';
 
-export interface CashflowsAccount {
-  baseUrl: string;
-  configurationId: string;
-  apiKey: string;
-}
-
-export function requestHash(apiKey: string, body = ''): string {
-  return createHash('sha512').update(`${apiKey}${body}`).digest('hex').toUpperCase();
-}
-
-export class CashflowsClient {
-  /** When the hash was rejected, if no call has passed since. */
+export interface CashflowsApi extends JsonApi {
+  /** When the hash was rejected, if no call had passed since when this operation began. */
   rejectedAt: number | undefined;
+}
 
-  constructor(private readonly account: CashflowsAccount) {}
+export function connect(settings: Settings): () => CashflowsApi {
+  let rejectedAt: number | undefined;
 
-  async call(
-    method: HttpCall['method'],
-    path: string,
-    timeLeftMs: () => number,
-    json?: object,
-  ): Promise<JsonReply | Unanswered> {
-    const reply = await this.#signedCall(method, path, timeLeftMs(), json);
-    if ('outcome' in reply || (reply.status !== 403 && reply.status !== 404)) return reply;
-
-    // These can be about one job or about the whole configuration. Only the second should halt every schedule.
-    const probe = await this.#signedCall('GET', '/supported-payment-methods', timeLeftMs());
-    const configurationRefused = 'outcome' in probe ? false : probe.status === 403 || probe.status === 404;
-    if (configurationRefused) return credentialsRejected(`HTTP_${reply.status}`);
-    return !('outcome' in probe) && succeeded(probe) ? reply : notUnderstood(reply);
-  }
-
-  async #signedCall(
-    method: HttpCall['method'],
-    path: string,
-    timeoutMs: number,
-    json?: object,
-  ): Promise<JsonReply | Unanswered> {
-    const { baseUrl, configurationId, apiKey } = this.account;
+  async function signed(call: Call, method: HttpCall['method'], path: string, json?: object): Promise<CallResult> {
     const body = json && JSON.stringify(json);
-    const headers = { ConfigurationId: configurationId, Hash: requestHash(apiKey, body) };
-    const reply = await callJson({ method, url: `${baseUrl}/api/gateway${path}`, headers, body, timeoutMs });
-    if (!('outcome' in reply)) {
-      if (reply.status === 401) this.rejectedAt = Date.now();
-      else if (succeeded(reply)) this.rejectedAt = undefined;
-    }
+    const hash = createHash('sha512').update(settings.apiKey + (body ?? ''));
+    const headers = { ConfigurationId: settings.configurationId, Hash: hash.digest('hex').toUpperCase() };
+    const reply = await call(method, `/api/gateway${path}`, { headers, body });
+    if ('outcome' in reply) return reply;
+    if (reply.status === 401) rejectedAt = Date.now();
+    else if (succeeded(reply)) rejectedAt = undefined;
     return unlessTurnedAway(reply);
   }
+
+  return perOperation(settings, (call) => ({
+    rejectedAt,
+    async call(method, path, json) {
+      const reply = await signed(call, method, path, json);
+      if ('outcome' in reply || (reply.status !== 403 && reply.status !== 404)) return reply;
+
+      // These can be about one job or about the whole configuration. Only the second should halt every schedule.
+      const probe = await signed(call, 'GET', '/supported-payment-methods');
+      if ('outcome' in probe) return notUnderstood(reply);
+      if (probe.status === 403 || probe.status === 404) return credentialsRejected(`HTTP_${reply.status}`);
+      return succeeded(probe) ? reply : notUnderstood(reply);
+    },
+  }));
 }

@@ -1,8 +1,19 @@
 import { z } from 'zod';
+import { parseFields } from '../../platform/parse-fields.js';
+import { commonSettings, flagSetting, secretSetting } from '../../platform/settings.js';
 import type { InputFault } from '../../schedule/invalid-input.js';
 import type { Terms } from '../../schedule/terms.js';
-import { parseFields } from '../../platform/parse-fields.js';
-import { schemaFaults } from '../checks.js';
+import { currenciesSetting, schemaFaults } from '../checks.js';
+
+export const settingsSchema = z.strictObject({
+  ...commonSettings,
+  configurationId: z.string().trim().regex(/^\d+$/, 'must be digits, written as a string'),
+  apiKey: secretSetting,
+  /** Whether Auto Capture is off in the portal, which no request can override. Default false. */
+  manualCapture: flagSetting.default(false),
+  currencies: currenciesSetting.default('AUD CAD CHF DKK EUR GBP HKD JPY NOK NZD SEK SGD USD ZAR'.split(' ')),
+});
+export type Settings = z.infer<typeof settingsSchema>;
 
 export const JOB_REFERENCE = /^\d{1,19}$/;
 
@@ -66,7 +77,7 @@ export const optionsSchema = z.strictObject({
 
 export type CashflowsOptions = z.infer<typeof optionsSchema>;
 
-export function termsFaults(terms: Terms): InputFault[] {
+export function checkTerms(terms: Terms): InputFault[] {
   const options = parseFields(optionsSchema, terms.gatewayOptions ?? {}, 'gatewayOptions');
   return [...instrumentFaults(terms), ...(options.success ? recurrenceFaults(terms, options.data) : options.faults)];
 }

@@ -1,9 +1,9 @@
 import { z } from 'zod';
+import { parseJson } from '../../platform/transport.js';
 import { classifyDecline } from '../card-scheme.js';
 import type { GatewayRequest, LookupResult, SendResult, Unknown, Verdict } from '../gateway.js';
-import { type JsonReply, succeeded } from '../json-call.js';
-import { lenient, minorUnitsOf, notSent, notUnderstood, replyText, unknown, webAddress } from '../results.js';
-import { parseJson } from '../../platform/transport.js';
+import { bodyOf, type JsonReply, lenient, minorUnitsOf, replyText, webAddress } from '../replies.js';
+import { notSent, notUnderstood, unknown } from '../results.js';
 import { JOB_REFERENCE } from './check.js';
 
 export const referenceSchema = z.union([z.string(), z.int().transform(String)]).pipe(z.string().regex(JOB_REFERENCE));
@@ -72,7 +72,7 @@ const DOUBTFUL_ERROR = /communicat|not unique|time.?out|timed out|invalid status
 const DECLINE_ERROR = /payment has been refused/i;
 
 export function readJob(reply: JsonReply): Job | undefined {
-  const parsed = succeeded(reply) ? jobSchema.safeParse(reply.body).data : undefined;
+  const parsed = bodyOf(reply, jobSchema);
   return parsed && { ...parsed.data, actionUrl: parsed.links?.action?.url };
 }
 

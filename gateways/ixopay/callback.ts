@@ -1,9 +1,10 @@
 import { z } from 'zod';
-import type { CallbackNotice } from '../gateway.js';
-import { lenient, minorUnitsOf, replyText } from '../results.js';
 import { parseJson } from '../../platform/transport.js';
+import type { CallbackNotice, CallbackReading, IncomingCallback } from '../gateway.js';
+import { lenient, minorUnitsOf, replyText } from '../replies.js';
 import { errorResult, successVerdict, transactionSchema } from './mapping.js';
 import { REGISTRATION_MARK } from './requests.js';
+import { signatureFault } from './signature.js';
 
 const OUR_TYPES = new Set(['DEBIT', 'PREAUTHORIZE', 'REGISTER', 'PAYOUT', 'CAPTURE', 'VOID', 'REFUND']);
 
@@ -25,8 +26,16 @@ const notificationSchema = transactionSchema.extend({
 });
 type Notification = z.infer<typeof notificationSchema>;
 
+export function readCallback(callback: IncomingCallback, secret: string, callbackUrl?: string): CallbackReading {
+  const reason = signatureFault(callback, secret, callbackUrl);
+  if (reason !== undefined) return { accepted: false, reason };
+  const notices = readNotices(callback.body.toString('utf8'));
+  if (!notices) return { accepted: false, reason: 'The body is not an IXOPAY notification.' };
+  return { accepted: true, notices, acknowledgement: { contentType: 'text/plain', body: 'OK' } };
+}
+
 /** What a callback whose signature holds has to say, or undefined if it is not a notification. */
-export function readNotices(text: string): CallbackNotice[] | undefined {
+function readNotices(text: string): CallbackNotice[] | undefined {
   const notification = notificationSchema.safeParse(parseJson(text)).data;
   if (!notification) return undefined;
   const { transactionType, merchantTransactionId: reference, uuid: gatewayId, result } = notification;

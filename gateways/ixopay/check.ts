@@ -1,8 +1,23 @@
 import { z } from 'zod';
+import { baseUrlSetting, commonSettings, rateSetting, secretSetting } from '../../platform/settings.js';
 import type { InputFault } from '../../schedule/invalid-input.js';
 import { currencyDigits } from '../../schedule/money.js';
 import type { Instrument, Terms } from '../../schedule/terms.js';
 import { schemaFaults, textLimitFaults } from '../checks.js';
+import { BODY_DIGESTS } from './signature.js';
+
+export const settingsSchema = z.strictObject({
+  ...commonSettings,
+  baseUrl: baseUrlSetting.refine((url) => url.endsWith('/api/v3'), 'must end with /api/v3'),
+  apiKey: secretSetting,
+  username: secretSetting,
+  password: secretSetting,
+  sharedSecret: secretSetting,
+  bodyDigest: z.enum(BODY_DIGESTS).default('sha512'),
+  /** Just under the 60 a minute that one API user is allowed. */
+  lookupsPerSecond: rateSetting.default(0.9),
+});
+export type Settings = z.infer<typeof settingsSchema>;
 
 export const MAX_TEXT_LENGTH = 255;
 const MAX_IDENTIFICATION_LENGTH = 36;

@@ -1,17 +1,8 @@
 import { z } from 'zod';
 import { classifyDecline } from '../card-scheme.js';
 import type { LookupResult, NotSent, SendResult, Verdict } from '../gateway.js';
-import {
-  credentialsRejected,
-  lenient,
-  notSent,
-  notUnderstood,
-  rateLimited,
-  replyText,
-  unknown,
-  webAddress,
-} from '../results.js';
-import { type HttpReply, parseJson } from '../../platform/transport.js';
+import { type JsonReply, lenient, replyText, webAddress } from '../replies.js';
+import { credentialsRejected, notSent, notUnderstood, rateLimited, unknown } from '../results.js';
 
 export const DUPLICATE_CODE = '3004';
 const NOT_FOUND_CODE = '8001';
@@ -107,7 +98,7 @@ export function errorResult(transaction: TransactionFields): SendResult {
 }
 
 /** Reads a reply that is about the call and names no transaction. */
-function generalError(reply: HttpReply, body: z.infer<typeof replySchema> | undefined): SendResult {
+function generalError(reply: JsonReply, body: z.infer<typeof replySchema> | undefined): SendResult {
   const { status } = reply;
   const code = body?.success === false ? body.errorCode : undefined;
   const message = body?.errorMessage ?? 'IXOPAY gave no reason.';
@@ -121,8 +112,8 @@ function generalError(reply: HttpReply, body: z.infer<typeof replySchema> | unde
   return code === NOT_FOUND_CODE && status < 500 ? notSent('INVALID', message, code) : unknown(message, code);
 }
 
-export function readTransactionReply(reply: HttpReply, purpose: Purpose): SendResult {
-  const body = replySchema.safeParse(parseJson(reply.text)).data;
+export function readTransactionReply(reply: JsonReply, purpose: Purpose): SendResult {
+  const body = replySchema.safeParse(reply.body).data;
   if (reply.status !== 200 || body?.returnType === undefined) return generalError(reply, body);
   const { uuid: gatewayId, returnType: code, redirectUrl: url, htmlContent: html } = body;
 
@@ -134,8 +125,8 @@ export function readTransactionReply(reply: HttpReply, purpose: Purpose): SendRe
   return { ...unknown('IXOPAY gave a return type that is not understood.', code), gatewayId };
 }
 
-export function readStatusReply(reply: HttpReply, reference: string, purpose: Purpose): LookupResult {
-  const body = replySchema.safeParse(parseJson(reply.text)).data;
+export function readStatusReply(reply: JsonReply, reference: string, purpose: Purpose): LookupResult {
+  const body = replySchema.safeParse(reply.body).data;
   if (reply.status !== 200 || !body?.success) {
     const result = generalError(reply, body);
     if (result.outcome !== 'NOT_SENT' || result.fault !== 'INVALID') return result;

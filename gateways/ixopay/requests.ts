@@ -1,9 +1,10 @@
-import { formatAmount } from '../../schedule/money.js';
 import { parseFields } from '../../platform/parse-fields.js';
+import { formatAmount } from '../../schedule/money.js';
 import { invalidRequest } from '../checks.js';
 import type { GatewayRequest, NotSent } from '../gateway.js';
 import { notSent } from '../results.js';
 import { MAX_TEXT_LENGTH, needsRegistering, optionsSchema } from './check.js';
+import type { Purpose } from './mapping.js';
 
 export interface Transaction {
   type: 'debit' | 'preauthorize' | 'register' | 'payout' | 'capture' | 'void' | 'refund' | 'deregister';
@@ -13,16 +14,20 @@ export interface Transaction {
 /** Starts the `merchantMetaData` of a transaction that stores a card, since a callback has no other way to show it. */
 export const REGISTRATION_MARK = 'episodic:register';
 
-export function registersCard({ operation, initial, instrument }: GatewayRequest): boolean {
+function registersCard({ operation, initial, instrument }: GatewayRequest): boolean {
   return operation === 'CHARGE' && initial !== undefined && needsRegistering(instrument);
 }
 
-export function transactionType(request: GatewayRequest): Transaction['type'] {
+function transactionType(request: GatewayRequest): Transaction['type'] {
   const { operation } = request;
   if (operation !== 'CHARGE') return ({ CAPTURE: 'capture', VOID: 'void', REFUND: 'refund' } as const)[operation];
   if (request.amountMinor === 0) return 'register';
   if (request.kind === 'PAYOUT') return 'payout';
   return request.capture === 'MANUAL' ? 'preauthorize' : 'debit';
+}
+
+export function purposeOf(request: GatewayRequest): Purpose {
+  return { type: transactionType(request), registers: registersCard(request) };
 }
 
 export function planTransaction(request: GatewayRequest, callbackUrl: string | undefined): Transaction | NotSent {

@@ -1,6 +1,6 @@
 import { createHash, createHmac } from 'node:crypto';
-import type { IncomingCallback } from '../gateway.js';
 import { secretsMatch } from '../../platform/secrets-match.js';
+import type { IncomingCallback } from '../gateway.js';
 
 export const CONTENT_TYPE = 'application/json; charset=utf-8';
 export const BODY_DIGESTS = ['sha512', 'md5'] as const;

@@ -1,20 +1,11 @@
-import { callJson, type JsonReply, type Unanswered, unlessTurnedAway } from '../json-call.js';
-import { basicAuthorization, type HttpCall, startCountdown } from '../../platform/transport.js';
-import type { VaultedCard } from './check.js';
+import { basicAuthorization } from '../../platform/transport.js';
+import { type JsonApi, perOperation } from '../json-call.js';
+import { unlessTurnedAway } from '../results.js';
+import type { Settings } from './check.js';
 
-export type MayaCall = (method: HttpCall['method'], path: string, json?: object) => Promise<JsonReply | Unanswered>;
-
-/** Starts one operation. Its calls share the time limit. */
-export function startCalls(account: { baseUrl: string; secretKey: string; timeoutMs: number }): MayaCall {
-  const timeLeftMs = startCountdown(account.timeoutMs);
-  const headers = { authorization: basicAuthorization(account.secretKey, '') };
-  return async (method, path, json) => {
-    const url = `${account.baseUrl}/payments/v1${path}`;
-    const body = json && JSON.stringify(json);
-    return unlessTurnedAway(await callJson({ method, url, headers, body, timeoutMs: timeLeftMs() }));
-  };
-}
-
-export function cardPath({ customerId, token }: VaultedCard): string {
-  return `/customers/${encodeURIComponent(customerId)}/cards/${encodeURIComponent(token)}`;
+export function connect(settings: Settings): () => JsonApi {
+  const headers = { authorization: basicAuthorization(settings.secretKey, '') };
+  return perOperation(settings, (call) => ({
+    call: async (method, path, json) => unlessTurnedAway(await call(method, `/payments/v1${path}`, { headers, json })),
+  }));
 }

@@ -1,7 +1,19 @@
 import { z } from 'zod';
+import { commonSettings, flagSetting, rateSetting, secretSetting } from '../../platform/settings.js';
 import type { InputFault } from '../../schedule/invalid-input.js';
 import type { Terms } from '../../schedule/terms.js';
-import { schemaFaults } from '../checks.js';
+import { currenciesSetting, schemaFaults } from '../checks.js';
+
+export const settingsSchema = z.strictObject({
+  ...commonSettings,
+  secretKey: secretSetting.refine((key) => !key.startsWith('pk-'), 'is the public key. Use the secret key, "sk-..."'),
+  /** Default 50: Maya allows 200 calls a second, and one operation makes up to four. */
+  ratePerSecond: rateSetting.default(50),
+  /** Whether Maya has enabled Authorize and Capture for the account. Default false. */
+  manualCapture: flagSetting.default(false),
+  currencies: currenciesSetting.default(['PHP']),
+});
+export type Settings = z.infer<typeof settingsSchema>;
 
 const token = z.string().regex(/^[\w-]+$/, "must be Maya's token: letters, digits, hyphens and underscores");
 const customerId = z.guid({
@@ -32,7 +44,7 @@ export const optionsSchema = z.strictObject({
     .optional(),
 });
 
-export function termsFaults({ instrument, initialPayment, gatewayOptions = {} }: Terms): InputFault[] {
+export function checkTerms({ instrument, initialPayment, gatewayOptions = {} }: Terms): InputFault[] {
   return [
     ...schemaFaults(initialPayment ? initialCardSchema : vaultedCardSchema, instrument, 'instrument'),
     ...schemaFaults(optionsSchema, gatewayOptions, 'gatewayOptions'),

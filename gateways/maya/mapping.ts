@@ -1,9 +1,10 @@
 import { z } from 'zod';
 import type { OperationType } from '../../schedule/vocabulary.js';
 import { classifyDecline } from '../card-scheme.js';
-import type { SendResult, Unknown, Verdict } from '../gateway.js';
-import { type JsonReply, succeeded } from '../json-call.js';
-import { lenient, notSent, notUnderstood, replyText, unknown, webAddress } from '../results.js';
+import type { GatewayRequest, SendResult, Unknown, Verdict } from '../gateway.js';
+import { type JsonReply, lenient, replyText, webAddress } from '../replies.js';
+import { notSent, notUnderstood, unknown } from '../results.js';
+import type { VaultedCard } from './check.js';
 
 const verificationUrl = lenient(webAddress);
 
@@ -63,10 +64,6 @@ export const NO_SUCH_PAYMENT = 'PY0009';
 export const REFUND_BEFORE_CUT_OFF = 'PY0072';
 /** No such customer, no such card, the customer has no card. */
 export const NO_SUCH_CARD = new Set(['PY0023', 'PY0027', 'PY0029']);
-
-export function read<T>(reply: JsonReply, schema: z.ZodType<T>): T | undefined {
-  return succeeded(reply) ? schema.safeParse(reply.body).data : undefined;
-}
 
 function errorOf({ status, body }: JsonReply): z.infer<typeof errorSchema> | undefined {
   return status >= 400 && status < 500 ? errorSchema.safeParse(body).data : undefined;
@@ -130,4 +127,20 @@ export function reversalResult({ id: gatewayId, status: code }: Reversal): Verdi
   if (code === 'PENDING') return { outcome: 'PENDING', gatewayId, code };
   if (code === 'FAILED') return { outcome: 'HARD_DECLINE', gatewayId, code };
   return { ...unknown('Maya reported a status that is not understood.', code), gatewayId };
+}
+
+export function captureResult(capture: Payment): SendResult {
+  const result = paymentResult(capture);
+  if (result.outcome === 'AUTHORISED') return unknown('Maya answered a capture with an authorisation.', result.code);
+  return { ...result, data: { capturePaymentId: capture.id } };
+}
+
+/** Adds what a later look-up needs and, once the card is proven, the instrument for the episodes to come. */
+export function withCard(result: SendResult, request: GatewayRequest, card: VaultedCard): SendResult {
+  if (result.outcome === 'NOT_SENT') return result;
+  // A vaulted card keeps its payment token's value, as a rule, and then need not be stored twice.
+  const renamed = card.token !== request.instrument?.token;
+  const data = { customerId: card.customerId, ...(renamed && { cardTokenId: card.token }) };
+  if (result.outcome !== 'PAID' && result.outcome !== 'AUTHORISED') return { ...result, data };
+  return { ...result, data, instrument: card } satisfies Verdict;
 }

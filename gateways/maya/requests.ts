@@ -1,6 +1,8 @@
+import { z } from 'zod';
 import { DAY_MS, HOUR_MS, type Instant, SECOND_MS } from '../../schedule/civil-date.js';
 import { formatAmount } from '../../schedule/money.js';
 import type { GatewayRequest } from '../gateway.js';
+import type { VaultedCard } from './check.js';
 
 const MANILA_OFFSET_MS = 8 * HOUR_MS;
 
@@ -58,4 +60,14 @@ export function voidBody({ reference }: GatewayRequest): object {
 
 export function refundBody(request: GatewayRequest): object {
   return { ...voidBody(request), totalAmount: money(request) };
+}
+
+export function cardPath({ customerId, token }: VaultedCard): string {
+  return `/customers/${encodeURIComponent(customerId)}/cards/${encodeURIComponent(token)}`;
+}
+
+/** A capture is a payment of its own, and it is that one which can be refunded. */
+export function paymentPathOf({ original }: GatewayRequest): string | undefined {
+  const id = z.guid().safeParse(original?.data?.capturePaymentId ?? original?.gatewayId).data;
+  return id === undefined ? undefined : `/payments/${id}`;
 }

@@ -1,128 +1,137 @@
-import { z } from 'zod';
-import type { GatewayRequest, GatewayTrace, LookupResult, SendResult, Verdict } from '../gateway.js';
-import { beforeSending, type JsonReply, type Unanswered } from '../json-call.js';
-import { notSent, notUnderstood, unknown } from '../results.js';
-import { cardPath, type MayaCall } from './api.js';
+import type { z } from 'zod';
+import type { GatewayRequest, NotSent, SendResult } from '../gateway.js';
+import type { JsonApi } from '../json-call.js';
+import { bodyOf, type CallResult } from '../replies.js';
+import { beforeSending, notSent, refusingFollowUps } from '../results.js';
+import { initialCardSchema, type VaultedCard, vaultedCardSchema } from './check.js';
+import { fetchPayment } from './look-up.js';
 import {
+  captureResult,
   type Card,
   cardResult,
   cardSchema,
   customerSchema,
-  decisivePayment,
   errorCodeOf,
   errorResult,
   NO_SUCH_CARD,
   NO_SUCH_PAYMENT,
-  type Payment,
   paymentResult,
   paymentSchema,
-  read,
+  REFUND_BEFORE_CUT_OFF,
+  reversalResult,
+  reversalSchema,
+  withCard,
 } from './mapping.js';
-import { customerBody, paymentBody, vaultBody } from './requests.js';
-import { initialCardSchema, type VaultedCard, vaultedCardSchema } from './check.js';
+import {
+  captureBody,
+  cardPath,
+  customerBody,
+  paymentBody,
+  paymentPathOf,
+  refundBody,
+  secondsUntilCutOff,
+  vaultBody,
+  voidBody,
+} from './requests.js';
 
-export async function sendCharge(call: MayaCall, request: GatewayRequest): Promise<SendResult> {
+export async function send(api: JsonApi, request: GatewayRequest): Promise<SendResult> {
+  if (request.kind === 'PAYOUT') return notSent('INVALID', "Maya's vault makes no payouts.");
+  if (request.operation === 'CHARGE') return sendCharge(api, request);
+  return refusingFollowUps(request, await sendFollowUp(api, request));
+}
+
+async function sendCharge(api: JsonApi, request: GatewayRequest): Promise<SendResult> {
   if (!request.initial) {
     const card = vaultedCardSchema.safeParse(request.instrument).data;
-    return card ? pay(call, request, card) : notSent('INVALID', 'The instrument needs a token and a customerId.');
+    return card ? pay(api, request, card) : notSent('INVALID', 'The instrument needs a token and a customerId.');
   }
-  const vaulted = await vault(call, request);
+  const vaulted = await vault(api, request);
   if ('outcome' in vaulted) return vaulted;
   const card = { token: vaulted.cardTokenId, customerId: vaulted.customerId };
   // Maya verifies a new card by its first payment, or else on the page that vaulting it gave.
-  const result = request.amountMinor === 0 ? cardResult(vaulted) : await pay(call, request, card);
+  const result = request.amountMinor === 0 ? cardResult(vaulted) : await pay(api, request, card);
   return withCard(result, request, card);
 }
 
-export async function lookUpCharge(
-  call: MayaCall,
-  request: GatewayRequest,
-  known: GatewayTrace,
-): Promise<LookupResult> {
-  if (request.amountMinor === 0) return lookUpCardCheck(call, request, known);
-  const payment = await findPayment(call, request.reference, known);
-  if ('outcome' in payment) return payment;
-  const card = request.initial && initialCard(request, known, payment);
-  return card ? withCard(paymentResult(payment), request, card) : paymentResult(payment);
-}
-
-/** Finds a charge or a capture by our reference. */
-export async function findPayment(
-  call: MayaCall,
-  reference: string,
-  known: GatewayTrace,
-): Promise<Payment | Unanswered | { outcome: 'NOT_FOUND' }> {
-  const reply = await call('GET', `/payment-rrns/${encodeURIComponent(reference)}`);
+async function pay(api: JsonApi, request: GatewayRequest, card: VaultedCard): Promise<SendResult> {
+  const reply = await api.call('POST', `${cardPath(card)}/payments`, paymentBody(request, card.customerId));
   if ('outcome' in reply) return reply;
-  if (reply.status === 404 && errorCodeOf(reply) === NO_SUCH_PAYMENT) {
-    if (known.gatewayId === undefined) return { outcome: 'NOT_FOUND' };
-    return unknown('Maya no longer finds a payment that it reported.', NO_SUCH_PAYMENT);
-  }
-  return decisivePayment(read(reply, z.array(paymentSchema)) ?? []) ?? notUnderstood(reply);
-}
-
-async function pay(call: MayaCall, request: GatewayRequest, card: VaultedCard): Promise<SendResult> {
-  const reply = await call('POST', `${cardPath(card)}/payments`, paymentBody(request, card.customerId));
-  if ('outcome' in reply) return reply;
-  const payment = read(reply, paymentSchema);
+  const payment = bodyOf(reply, paymentSchema);
   return payment ? paymentResult(payment) : errorResult(reply, 'CHARGE');
 }
 
-async function vault(call: MayaCall, request: GatewayRequest): Promise<(Card & { customerId: string }) | SendResult> {
+async function vault(api: JsonApi, request: GatewayRequest): Promise<(Card & { customerId: string }) | SendResult> {
   const given = initialCardSchema.safeParse(request.instrument).data;
   if (!given) return notSent('INVALID', 'The instrument must be a Maya payment token.');
 
   let { customerId } = given;
   if (customerId === undefined) {
-    const customer = prepared(await call('POST', '/customers', customerBody(request)), customerSchema);
+    const customer = prepared(await api.call('POST', '/customers', customerBody(request)), customerSchema);
     if ('outcome' in customer) return customer;
     customerId = customer.id;
   } else {
     // A token can be vaulted only once: by the merchant, or by an earlier send that got no further.
-    const reply = await call('GET', cardPath({ ...given, customerId }));
+    const reply = await api.call('GET', cardPath({ ...given, customerId }));
     if ('outcome' in reply || !NO_SUCH_CARD.has(errorCodeOf(reply) ?? '')) {
       const card = prepared(reply, cardSchema);
       return 'outcome' in card ? card : { ...card, customerId };
     }
   }
-  const card = prepared(await call('POST', `/customers/${customerId}/cards`, vaultBody(request)), cardSchema);
+  const card = prepared(await api.call('POST', `/customers/${customerId}/cards`, vaultBody(request)), cardSchema);
   return 'outcome' in card ? card : { ...card, customerId };
 }
 
 /** Reads the reply to a call that moves no money. */
-function prepared<T extends object>(reply: JsonReply | Unanswered, schema: z.ZodType<T>): T | SendResult {
+function prepared<T extends object>(reply: CallResult, schema: z.ZodType<T>): T | SendResult {
   if ('outcome' in reply) return beforeSending(reply);
-  const value = read(reply, schema);
+  const value = bodyOf(reply, schema);
   if (value) return value;
   const result = errorResult(reply, 'CHARGE');
   return result.outcome === 'UNKNOWN' ? beforeSending(result) : result;
 }
 
-async function lookUpCardCheck(call: MayaCall, request: GatewayRequest, known: GatewayTrace): Promise<LookupResult> {
-  const card = initialCard(request, known);
-  if (!card) return unknown('The Maya customer who holds the card is not known.');
-  const reply = await call('GET', cardPath(card));
+async function sendFollowUp(api: JsonApi, request: GatewayRequest): Promise<SendResult> {
+  const path = paymentPathOf(request);
+  if (path === undefined) return notSent('INVALID', "Maya's id for the payment is not known.");
+  if (request.operation === 'VOID') return reverse(api, request, `${path}/voids`, voidBody(request));
+  if (request.operation === 'REFUND') return refund(api, request, path);
+
+  const reply = await api.call('POST', `${path}/capture`, captureBody(request));
   if ('outcome' in reply) return reply;
-  const found = read(reply, cardSchema);
-  if (found) return withCard(cardResult({ ...found, id: known.gatewayId }), request, card);
-  const code = errorCodeOf(reply) ?? '';
-  if (!NO_SUCH_CARD.has(code)) return notUnderstood(reply);
-  return known.data ? { outcome: 'HARD_DECLINE', code, message: 'Maya dropped the card.' } : { outcome: 'NOT_FOUND' };
+  const capture = bodyOf(reply, paymentSchema);
+  return capture ? captureResult(capture) : errorResult(reply, 'CAPTURE');
 }
 
-function initialCard({ instrument }: GatewayRequest, known: GatewayTrace, payment?: Payment): VaultedCard | undefined {
-  return vaultedCardSchema.safeParse({
-    token: known.data?.cardTokenId ?? payment?.paymentTokenId ?? instrument?.token,
-    customerId: instrument?.customerId ?? known.data?.customerId ?? payment?.metadata?.customerId,
-  }).data;
+async function refund(api: JsonApi, request: GatewayRequest, path: string): Promise<SendResult> {
+  const payment = await fetchPayment(api, path);
+  if ('outcome' in payment) {
+    return payment.code === NO_SUCH_PAYMENT ? { ...payment, outcome: 'HARD_DECLINE' } : beforeSending(payment);
+  }
+  // Maya's own flags say which side of the cut-off this is, so our clock cannot be wrong about it.
+  const beforeCutOff = payment.status === 'PAYMENT_SUCCESS' && payment.canVoid === true && payment.canRefund !== true;
+  if (!beforeCutOff) return reverse(api, request, `${path}/refunds`, refundBody(request));
+  if (request.amountMinor !== request.original?.amountMinor) return waitForCutOff();
+
+  const result = await reverse(api, request, `${path}/voids`, voidBody(request));
+  if (result.outcome !== 'HARD_DECLINE') return result;
+  // Midnight may have passed between the two calls. If so the next send is a refund.
+  const later = await fetchPayment(api, path);
+  const nowRefundable = !('outcome' in later) && later.canRefund === true;
+  return nowRefundable ? notSent('UNAVAILABLE', 'The cut-off for voids has just passed.', result.code) : result;
 }
 
-/** Adds what a later look-up needs and, once the card is proven, the instrument for the episodes to come. */
-function withCard(result: SendResult, request: GatewayRequest, card: VaultedCard): SendResult {
-  if (result.outcome === 'NOT_SENT') return result;
-  // A vaulted card keeps its payment token's value, as a rule, and then need not be stored twice.
-  const renamed = card.token !== request.instrument?.token;
-  const data = { customerId: card.customerId, ...(renamed && { cardTokenId: card.token }) };
-  if (result.outcome !== 'PAID' && result.outcome !== 'AUTHORISED') return { ...result, data };
-  return { ...result, data, instrument: card } satisfies Verdict;
+function waitForCutOff(): NotSent {
+  const message = 'Maya takes this refund only after midnight GMT+8 on the day of the payment.';
+  return {
+    ...notSent('UNAVAILABLE', message, REFUND_BEFORE_CUT_OFF),
+    retryAfterSeconds: secondsUntilCutOff(Date.now()),
+  };
+}
+
+async function reverse(api: JsonApi, request: GatewayRequest, path: string, body: object): Promise<SendResult> {
+  const reply = await api.call('POST', path, body);
+  if ('outcome' in reply) return reply;
+  const reversal = bodyOf(reply, reversalSchema);
+  if (reversal) return reversalResult(reversal);
+  return errorCodeOf(reply) === REFUND_BEFORE_CUT_OFF ? waitForCutOff() : errorResult(reply, request.operation);
 }

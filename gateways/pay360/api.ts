@@ -1,7 +1,9 @@
 import type { z } from 'zod';
-import type { NotSent, Unknown } from '../gateway.js';
-import { failureResult, notUnderstood, unknown } from '../results.js';
-import { basicAuthorization, callHttp, type HttpResult, parseJson, startCountdown } from '../../platform/transport.js';
+import { basicAuthorization } from '../../platform/transport.js';
+import { perOperation } from '../json-call.js';
+import type { CallResult, Unanswered } from '../replies.js';
+import { notUnderstood, unknown } from '../results.js';
+import type { Settings } from './check.js';
 import { accessFault, reasonOf, recordSchema, type TransactionRecord } from './mapping.js';
 import type { Pay360Call } from './requests.js';
 
@@ -16,55 +18,40 @@ const ABSENT_CODES = new Set(['A400', 'A108', 'A109', 'A123']);
 
 const transactionSchema = recordSchema.refine(({ transaction }) => transaction?.transactionId !== undefined);
 
-interface Account {
-  baseUrl: string;
-  installationId: string;
-  username: string;
-  password: string;
-  timeoutMs: number;
+/** The value is undefined when Pay360 itself says that there is no such thing. */
+export type Reading<T> = { value: T | undefined } | Unanswered;
+
+export interface Pay360Api {
+  /** A POST if there is a body, and otherwise a GET. */
+  call(call: Pay360Call): Promise<CallResult>;
+  read<T>(schema: z.ZodType<T>, call: Pay360Call): Promise<Reading<T>>;
+  transaction(id: string): Promise<Reading<TransactionRecord>>;
+  transactionsByReference(reference: string): Promise<Reading<TransactionRecord[]>>;
 }
 
-/** The value is undefined when Pay360 itself says that there is no such thing. */
-export type Reading<T> = { value: T | undefined } | NotSent | Unknown;
+export function connect(settings: Settings): () => Pay360Api {
+  const { installationId, username, password } = settings;
+  const headers = { authorization: basicAuthorization(username, password), 'content-type': 'application/json' };
+  return perOperation(settings, (call) => {
+    const api: Pay360Api = {
+      call: ({ area, path, body: json }) =>
+        call(json ? 'POST' : 'GET', `${AREAS[area]}/${installationId}/${path}`, { headers, json }),
+      read: async (schema, request) => readingOf(schema, await api.call(request)),
+      transaction: (id) => api.read(transactionSchema, { area: 'transactions', path: encodeURIComponent(id) }),
+      transactionsByReference: (reference) =>
+        api.read(transactionSchema.array(), { area: 'transactions', path: `byRef?merchantRef=${reference}` }),
+    };
+    return api;
+  });
+}
 
-/** The calls of one operation, which share one time limit. */
-export class Pay360Api {
-  private readonly remainingMs: () => number;
+function readingOf<T>(schema: z.ZodType<T>, reply: CallResult): Reading<T> {
+  if ('outcome' in reply) return reply;
+  const parsed = schema.safeParse(reply.body);
+  if (reply.status < 300 && parsed.success) return { value: parsed.data };
+  if (reply.status >= 500) return notUnderstood(reply);
 
-  constructor(private readonly account: Account) {
-    this.remainingMs = startCountdown(account.timeoutMs);
-  }
-
-  /** A POST if there is a body, and otherwise a GET. */
-  call({ area, path, body }: Pay360Call): Promise<HttpResult> {
-    const { baseUrl, installationId, username, password } = this.account;
-    return callHttp({
-      method: body ? 'POST' : 'GET',
-      url: `${baseUrl}${AREAS[area]}/${installationId}/${path}`,
-      headers: { authorization: basicAuthorization(username, password), 'content-type': 'application/json' },
-      body: body && JSON.stringify(body),
-      timeoutMs: this.remainingMs(),
-    });
-  }
-
-  async read<T>(schema: z.ZodType<T>, call: Pay360Call): Promise<Reading<T>> {
-    const result = await this.call(call);
-    if (result.type !== 'reply') return failureResult(result);
-    const body = parseJson(result.text);
-    const parsed = schema.safeParse(body);
-    if (result.status < 300 && parsed.success) return { value: parsed.data };
-    if (result.status >= 500) return notUnderstood(result);
-
-    const { reasonCode: code, reasonMessage } = reasonOf(recordSchema.safeParse(body).data ?? {});
-    if (ABSENT_CODES.has(code ?? '')) return { value: undefined };
-    return accessFault(result, code) ?? (reasonMessage ? unknown(reasonMessage, code) : notUnderstood(result));
-  }
-
-  transaction(id: string): Promise<Reading<TransactionRecord>> {
-    return this.read(transactionSchema, { area: 'transactions', path: encodeURIComponent(id) });
-  }
-
-  transactionsByReference(reference: string): Promise<Reading<TransactionRecord[]>> {
-    return this.read(transactionSchema.array(), { area: 'transactions', path: `byRef?merchantRef=${reference}` });
-  }
+  const { reasonCode: code, reasonMessage } = reasonOf(recordSchema.safeParse(reply.body).data ?? {});
+  if (ABSENT_CODES.has(code ?? '')) return { value: undefined };
+  return accessFault(reply, code) ?? (reasonMessage ? unknown(reasonMessage, code) : notUnderstood(reply));
 }

@@ -1,8 +1,25 @@
 import { z } from 'zod';
+import { parseFields } from '../../platform/parse-fields.js';
+import { commonSettings, flagSetting, secretSetting } from '../../platform/settings.js';
 import type { InputFault } from '../../schedule/invalid-input.js';
 import type { Terms } from '../../schedule/terms.js';
-import { parseFields } from '../../platform/parse-fields.js';
 import { schemaFaults, textLimitFaults } from '../checks.js';
+
+export const settingsSchema = z.strictObject({
+  ...commonSettings,
+  installationId: z.preprocess(
+    (value) => (typeof value === 'number' ? String(value) : value),
+    z.string().regex(/^\w+$/, 'must be the number that Pay360 gave the installation'),
+  ),
+  username: secretSetting,
+  password: secretSetting,
+  /**
+   * Whether finding nothing by reference is proof. Pay360 has no duplicate check, and it is unconfirmed that a repeat
+   * keeps the reference it is given. If it does not, believing "not found" would charge twice. Default false.
+   */
+  trustNotFound: flagSetting.default(false),
+});
+export type Settings = z.infer<typeof settingsSchema>;
 
 const MAX_TEXT_LENGTH = 255;
 export const TRANSACTION_ID = /^\d+$/;

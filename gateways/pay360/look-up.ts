@@ -1,19 +1,32 @@
 import { z } from 'zod';
-import type { GatewayRequest, GatewayTrace, LookupResult, NotSent, Unknown, Verdict } from '../gateway.js';
+import type { GatewayRequest, GatewayTrace, LookupResult, Unknown, Verdict } from '../gateway.js';
+import type { Unanswered } from '../replies.js';
 import { unknown } from '../results.js';
 import type { Pay360Api } from './api.js';
 import { isHeld, savedInstrument, type TransactionRecord, TYPES_BY_OPERATION, verdictOf } from './mapping.js';
 import { usesHostedPage } from './requests.js';
 
 type Finding = Verdict | Unknown;
-type Records = TransactionRecord[] | NotSent | Unknown;
+type Records = TransactionRecord[] | Unanswered;
 
 /** One reference can have several transactions. The one that speaks for it is the first in this order. */
 const PRECEDENCE = ['PAID', 'AUTHORISED', 'UNKNOWN', 'PENDING', 'HARD_DECLINE', 'SOFT_DECLINE'];
 
 const sessionStatusSchema = z.object({ hostedSessionStatus: z.object({ sessionState: z.string() }) });
 
-export async function lookUp(api: Pay360Api, request: GatewayRequest, known: GatewayTrace): Promise<LookupResult> {
+export async function lookUp(
+  api: Pay360Api,
+  request: GatewayRequest,
+  known: GatewayTrace,
+  trustNotFound: boolean,
+): Promise<LookupResult> {
+  const result = await search(api, request, known);
+  return result.outcome === 'NOT_FOUND' && !(trustNotFound && known.gatewayId === undefined)
+    ? unknown('Pay360 lists nothing with this reference. Check in its portal, then resolve it.', 'not_listed')
+    : result;
+}
+
+async function search(api: Pay360Api, request: GatewayRequest, known: GatewayTrace): Promise<LookupResult> {
   const session = usesHostedPage(request) ? known.data?.session : undefined;
   // Read before the transactions: a page that has ended can add none afterwards.
   const pageEnded = session !== undefined && (await hasEnded(api, session));

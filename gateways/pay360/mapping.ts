@@ -3,18 +3,8 @@ import { formatMoney } from '../../schedule/money.js';
 import type { Instrument } from '../../schedule/terms.js';
 import { classifyDecline } from '../card-scheme.js';
 import type { GatewayRequest, NotSent, SendResult, Unknown, Verdict } from '../gateway.js';
-import {
-  credentialsRejected,
-  lenient,
-  minorUnitsOf,
-  notSent,
-  notUnderstood,
-  rateLimited,
-  replyText,
-  unknown,
-  webAddress,
-} from '../results.js';
-import { type HttpReply, parseJson } from '../../platform/transport.js';
+import { type JsonReply, lenient, minorUnitsOf, replyText, webAddress } from '../replies.js';
+import { credentialsRejected, notSent, notUnderstood, rateLimited, unknown } from '../results.js';
 
 const reasonSchema = z.object({ reasonCode: replyText, reasonMessage: replyText });
 const linkedId = z.object({ transactionId: z.string() });
@@ -137,25 +127,25 @@ export function verdictOf(request: GatewayRequest, record: TransactionRecord): S
 }
 
 /** What any call, reading or writing, can be turned away for. */
-export function accessFault(reply: HttpReply, code: string | undefined): NotSent | undefined {
+export function accessFault(reply: JsonReply, code: string | undefined): NotSent | undefined {
   if (reply.status === 429) return rateLimited(reply);
   const aboutThePayment = [HARD_CODES, INVALID_CODES, BUSY_CODES].some((codes) => codes.has(code ?? ''));
   const denied = (reply.status === 401 || reply.status === 403) && !aboutThePayment;
   return denied || ACCESS_CODES.has(code ?? '') ? credentialsRejected(code ?? `HTTP_${reply.status}`) : undefined;
 }
 
-export function readReply(request: GatewayRequest, reply: HttpReply): SendResult {
+export function readReply(request: GatewayRequest, reply: JsonReply): SendResult {
   if (reply.status >= 500) return notUnderstood(reply);
-  const record = recordSchema.safeParse(parseJson(reply.text)).data;
+  const record = recordSchema.safeParse(reply.body).data;
   const code = record && reasonOf(record).reasonCode;
   const fault = record?.processing ? undefined : accessFault(reply, code);
   if (fault) return fault;
   return record && (code ?? record.transaction) ? verdictOf(request, record) : notUnderstood(reply);
 }
 
-export function readSessionReply(reply: HttpReply): SendResult {
+export function readSessionReply(reply: JsonReply): SendResult {
   if (reply.status >= 500) return notUnderstood(reply);
-  const body = parseJson(reply.text);
+  const { body } = reply;
   const session = reply.status < 300 ? sessionSchema.safeParse(body).data : undefined;
   if (session) {
     return { outcome: 'PENDING', data: { session: session.sessionId }, redirect: { url: session.redirectUrl } };

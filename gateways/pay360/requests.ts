@@ -1,5 +1,5 @@
-import { formatAmount } from '../../schedule/money.js';
 import { parseFields } from '../../platform/parse-fields.js';
+import { formatAmount } from '../../schedule/money.js';
 import { invalidRequest } from '../checks.js';
 import type { GatewayRequest, NotSent } from '../gateway.js';
 import { notSent } from '../results.js';

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { Instrument, MinorUnits } from '../../schedule/terms.js';
-import { gatewayError, minorUnitsOf, unknown } from '../results.js';
+import { minorUnitsOf } from '../replies.js';
+import { gatewayError, unknown } from '../results.js';
 import type { Pay360Api, Reading } from './api.js';
 import { DEFAULT_CARD, instrumentSchema, storedCardOf, TRANSACTION_ID } from './check.js';
 
@@ -23,7 +24,7 @@ export async function readOriginal(
 const DELETING = 'delete the card';
 const removalSchema = z.object({ status: z.literal('SUCCESS').optional() }).optional();
 
-export async function removeCard(api: Pay360Api, instrument: Instrument): Promise<void> {
+export async function deleteInstrument(api: Pay360Api, instrument: Instrument): Promise<void> {
   const { customerId, cardToken } = await locateCard(api, instrument);
   if (customerId === undefined || cardToken === undefined) return;
   const path = `${encodeURIComponent(customerId)}/paymentMethod/${encodeURIComponent(cardToken)}/remove`;

@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import type { CallbackNotice, CallbackReading, IncomingCallback } from '../gateway.js';
-import { lenient, replyText } from '../results.js';
-import { timedSignatureFault } from '../signature.js';
 import { parseJson } from '../../platform/transport.js';
+import type { CallbackNotice, CallbackReading, IncomingCallback } from '../gateway.js';
+import { lenient, replyText } from '../replies.js';
+import { timedSignatureFault } from '../signature.js';
 import { fromStripeAmount } from './amounts.js';
 import { chargeVerdict, objectSchema, refundVerdict, type StripeObject } from './mapping.js';
 
@@ -16,7 +16,7 @@ const disputeSchema = z.object({
   currency: replyText,
 });
 
-export function readWebhook(callback: IncomingCallback, secret: string | undefined): CallbackReading {
+export function readCallback(callback: IncomingCallback, secret: string | undefined): CallbackReading {
   if (secret === undefined) return { accepted: false, reason: 'This gateway has no "webhookSecret".' };
   const reason = timedSignatureFault(callback, 'Stripe-Signature', secret);
   if (reason !== undefined) return { accepted: false, reason };

@@ -1,9 +1,25 @@
 import { z } from 'zod';
+import {
+  baseUrlSetting,
+  commonSettings,
+  headerSecretSetting,
+  rateSetting,
+  secretSetting,
+} from '../../platform/settings.js';
 import type { InputFault } from '../../schedule/invalid-input.js';
 import { formatMoney } from '../../schedule/money.js';
 import type { MinorUnits, Terms } from '../../schedule/terms.js';
 import { schemaFaults } from '../checks.js';
 import { scaleOf, toStripeAmount } from './amounts.js';
+
+export const settingsSchema = z.strictObject({
+  ...commonSettings,
+  baseUrl: baseUrlSetting.default('https://api.stripe.com'),
+  ratePerSecond: rateSetting.default(25),
+  secretKey: headerSecretSetting.refine((key) => !key.startsWith('pk_'), 'is a publishable key. Use the secret key'),
+  webhookSecret: secretSetting.optional(),
+});
+export type Settings = z.infer<typeof settingsSchema>;
 
 const customerId = z.string().regex(/^cus_\w+$/, 'must be a Stripe customer id, which starts with "cus_"');
 

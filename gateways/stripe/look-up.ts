@@ -1,6 +1,7 @@
 import { z } from 'zod';
-import type { GatewayRequest, GatewayTrace, LookupResult, NotSent, Unknown } from '../gateway.js';
-import { lenient, replyText, unknown } from '../results.js';
+import type { GatewayRequest, GatewayTrace, LookupResult } from '../gateway.js';
+import { lenient, replyText, type Unanswered } from '../replies.js';
+import { unknown } from '../results.js';
 import type { StripeApi } from './api.js';
 import { lookupVerdict, objectSchema } from './mapping.js';
 import type { Form } from './requests.js';
@@ -44,7 +45,7 @@ export async function lookUp(api: StripeApi, request: GatewayRequest, known: Gat
 }
 
 /** Lists rather than searches: Stripe's search lags, and is not offered everywhere. */
-async function findId(api: StripeApi, place: Place, reference: string): Promise<string | NotSent | Unknown> {
+async function findId(api: StripeApi, place: Place, reference: string): Promise<string | Unanswered> {
   let after: string | undefined;
   for (let page = 0; page < MAX_PAGES; page++) {
     const read = await api.get(pageSchema, place.path, { ...place.filter, limit: PAGE_SIZE, starting_after: after });

@@ -1,17 +1,8 @@
 import { z } from 'zod';
 import { classifyDecline } from '../card-scheme.js';
 import type { GatewayRequest, LookupResult, NotSent, SendResult, Unknown, Verdict } from '../gateway.js';
-import {
-  credentialsRejected,
-  lenient,
-  notSent,
-  notUnderstood,
-  rateLimited,
-  replyText,
-  unknown,
-  webAddress,
-} from '../results.js';
-import { type HttpReply, parseJson } from '../../platform/transport.js';
+import { type JsonReply, lenient, replyText, webAddress } from '../replies.js';
+import { credentialsRejected, notSent, notUnderstood, rateLimited, unknown } from '../results.js';
 import { toStripeAmount } from './amounts.js';
 
 /** Those that Stripe's own billing never retries, and those that only new card details can cure. */
@@ -159,7 +150,7 @@ export function verdictOf(request: GatewayRequest, object: StripeObject): Verdic
 }
 
 /** What any call, reading or writing, can be turned away for. */
-export function accessFault(reply: HttpReply): NotSent | undefined {
+export function accessFault(reply: JsonReply): NotSent | undefined {
   if (reply.status < 400 || reply.status >= 500) return undefined;
   const code = errorCodeOf(reply);
   if (reply.status === 401 || reply.status === 403 || code === 'testmode_charges_only') {
@@ -168,12 +159,12 @@ export function accessFault(reply: HttpReply): NotSent | undefined {
   return reply.status === 429 || code === 'rate_limit' ? rateLimited(reply, code) : undefined;
 }
 
-export function errorCodeOf(reply: HttpReply): string | undefined {
-  return errorReply.safeParse(parseJson(reply.text)).data?.error.code;
+export function errorCodeOf(reply: JsonReply): string | undefined {
+  return errorReply.safeParse(reply.body).data?.error.code;
 }
 
-export function readReply(request: GatewayRequest, reply: HttpReply): SendResult {
-  const body = parseJson(reply.text);
+export function readReply(request: GatewayRequest, reply: JsonReply): SendResult {
+  const { body } = reply;
   if (reply.status === 200) {
     const object = objectSchema.safeParse(body).data;
     return object ? verdictOf(request, object) : notUnderstood(reply);

@@ -1,7 +1,20 @@
 import { z } from 'zod';
+import { commonSettings, flagSetting, headerSecretSetting } from '../../platform/settings.js';
 import type { InputFault } from '../../schedule/invalid-input.js';
 import type { Terms } from '../../schedule/terms.js';
-import { schemaFaults, textLimitFaults } from '../checks.js';
+import { currenciesSetting, schemaFaults, textLimitFaults } from '../checks.js';
+
+export const settingsSchema = z.strictObject({
+  ...commonSettings,
+  accessToken: headerSecretSetting,
+  payeeId: z.guid('must be the UUID that Swedbank Pay gave the merchant'),
+  payeeName: z.string().min(1).optional(),
+  termsOfServiceUrl: z.url({ protocol: /^https$/, error: 'must be an https:// address' }).optional(),
+  /** For a merchant who handles settlement, and so may send only 12 digits. Default false. */
+  numericReferences: flagSetting.default(false),
+  currencies: currenciesSetting.default(['DKK', 'EUR', 'NOK', 'SEK']),
+});
+export type Settings = z.infer<typeof settingsSchema>;
 
 const tokenType = z.enum(['RECURRENCE', 'UNSCHEDULED']);
 
@@ -51,7 +64,7 @@ export const optionsSchema = z.strictObject({
 export type SwedbankInstrument = z.infer<typeof instrumentSchema>;
 export type SwedbankOptions = z.infer<typeof optionsSchema>;
 
-export function termsFaults(terms: Terms, callbackUrl: string | undefined): InputFault[] {
+export function checkTerms(terms: Terms, callbackUrl: string | undefined): InputFault[] {
   const faults = [
     ...(terms.instrument ? schemaFaults(instrumentSchema, terms.instrument, 'instrument') : []),
     ...(terms.instrument ? [] : setUpFaults(terms, callbackUrl)),

@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import type { Instrument } from '../../schedule/terms.js';
 import type { OperationType } from '../../schedule/vocabulary.js';
-import type { Unknown, Verdict } from '../gateway.js';
-import { type JsonReply, succeeded } from '../json-call.js';
-import { lenient, replyText, unknown, webAddress } from '../results.js';
+import type { GatewayTrace, Unknown, Verdict } from '../gateway.js';
+import { bodyOf, type JsonReply, lenient, replyText, webAddress } from '../replies.js';
+import { unknown } from '../results.js';
 import { declineOf, problemSchema } from './problems.js';
 
 /** A payment order's UUID, alone or as its path. Only the UUID is kept, so no reply or callback can steer a call. */
@@ -37,7 +37,7 @@ const replySchema = z.object({
 export type Order = z.infer<typeof orderSchema> & { redirectUrl?: string };
 
 export function readOrder(reply: JsonReply): Order | undefined {
-  const parsed = succeeded(reply) ? replySchema.safeParse(reply.body).data : undefined;
+  const parsed = bodyOf(reply, replySchema);
   const redirectUrl = parsed?.operations.find(({ rel }) => rel === 'redirect-checkout')?.href;
   return parsed && { ...parsed.paymentOrder, redirectUrl };
 }
@@ -84,4 +84,13 @@ export function findFollowUp(
   if (operation === 'VOID' && order.status === 'Cancelled') return { outcome: 'PAID', code: order.status, data };
   if (transactions?.every((transaction) => transaction.payeeReference !== undefined)) return { outcome: 'NOT_FOUND' };
   return unknown('The payment order does not show whether this operation reached it.', order.status);
+}
+
+export function orderIdOf(trace: GatewayTrace | undefined): string | undefined {
+  return orderIdSchema.safeParse(trace?.data?.paymentOrderId ?? trace?.gatewayId).data;
+}
+
+/** Accepted, but not yet among the payment order's transactions. */
+export function accepted(paymentOrderId: string): Verdict {
+  return { outcome: 'PENDING', data: { paymentOrderId, accepted: 'true' } };
 }

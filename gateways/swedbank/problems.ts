@@ -2,8 +2,8 @@ import { z } from 'zod';
 import type { OperationType } from '../../schedule/vocabulary.js';
 import { classifyDecline } from '../card-scheme.js';
 import type { SendResult, Verdict } from '../gateway.js';
-import { type JsonReply, unlessTurnedAway } from '../json-call.js';
-import { credentialsRejected, lenient, notSent, notUnderstood, replyText, unknown } from '../results.js';
+import { type JsonReply, lenient, replyText } from '../replies.js';
+import { credentialsRejected, notSent, notUnderstood, unknown, unlessTurnedAway } from '../results.js';
 
 export const problemSchema = z.object({
   /** Only the last segment of the address names the problem. */

@@ -3,6 +3,8 @@ import type { MinorUnits } from '../../schedule/terms.js';
 import type { GatewayRequest } from '../gateway.js';
 import type { SwedbankInstrument, SwedbankOptions } from './check.js';
 
+export const EXPAND = '?$expand=paid,failed,financialtransactions';
+
 export interface Payee {
   payeeId: string;
   payeeName?: string;

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { afterEach, beforeEach, describe, expect, it } from 'vitest';
+import { afterEach, beforeEach, describe, expect, it, type TestContext } from 'vitest';
 import type { Gateway, GatewayRequest, GatewayType } from '../../gateways/gateway.js';
 import { chargeRequest, followUpRequest, incomingCallback, openGateway, sampleTerms, traceOf } from './samples.js';
 import type { StandIn } from './stand-ins/stand-in.js';
@@ -8,6 +8,9 @@ export interface ContractSubject {
   type: GatewayType;
   start: () => Promise<StandIn>;
 }
+
+/** A test skips with this only after the checks that need no look-up. */
+const NO_LOOK_UP = 'This gateway has no look-up.';
 
 /** What Episodic relies on in every adapter, checked over real HTTP against the vendor's stand-in. */
 export function describeGatewayContract({ type, start }: ContractSubject): void {
@@ -29,6 +32,9 @@ export function describeGatewayContract({ type, start }: ContractSubject): void 
       expect(charged).toMatchObject({ gatewayId: expect.any(String) as string });
       return { request, result: { ...charged, data: { ...traceOf(charged).data, ...traceOf(last).data } } };
     }
+
+    /** Skips the test, visibly, for an adapter that has no look-up. */
+    const lookUpOr = (skip: TestContext['skip']) => gateway.lookUp ?? skip(NO_LOOK_UP);
 
     beforeEach(async () => {
       standIn = await start();
@@ -57,23 +63,29 @@ export function describeGatewayContract({ type, start }: ContractSubject): void 
       expect(taken()).toEqual([]);
     });
 
-    it.each([
+    it('reports pending', async () => {
+      expect(await gateway.send(charge({ instrument: standIn.instruments.pending }))).toMatchObject({
+        outcome: 'PENDING',
+      });
+    });
+
+    it.for([
       ['PAID', /^(PAID|AUTHORISED)$/],
       ['DECLINED', /_DECLINE$/],
-    ] as const)('reports pending, and then %s if it can look up', async (decision, outcome) => {
+    ] as const)('looks up a pending charge, and then finds it %s', async ([decision, outcome], { skip }) => {
+      const lookUp = lookUpOr(skip);
       const request = charge({ instrument: standIn.instruments.pending });
       const result = await gateway.send(request);
       expect(result.outcome).toBe('PENDING');
-      if (!gateway.lookUp) return;
-      expect(await gateway.lookUp(request, traceOf(result))).toMatchObject({ outcome: 'PENDING' });
+      expect(await lookUp(request, traceOf(result))).toMatchObject({ outcome: 'PENDING' });
       await standIn.settle(request.reference, decision);
-      expect((await gateway.lookUp(request, traceOf(result))).outcome).toMatch(outcome);
+      expect((await lookUp(request, traceOf(result))).outcome).toMatch(outcome);
       expect(standIn.books()).toHaveLength(1);
     });
 
-    it.each(['lost-reply', 'server-error', 'html-page', 'strange-reply', 'hang'] as const)(
+    it.for(['lost-reply', 'server-error', 'html-page', 'strange-reply', 'hang'] as const)(
       'answers UNKNOWN to %s after charging, and never denies the charge',
-      async (fault) => {
+      async (fault, { skip }) => {
         const request = charge();
         standIn.inject(fault);
         const result = await (fault === 'hang' ? open({ timeoutMs: 1000 }) : gateway).send(request);
@@ -81,31 +93,35 @@ export function describeGatewayContract({ type, start }: ContractSubject): void 
         expect(standIn.books()).toHaveLength(1);
 
         const found = await gateway.lookUp?.(request, traceOf(result));
-        expect(found?.outcome ?? 'UNKNOWN').toMatch(/^(PAID|AUTHORISED|UNKNOWN)$/);
         if (gateway.abilities.dedupeWindowMs > 0) {
           expect((await gateway.send(request)).outcome).toMatch(/^(PAID|AUTHORISED|UNKNOWN)$/);
         }
         expect(standIn.books()).toHaveLength(1);
+        if (!gateway.lookUp) skip(NO_LOOK_UP);
+        expect(found?.outcome).toMatch(/^(PAID|AUTHORISED|UNKNOWN)$/);
       },
     );
 
-    it('answers UNKNOWN when the connection drops, and invents no verdict later', async () => {
+    it('answers UNKNOWN when the connection drops, and invents no verdict later', async ({ skip }) => {
       const request = charge();
       standIn.inject('lost-request');
       expect(await gateway.send(request)).toMatchObject({ outcome: 'UNKNOWN' });
-      expect((await gateway.lookUp?.(request, {}))?.outcome ?? 'UNKNOWN').toMatch(/^(NOT_FOUND|UNKNOWN)$/);
+      const found = await gateway.lookUp?.(request, {});
       expect(standIn.books()).toEqual([]);
+      if (!gateway.lookUp) skip(NO_LOOK_UP);
+      expect(found?.outcome).toMatch(/^(NOT_FOUND|UNKNOWN)$/);
     });
 
     it.for(['lost-reply', 'server-error', 'html-page', 'strange-reply', 'rate-limited', 'bad-credentials'] as const)(
       'takes no verdict and no absence from a look-up spoilt by %s',
-      async (fault) => {
+      async (fault, { skip }) => {
+        const lookUp = lookUpOr(skip);
         const request = charge();
         const result = await gateway.send(request);
         expect(result).toMatchObject({ outcome: accepted });
         standIn.inject(fault, { on: 'any', times: Infinity });
         for (const known of [{}, traceOf(result)]) {
-          expect((await gateway.lookUp?.(request, known))?.outcome ?? 'UNKNOWN').toMatch(/^(UNKNOWN|NOT_SENT)$/);
+          expect((await lookUp(request, known)).outcome).toMatch(/^(UNKNOWN|NOT_SENT)$/);
         }
       },
     );
@@ -154,9 +170,11 @@ export function describeGatewayContract({ type, start }: ContractSubject): void 
       const refund = followUpRequest('REFUND', request, result, { amountMinor: 1000 });
       standIn.inject('lost-reply');
       expect(await gateway.send(refund)).toMatchObject({ outcome: 'UNKNOWN' });
-      expect((await gateway.lookUp?.(refund, {}))?.outcome ?? 'UNKNOWN').toMatch(/^(PAID|UNKNOWN)$/);
+      const found = await gateway.lookUp?.(refund, {});
       if (gateway.abilities.dedupeWindowMs > 0) await gateway.send(refund);
       expect(standIn.books().filter(({ operation }) => operation === 'REFUND')).toHaveLength(1);
+      if (!gateway.lookUp) skip(NO_LOOK_UP);
+      expect(found?.outcome).toMatch(/^(PAID|UNKNOWN)$/);
     });
 
     it('holds, captures and voids', async ({ skip }) => {
@@ -183,15 +201,16 @@ export function describeGatewayContract({ type, start }: ContractSubject): void 
       }
     });
 
-    it('believes no callback that is not proven', async () => {
+    it('believes no callback that is not proven', async ({ skip }) => {
+      const readCallback = gateway.readCallback ?? skip('This gateway reads no callbacks.');
       const request = charge({ instrument: standIn.instruments.pending });
       const { gatewayId: id } = traceOf(await gateway.send(request));
       const claim = JSON.stringify({ id, reference: request.reference, outcome: 'PAID', status: 'SUCCESS' });
       const bodies = fc.oneof(fc.json(), fc.string({ unit: 'binary' }), fc.constant(claim));
       await fc.assert(
         fc.asyncProperty(bodies, async (body) => {
-          const reading = await gateway.readCallback?.(incomingCallback(body));
-          const notices = reading?.accepted ? reading.notices : [];
+          const reading = await readCallback(incomingCallback(body));
+          const notices = reading.accepted ? reading.notices : [];
           const believed = notices.filter((n) =>
             n.type === 'verdict' ? n.verdict.outcome !== 'PENDING' : n.type !== 'recheck',
           );

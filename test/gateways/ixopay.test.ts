@@ -33,8 +33,7 @@ describe('ixopay', () => {
   const lastBody = () => JSON.parse(ixopay.requests.at(-1)!.body) as Record<string, unknown>;
   const fieldsAtFault = (...terms: [object, object?]) =>
     gateway.check(sampleTerms(ixopay, ...terms)).map(({ field }) => field);
-  const reply = (body: object, status = 200) =>
-    ({ type: 'reply', status, headers: {}, text: JSON.stringify(body) }) as const;
+  const reply = (body: object, status = 200) => ({ type: 'reply', status, headers: {}, text: '', body }) as const;
   const deliver = ({ body, headers }: ReturnType<IxopayStandIn['signCallback']>) =>
     gateway.readCallback!(incomingCallback(body, headers));
 

@@ -35,7 +35,7 @@ describe('pay360', () => {
   const fieldsAtFault = (...terms: [object, object?]) =>
     gateway.check(sampleTerms(pay360, ...terms)).map(({ field }) => field);
   const read = (status: number, body: object) =>
-    readReply(charge(), { type: 'reply', status, headers: {}, text: JSON.stringify(body) });
+    readReply(charge(), { type: 'reply', status, headers: {}, text: '', body });
 
   beforeEach(async () => {
     pay360 = await startPay360StandIn();

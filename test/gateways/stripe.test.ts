@@ -19,7 +19,7 @@ describe('stripe', () => {
   const fieldsAtFault = (...terms: [object, object?]) =>
     gateway.check(sampleTerms(stripe, ...terms)).map(({ field }) => field);
   const read = (status: number, body: object, request = charge()) =>
-    readReply(request, { type: 'reply', status, headers: {}, text: JSON.stringify(body) });
+    readReply(request, { type: 'reply', status, headers: {}, text: '', body });
   const notices = async (...event: Parameters<StripeStandIn['event']>) => {
     const { body, headers } = stripe.event(...event);
     const reading = await gateway.readCallback!(incomingCallback(body, headers));

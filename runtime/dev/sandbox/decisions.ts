@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
 import { parseFields } from '../../../platform/parse-fields.js';
 import { type Collection, COLLECTIONS } from '../../../gateways/http/protocol.js';
-import { minorUnitsOf, webAddress } from '../../../gateways/results.js';
+import { minorUnitsOf, webAddress } from '../../../gateways/replies.js';
 import type { Books, SandboxEntry } from './books.js';
 
 export const SANDBOX_TOKENS = [

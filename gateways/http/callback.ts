@@ -1,0 +1,44 @@
+import { z } from 'zod';
+import { parseJson } from '../../platform/transport.js';
+import type { CallbackNotice, CallbackReading, IncomingCallback } from '../gateway.js';
+import { minorUnitsOf, replyText } from '../replies.js';
+import { timedSignatureFault } from '../signature.js';
+import { details, toVerdict, VERDICT_OUTCOMES } from './mapping.js';
+import { SIGNATURE_HEADER } from './protocol.js';
+
+const reference = z.string().min(1).max(255);
+const callbackSchema = z.discriminatedUnion('type', [
+  details.extend({ type: z.literal('verdict'), reference, outcome: z.enum(VERDICT_OUTCOMES) }),
+  z.object({
+    type: z.enum(['chargeback', 'chargeback-reversed']),
+    reference,
+    id: reference,
+    amount: replyText,
+    currency: replyText,
+  }),
+]);
+
+export function readCallback(callback: IncomingCallback, secret: string | undefined): CallbackReading {
+  const reason = secret === undefined ? undefined : timedSignatureFault(callback, SIGNATURE_HEADER, secret);
+  if (reason !== undefined) return { accepted: false, reason };
+  const notice = readNotice(callback.body.toString('utf8'));
+  if (!notice) return { accepted: false, reason: 'The body is not a verdict, a chargeback or a reversal.' };
+
+  const acknowledgement = { contentType: 'application/json', body: '{"received":true}' };
+  if (secret !== undefined) return { accepted: true, notices: [notice], acknowledgement };
+  if (notice.type !== 'verdict') {
+    return { accepted: false, reason: 'A chargeback must be signed. Give this gateway a "secret".' };
+  }
+  return { accepted: true, notices: [{ type: 'recheck', reference: notice.reference }], acknowledgement };
+}
+
+/** What a callback claims, or undefined if it is not in the protocol. */
+function readNotice(text: string): CallbackNotice | undefined {
+  const body = callbackSchema.safeParse(parseJson(text)).data;
+  if (!body) return undefined;
+  if (body.type === 'verdict') {
+    return { type: 'verdict', reference: body.reference, gatewayId: body.id, verdict: toVerdict(body.outcome, body) };
+  }
+  const amountMinor = minorUnitsOf(body.amount, body.currency);
+  return { type: body.type, reference: body.reference, id: body.id, amountMinor };
+}
