@@ -9,16 +9,14 @@ import { canonicalJson } from '../schedule/input/json.js';
 import { quote } from '../schedule/text/quote.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import { operationToResolve } from '../schedule/machine/episode-commands.js';
-import { unsettledAttempt } from '../schedule/machine/outlook.js';
 import { CommandRefusedError, NoSuchEpisodeError } from '../schedule/machine/refusal.js';
-import type { StepResult } from '../schedule/machine/state.js';
 import { type CommandAccepted, type CommandRefusal, SIGNAL_COMMANDS } from '../workflows/contract.js';
 import type { Message } from '../workflows/inbox.js';
 import type { ActivityContext } from './context.js';
-import { checkAgainstGateway } from './registration.js';
+import { checkCommandAgainstGateway } from './registration.js';
 
 export type CommandMessage = Omit<Message, 'answer'>;
-export type CommandResult = { accepted: CommandAccepted } | { refusal: CommandRefusal };
+export type CommandDecision = { accepted: CommandAccepted } | { refusal: CommandRefusal };
 
 const label = z.string().regex(/^[^\p{Cc}\p{Cs}]{1,300}$/u);
 const optionsSchema = z.object({
@@ -44,7 +42,7 @@ export async function obeyCommand(
   transaction: ScheduleTransaction,
   message: CommandMessage,
   { now, ledgerWasBehind }: { now: Instant; ledgerWasBehind: boolean },
-): Promise<CommandResult> {
+): Promise<CommandDecision> {
   const { via, name, input, defaultKey } = message;
   const options = optionsSchema.safeParse(message.options ?? {});
   const { key = defaultKey, actor = via, sentAt = 0, expiresAt = Infinity } = options.data ?? {};
@@ -114,24 +112,7 @@ async function apply(
   cause: Cause,
 ): Promise<CommandAccepted> {
   const before = transaction.state;
-  const checkGateway = ({ state: { terms } }: StepResult): void => {
-    if (command.type === 'update') checkAgainstGateway(gateways, terms);
-    const abilities = gateways.get(terms.gateway)?.gateway.abilities;
-    const heldMinor = unsettledAttempt(before)?.amountMinor;
-    if (
-      command.type === 'capture' &&
-      (command.amountMinor ?? heldMinor) !== heldMinor &&
-      abilities?.partialCapture === false
-    ) {
-      throw new CommandRefusedError(
-        `Gateway "${terms.gateway}" captures only the whole amount. Refund the rest afterwards.`,
-      );
-    }
-    if (command.type === 'refund' && abilities?.refund === false) {
-      throw new CommandRefusedError(`Gateway "${terms.gateway}" cannot refund. Use the gateway's own portal.`);
-    }
-  };
-  const effects = await transaction.apply({ type: 'command', command }, cause, checkGateway);
+  const effects = await transaction.apply({ type: 'command', command }, cause, ({ state }) => checkCommandAgainstGateway(gateways, command, before, state));
   if (command.type === 'resolve' && command.gatewayId !== undefined) {
     const resolved = operationToResolve(before.operations, command.episode, command.refund);
     const stored = resolved && (await transaction.operation(resolved));

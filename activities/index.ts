@@ -8,7 +8,7 @@ import { nextWakeAt } from '../schedule/machine/outlook.js';
 import { type Known, scheduleIdOf, type Snapshot, workflowIdOf } from '../workflows/contract.js';
 import { ChargeRun, GatewayFaultError } from './charge.js';
 import { ChargesFirst } from './charges-first.js';
-import { type CommandMessage, type CommandResult, obeyCommand } from './commands.js';
+import { type CommandDecision, type CommandMessage, obeyCommand } from './commands.js';
 import type { ActivityContext } from './context.js';
 import { GatewayBusyError } from './throttled-gateway.js';
 import { suspendIfLedgerBehind } from './ledger-check.js';
@@ -29,7 +29,7 @@ export interface Activities {
   load: (id: string) => Promise<Snapshot>;
   // These three give no snapshot if the ledger has lost the schedule.
   refresh: (known: Known) => Promise<Snapshot | undefined>;
-  obey: (known: Known, message: CommandMessage) => Promise<{ snapshot?: Snapshot; result: CommandResult }>;
+  obey: (known: Known, message: CommandMessage) => Promise<{ snapshot?: Snapshot; result: CommandDecision }>;
   workflowStopped: (known: Known) => Promise<Snapshot | undefined>;
 }
 

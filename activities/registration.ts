@@ -2,10 +2,14 @@ import type { Ledger } from '../ledger/ledger.js';
 import type { StoredSchedule } from '../ledger/schedules/records.js';
 import { fingerprintOf } from '../ledger/reference.js';
 import type { Cause } from '../ledger/schedules/schedule-transaction.js';
-import { quote } from '../schedule/text/quote.js';
+import { abilityFaults } from '../schedule/abilities.js';
+import type { Command } from '../schedule/command.js';
 import type { ParsedRequest } from '../schedule/input/request.js';
-import { type InputFault, InvalidInputError } from '../schedule/invalid-input.js';
+import { InvalidInputError } from '../schedule/invalid-input.js';
 import { createSchedule } from '../schedule/machine/creation.js';
+import { unsettledAttempt } from '../schedule/machine/outlook.js';
+import { CommandRefusedError } from '../schedule/machine/refusal.js';
+import type { ScheduleState } from '../schedule/machine/state.js';
 import type { Terms } from '../schedule/terms.js';
 import type { ThrottledGateways } from './throttled-gateway.js';
 
@@ -27,21 +31,28 @@ export interface Registered {
 /** Refuses now what the gateway would refuse on billing day. */
 export function checkAgainstGateway(gateways: ThrottledGateways, terms: Terms): void {
   const gateway = gateways.get(terms.gateway)?.gateway;
-  if (gateway === undefined) {
-    const names = [...gateways.keys()].join(', ');
-    const remedy = names === '' ? 'add it to the configuration' : `use one of ${names}`;
-    throw InvalidInputError.at('gateway', `${quote(terms.gateway)} is not configured; ${remedy}`);
-  }
-  const { payout, manualCapture, hostedSetup } = gateway.abilities;
-  const faults: InputFault[] = [];
-  const lacks = (field: string, ability: string, remedy: string): void => {
-    faults.push({ field, message: `gateway "${terms.gateway}" cannot ${ability}; ${remedy}` });
-  };
-  if (terms.kind === 'PAYOUT' && !payout) lacks('kind', 'make payouts', 'use one that can');
-  if (terms.capture === 'MANUAL' && !manualCapture) lacks('capture', 'hold money for a later capture', 'use AUTOMATIC');
-  if (terms.instrument === undefined && !hostedSetup) lacks('instrument', 'set up a card itself', 'give its token');
-  const own = gateway.check(terms).filter(({ field }) => !faults.some((fault) => fault.field === field));
+  const faults = abilityFaults(terms, gateway?.abilities, [...gateways.keys()]);
+  const own = gateway?.check(terms).filter(({ field }) => !faults.some((fault) => fault.field === field)) ?? [];
   if (faults.length + own.length > 0) throw new InvalidInputError([...faults, ...own]);
+}
+
+/** Refuses a command that the rules allow, but that the schedule's gateway cannot carry out. */
+export function checkCommandAgainstGateway(
+  gateways: ThrottledGateways,
+  command: Command,
+  before: ScheduleState,
+  { terms }: ScheduleState,
+): void {
+  if (command.type === 'update') checkAgainstGateway(gateways, terms);
+  const abilities = gateways.get(terms.gateway)?.gateway.abilities;
+  const heldMinor = unsettledAttempt(before)?.amountMinor;
+  const isPartialCapture = command.type === 'capture' && (command.amountMinor ?? heldMinor) !== heldMinor;
+  if (isPartialCapture && abilities?.partialCapture === false) {
+    throw new CommandRefusedError(`Gateway "${terms.gateway}" captures only the whole amount. Refund the rest afterwards.`);
+  }
+  if (command.type === 'refund' && abilities?.refund === false) {
+    throw new CommandRefusedError(`Gateway "${terms.gateway}" cannot refund. Use the gateway's own portal.`);
+  }
 }
 
 /** Checks a request and writes its schedule to the ledger. A repeat with the same terms finds the same schedule. */

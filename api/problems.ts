@@ -2,6 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import type { ConnectionError, FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
+import { FAULT_CODES, withCodes } from '../schedule/invalid-input.js';
 import { ERROR_STATUSES } from '../client/errors.js';
 import { asEpisodicError } from '../service/failures.js';
 import { logFailure } from './logging.js';
@@ -20,7 +21,7 @@ export const problemSchema = z
     detail: z.string().describe('For people. Programs should read `code`.'),
     code: z.enum(Object.keys(PROBLEM_STATUSES) as [ProblemCode, ...ProblemCode[]]),
     faults: z
-      .array(z.object({ field: z.string().describe('Empty for the input as a whole.'), message: z.string() }))
+      .array(z.object({ code: z.enum(FAULT_CODES), field: z.string().describe('Empty for the input as a whole.'), message: z.string() }))
       .describe('For `invalid_input`: each field at fault.'),
     scheduleId: z.string().optional().describe('The schedule that a failed creation left in the ledger.'),
   })
@@ -70,7 +71,7 @@ export function problemHandler(error: unknown, request: FastifyRequest, reply: F
   const known = asEpisodicError(error);
   const { code, message, faults, scheduleId, retryAfterSeconds } = known;
   if (ERROR_STATUSES[code] >= 500) logFailure(request, known);
-  send(reply, { ...problemOf(code, message), faults, scheduleId }, retryAfterSeconds);
+  send(reply, { ...problemOf(code, message), faults: withCodes(faults), scheduleId }, retryAfterSeconds);
 }
 
 /** 405 if another method serves the path, and otherwise 404. */

@@ -21,7 +21,7 @@ export function parseQuery<Schema extends z.ZodObject>(schema: Schema, query: Ra
     const field = fields.get(name);
     const values = [value].flat();
     if (field === undefined)
-      faults.add(printable(name), `is not a known parameter; ${remedy(name, [...fields.keys()])}`);
+      faults.add(printable(name), `is not a known parameter; ${remedy(name, [...fields.keys()])}`, 'unknown_field');
     else if (values.some((entry) => entry.trim() === '')) faults.add(name, 'is empty; give a value or leave it out');
     else if (takesList(field)) given[name] = values.flatMap((entry) => entry.split(','));
     else if (values.length > 1) faults.add(name, `is given ${values.length} times; give it once`);

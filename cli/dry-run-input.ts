@@ -35,12 +35,12 @@ export async function withScenario<Result>(
   const isBare = isBareDefinition(body);
   const input: JsonObject = isBare ? { schedule: body } : { ...body };
   const filled = fillGaps(input, options);
-  const rename = ({ field, message }: InputFault): InputFault => {
-    if (filled.includes(field)) return { field: `--${field}`, message };
-    if ((field === 'currency' || field === 'amount') && message.startsWith('is missing')) {
-      return { field, message: `is not in the input; add a flag such as --${field} ${GAPS[field]}` };
+  const rename = ({ code, field, message }: InputFault): InputFault => {
+    if (filled.includes(field)) return { code, field: `--${field}`, message };
+    if ((field === 'currency' || field === 'amount') && code === 'missing') {
+      return { code, field, message: `is not in the input; add a flag such as --${field} ${GAPS[field]}` };
     }
-    return { field: isBare ? field.replace(/^schedule(\.|$)/, '') : field, message };
+    return { code, field: isBare ? field.replace(/^schedule(\.|$)/, '') : field, message };
   };
   try {
     return play(parseScenario(input, { now }));

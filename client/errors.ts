@@ -1,4 +1,4 @@
-import type { InputFault } from '../schedule/invalid-input.js';
+import { type InputFault, withCodes } from '../schedule/invalid-input.js';
 
 /** Each code with its HTTP status. */
 export const ERROR_STATUSES = {
@@ -42,7 +42,7 @@ export class EpisodicError extends Error {
     { faults = [], scheduleId, retryAfterSeconds, cause }: ErrorDetails = {},
   ) {
     super(message, cause === undefined ? undefined : { cause });
-    this.faults = faults;
+    this.faults = withCodes(faults);
     this.scheduleId = scheduleId;
     this.retryAfterSeconds = retryAfterSeconds;
   }

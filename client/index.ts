@@ -29,7 +29,7 @@ export type { CommandType } from '../schedule/command.js';
 export type { CommandInput } from '../schedule/input/command-schemas.js';
 export type { DefinitionJson as ScheduleDefinition } from '../schedule/input/definition-schema.js';
 export type { ScheduleRequest } from '../schedule/input/request-schema.js';
-export type { InputFault } from '../schedule/invalid-input.js';
+export type { FaultCode, InputFault } from '../schedule/invalid-input.js';
 export type { Preview } from '../schedule/preview.js';
 export type { Simulation } from '../schedule/simulate.js';
 export type { EpisodeStatus, EventType, Outcome, ScheduleStatus } from '../schedule/vocabulary.js';

@@ -83,7 +83,7 @@ export function renameFaults(faults: InputFault[], fieldNames: FieldNames): Inva
   const rename = (field: string): string =>
     longestFirst.find(([native]) => field.startsWith(native) && /^($|[.[])/.test(field.slice(native.length)))?.[1] ??
     field;
-  return new InvalidInputError(faults.map(({ field, message }) => ({ field: rename(field), message })));
+  return new InvalidInputError(faults.map((fault) => ({ ...fault, field: rename(fault.field) })));
 }
 
 /** `pm_1;customer=cus_1` carries the further fields that some gateways need beside a token. */

@@ -10,16 +10,18 @@ export const EXIT_CODES = {
 } as const;
 export type FailureKind = keyof typeof EXIT_CODES;
 
-/** A failure that was foreseen. Its message is printed with no stack, and should name the remedy. */
+/** A failure that was foreseen. Its message is printed with no stack, and ends with its remedy. */
 export class ForeseenError extends Error {
   override readonly name = 'ForeseenError';
+  readonly remedy?: string;
 
   constructor(
     readonly kind: FailureKind,
-    message: string,
-    options?: ErrorOptions,
+    readonly problem: string,
+    { remedy, ...options }: ErrorOptions & { remedy?: string } = {},
   ) {
-    super(message, options);
+    super(remedy === undefined ? problem : `${problem} ${remedy}`, options);
+    this.remedy = remedy;
   }
 }
 

@@ -59,7 +59,7 @@ export function assertLedgerExists({ databaseUrl }: BackendSettings): void {
   const path = databaseUrl.replace(/^(sqlite:(\/\/)?|file:(?!\/\/))/, '');
   const isFile = isAbsolute(path) || !path.includes('://');
   if (isFile && !existsSync(path)) {
-    throw new ForeseenError('notFound', `There is no ledger at ${path}. Set EPISODIC_DATABASE_URL, or give --data.`);
+    throw new ForeseenError('notFound', `There is no ledger at ${path}.`, { remedy: 'Set EPISODIC_DATABASE_URL, or give --data.' });
   }
 }
 
@@ -99,7 +99,7 @@ async function openLedger(url: string): Promise<Ledger> {
     const reason = messageOf(error).replace(/\.$/, '');
     throw new ForeseenError(
       kind,
-      `The ledger at ${ledgerName(url)} cannot be opened: ${reason}. Check EPISODIC_DATABASE_URL.`,
+      `The ledger at ${ledgerName(url)} cannot be opened: ${reason}.`, { remedy: 'Check EPISODIC_DATABASE_URL.' }
     );
   }
 }

@@ -1,20 +1,40 @@
 import type { CivilDate, Instant } from './civil-date.js';
 import type { Definition, Instrument, MinorUnits } from './terms.js';
 
-export const COMMAND_TYPES = [
-  'pause',
-  'continue',
-  'cancel',
-  'skip',
-  'retry',
-  'update',
-  'resolve',
-  'capture',
-  'void',
-  'refund',
-  'dismiss',
-] as const;
-export type CommandType = (typeof COMMAND_TYPES)[number];
+interface CommandFacts {
+  /** For the API's description and the command line's help. */
+  summary: string;
+  /** It is about one episode, whose number is in its input, its address and its arguments. */
+  takesEpisode?: true;
+  /** Temporal takes it as a signal as well as an update. */
+  isSignal?: true;
+  /** Its purpose is a call to the gateway, so the command line fails if that call does. */
+  callsGateway?: true;
+}
+
+// Workflow code and the HTTP client import this file, so it must load no package.
+const TABLE = {
+  pause: { summary: 'stop automatic attempts, retries included', isSignal: true },
+  continue: { summary: 'start a paused or suspended schedule again', isSignal: true },
+  cancel: { summary: 'end a schedule for good', isSignal: true },
+  skip: { summary: 'waive an episode', takesEpisode: true },
+  retry: { summary: 'attempt a retrying or failed episode now', takesEpisode: true, callsGateway: true },
+  update: { summary: 'change the card, amounts, definition or next date' },
+  resolve: { summary: 'state what became of an unknown or pending call', takesEpisode: true },
+  capture: { summary: 'take an authorised payment', takesEpisode: true, callsGateway: true },
+  void: { summary: 'release an authorised payment, and skip its episode', takesEpisode: true, callsGateway: true },
+  refund: { summary: 'give back a payment, or part of it', takesEpisode: true, callsGateway: true },
+  dismiss: { summary: 'clear an alert that has been dealt with' },
+} satisfies Record<CommandType, CommandFacts>;
+
+export type CommandType = Command['type'];
+export const COMMANDS: Record<CommandType, CommandFacts> = TABLE;
+export const COMMAND_TYPES = Object.keys(TABLE) as readonly CommandType[];
+
+/** The commands of which a fact holds. */
+export type CommandTypeThat<Fact extends keyof CommandFacts> = {
+  [Type in CommandType]: Fact extends keyof (typeof TABLE)[Type] ? Type : never;
+}[CommandType];
 
 /** What becomes of episodes that fell due while the schedule was stopped. */
 export type MissedPolicy = 'SKIP' | 'CHARGE' | 'DEFER';

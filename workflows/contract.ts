@@ -1,4 +1,5 @@
 import type { Instant } from '../schedule/civil-date.js';
+import { COMMAND_TYPES, COMMANDS, type CommandTypeThat } from '../schedule/command.js';
 import type { InputFault } from '../schedule/invalid-input.js';
 import type { OperationKey } from '../schedule/machine/state.js';
 import type { FaultPolicy } from '../schedule/retry-policies.js';
@@ -10,7 +11,7 @@ export const WORKFLOW_TYPE = 'paymentSchedule';
 export const DEFAULT_TASK_QUEUE = 'episodic';
 export const STATUS_QUERY = 'status';
 /** The commands that are signals as well as updates. */
-export const SIGNAL_COMMANDS = ['pause', 'continue', 'cancel'] as const;
+export const SIGNAL_COMMANDS = COMMAND_TYPES.filter((type) => COMMANDS[type].isSignal) as readonly CommandTypeThat<'isSignal'>[];
 /** Tells the workflow that the ledger has changed without it. */
 export const REFRESH_SIGNAL = 'refresh';
 

@@ -5,7 +5,7 @@ import type { Finding, Trouble } from '../../worker/recovery/doctor/index.js';
 import { addExamples, type JsonOption, jsonOption } from '../arguments.js';
 import type { BackendOptions, BackendSettings } from '../../runtime/backend.js';
 import { addBackendOptions } from '../backend.js';
-import { EXIT_CODES, messageOf } from '../../platform/foreseen-error.js';
+import { EXIT_CODES, ForeseenError, messageOf } from '../../platform/foreseen-error.js';
 import { printGrid, printJson, printLine, type Text, toned } from '../output.js';
 
 const TONES = { ok: 'good', skipped: 'faint', warn: 'caution', fail: 'bad' } as const;
@@ -72,11 +72,9 @@ async function examineParts(settings: BackendSettings): Promise<Finding[]> {
   return findings;
 }
 
-/** The command line's own errors end with their remedy, as a sentence of its own. */
 function troubleOf(error: unknown): Trouble {
-  const said = messageOf(error);
-  const [, message = said, remedy = 'Check EPISODIC_DATABASE_URL.'] = /^(.+\.) ([A-Z].+)$/s.exec(said) ?? [];
-  return { message, remedy };
+  if (error instanceof ForeseenError && error.remedy !== undefined) return { message: error.problem, remedy: error.remedy };
+  return { message: messageOf(error), remedy: 'Check EPISODIC_DATABASE_URL.' };
 }
 
 function printFindings(findings: Finding[]): void {

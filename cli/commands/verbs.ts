@@ -1,8 +1,9 @@
 import { type Command, Option } from 'commander';
 import type { CommandResult } from '../../client/resources.js';
-import type { CommandType } from '../../schedule/command.js';
+import { COMMANDS, type CommandType } from '../../schedule/command.js';
 import type { CommandInput } from '../../schedule/input/command-schemas.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
+import { capitalised } from '../../schedule/text/words.js';
 import {
   addExamples,
   encodingOption,
@@ -26,14 +27,10 @@ import {
 } from '../views/schedules.js';
 
 interface Verb {
-  summary: string;
   /** Follows the summary in the command's own help. */
   more?: string;
-  takesEpisode?: true;
   /** Each is named after the command's field, in kebab case. */
   options?: Option[];
-  /** It makes a gateway call, and fails if that does. */
-  movesMoney?: true;
   /** What follows the verb. */
   examples: string[];
 }
@@ -48,7 +45,6 @@ const missedOption = (): Option =>
 
 const verbs = (): Record<CommandType, Verb> => ({
   pause: {
-    summary: 'stop automatic attempts, retries included',
     options: [
       new Option('--until <when>', "continue by itself at this instant, or date in the schedule's zone"),
       missedOption(),
@@ -56,17 +52,14 @@ const verbs = (): Record<CommandType, Verb> => ({
     examples: ['gym-1042', 'gym-1042 --until 2027-09-01 --missed defer --reason "Away for the summer"'],
   },
   continue: {
-    summary: 'start a paused or suspended schedule again',
     options: [missedOption(), new Option('--force', 'even after a hard decline, for which card schemes may fine you')],
     examples: ['gym-1042', 'gym-1042 --missed charge'],
   },
   cancel: {
-    summary: 'end a schedule for good',
     more: 'A charge that had already left is named, and may yet succeed.',
     examples: ['gym-1042 --reason "Moved away"'],
   },
   update: {
-    summary: 'change the card, amounts, definition or next date',
     more: 'It applies to the episodes that have not begun.',
     options: [
       new Option('--token <token>', "the gateway's token for a new card"),
@@ -81,17 +74,10 @@ const verbs = (): Record<CommandType, Verb> => ({
     ],
     examples: ['gym-1042 --token tok_ok', 'gym-1042 --amounts 10.00 30.00', 'gym-1042 --file changes.json'],
   },
-  skip: { summary: 'waive an episode', takesEpisode: true, examples: ['gym-1042 4'] },
-  retry: {
-    summary: 'attempt a retrying or failed episode now',
-    takesEpisode: true,
-    movesMoney: true,
-    examples: ['gym-1042 3'],
-  },
+  skip: { examples: ['gym-1042 4'] },
+  retry: { examples: ['gym-1042 3'] },
   resolve: {
-    summary: 'state what became of an unknown or pending call',
     more: "Look its reference up in the gateway's own records first. NOT_SENT charges again.",
-    takesEpisode: true,
     options: [
       new Option('--outcome <outcome>', 'PAID, SOFT_DECLINE, HARD_DECLINE or NOT_SENT')
         .argParser(oneOf(['PAID', 'SOFT_DECLINE', 'HARD_DECLINE', 'NOT_SENT']))
@@ -102,37 +88,26 @@ const verbs = (): Record<CommandType, Verb> => ({
     examples: ['gym-1042 3 --outcome paid --gateway-id pi_123'],
   },
   capture: {
-    summary: 'take an authorised payment',
-    takesEpisode: true,
     options: [new Option('--amount <amount>', 'how much (default: all that was authorised)')],
-    movesMoney: true,
     examples: ['gym-1042 3', 'gym-1042 3 --amount 20.00'],
   },
-  void: {
-    summary: 'release an authorised payment, and skip its episode',
-    takesEpisode: true,
-    movesMoney: true,
-    examples: ['gym-1042 3'],
-  },
+  void: { examples: ['gym-1042 3'] },
   refund: {
-    summary: 'give back a payment, or part of it',
-    takesEpisode: true,
     options: [new Option('--amount <amount>', 'how much (default: all that is not yet refunded)')],
-    movesMoney: true,
     examples: ['gym-1042 3', 'gym-1042 3 --amount 5.00 --key ticket-881'],
   },
-  dismiss: { summary: 'clear an alert that has been dealt with', examples: ['gym-1042 --reason "Refunded"'] },
+  dismiss: { examples: ['gym-1042 --reason "Refunded"'] },
 });
 
 export function addVerbCommands(program: Command): void {
-  for (const [type, verb] of Object.entries(verbs()) as [CommandType, Verb][]) {
-    const { summary, more = '', options = [] } = verb;
+  for (const [type, { more = '', options = [], examples }] of Object.entries(verbs()) as [CommandType, Verb][]) {
+    const { summary, takesEpisode, callsGateway } = COMMANDS[type];
     const command = program
       .command(type)
       .summary(summary)
-      .description(`${summary.charAt(0).toUpperCase()}${summary.slice(1)}. ${more}`.trim())
+      .description(`${capitalised(summary)}. ${more}`.trim())
       .argument('<id>', "the schedule's id");
-    if (verb.takesEpisode)
+    if (takesEpisode)
       command.argument('<episode>', "the episode's number; 0 is the initial payment", episodeNumber);
     const fields = [...options, new Option('--reason <text>', 'why, for the event log')];
     for (const option of [...fields, keyOption(), jsonOption()]) command.addOption(option);
@@ -149,9 +124,9 @@ export function addVerbCommands(program: Command): void {
       );
       if (given.json === true) printJson(result);
       else printResult(result);
-      if (verb.movesMoney === true) judgeCall(result);
+      if (callsGateway) judgeCall(result);
     });
-    addExamples(addConnectionOptions(command), ...verb.examples.map((rest) => `${type} ${rest}`));
+    addExamples(addConnectionOptions(command), ...examples.map((rest) => `${type} ${rest}`));
   }
 }
 

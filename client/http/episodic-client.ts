@@ -1,4 +1,4 @@
-import type { CommandType } from '../../schedule/command.js';
+import { COMMANDS, type CommandType } from '../../schedule/command.js';
 import type { CommandInput } from '../../schedule/input/command-schemas.js';
 import type { ScheduleRequest } from '../../schedule/input/request-schema.js';
 import type { Preview } from '../../schedule/preview.js';
@@ -18,10 +18,8 @@ import type { CommandResult, CreatedSchedule, Episode, Page, Schedule, ScheduleE
 import { pathPart } from './encoding.js';
 import { type ClientOptions, Transport } from './transport.js';
 
-const EPISODE_COMMANDS: readonly CommandType[] = ['skip', 'retry', 'resolve', 'capture', 'void', 'refund'];
-
 /** Episodic's HTTP API. Every failure is an `EpisodicError`, and every write carries an idempotency key. */
-export class EpisodicClient implements ScheduleOperations {
+export class EpisodicClient implements ScheduleOperations, Record<CommandType, unknown> {
   readonly #transport: Transport;
 
   constructor(options: ClientOptions) {
@@ -72,7 +70,9 @@ export class EpisodicClient implements ScheduleOperations {
     const path = schedulePath(id);
     if (type === 'update') return this.#transport.send({ method: 'PATCH', path, body: input, write: options });
     const { episode } = (input as { episode?: unknown } | undefined) ?? {};
-    const subject = EPISODE_COMMANDS.includes(type) ? `${path}/episodes/${pathPart('episode', episode)}` : path;
+    // A name that this version does not know is left for the server to judge.
+    const takesEpisode = type in COMMANDS && COMMANDS[type].takesEpisode;
+    const subject = takesEpisode ? `${path}/episodes/${pathPart('episode', episode)}` : path;
     const commandPath = `${subject}/${pathPart('type', type)}`;
     return this.#transport.send({ method: 'POST', path: commandPath, body: input, write: options });
   }

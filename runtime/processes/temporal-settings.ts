@@ -62,18 +62,16 @@ export function explainTemporalFailure(error: unknown, { namespace, connection }
   if (error instanceof WrongLedgerError) return new ForeseenError('refused', error.message);
   const server = `Temporal at ${connection.address}`;
   if (error instanceof NamespaceNotFoundError) {
-    return new ForeseenError(
-      'notFound',
-      `${server} has no namespace "${namespace}". Create it, or set TEMPORAL_NAMESPACE.`,
-    );
+    const remedy = 'Create it, or set TEMPORAL_NAMESPACE.';
+    return new ForeseenError('notFound', `${server} has no namespace "${namespace}".`, { remedy });
   }
   const cause = error instanceof Error && error.cause !== undefined ? error.cause : error;
   if (isGrpcServiceError(cause) && REJECTED_CODES.includes(cause.code)) {
     const remedy = 'Check TEMPORAL_API_KEY, the client certificate and TEMPORAL_NAMESPACE.';
-    return new ForeseenError('unauthorised', `${server} refused the credentials. ${remedy}`);
+    return new ForeseenError('unauthorised', `${server} refused the credentials.`, { remedy });
   }
   const said = messageOf(cause);
   const reason = /\bE[A-Z_]{5,}\b/.exec(said)?.[0] ?? said.split('\n')[0] ?? '';
   const remedy = 'Start it, or check TEMPORAL_ADDRESS and the TLS settings.';
-  return new ForeseenError('unavailable', `${server} cannot be reached (${reason}). ${remedy}`);
+  return new ForeseenError('unavailable', `${server} cannot be reached (${reason}).`, { remedy });
 }

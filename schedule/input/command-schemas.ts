@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { CommandType } from '../command.js';
+import type { CommandType, CommandTypeThat } from '../command.js';
 import { amounts, definitionSchema } from './definition-schema.js';
 import { amount, date, flag, moment, oneOf, text, wholeNumber } from './fields.js';
 import { MAX_COUNT } from './limits.js';
@@ -69,6 +69,6 @@ export const commandSchemas = {
   void: episodeCommand,
   refund: episodeCommand.extend({ amount: amount.describe('Above zero. Default: all not yet refunded.').optional() }),
   dismiss: plainCommandSchema,
-} satisfies Record<CommandType, z.ZodObject>;
+} satisfies Record<CommandType, z.ZodObject> & Record<CommandTypeThat<'takesEpisode'>, z.ZodType<{ episode: number }>>;
 
 export type CommandInput<Type extends CommandType> = z.output<(typeof commandSchemas)[Type]>;

@@ -22,7 +22,7 @@ function checkCalendar(definition: DefinitionDraft, faults: Faults): void {
   if (named.length > 1) {
     faults.add('schedule', `has ${named.join(' and ')}; give exactly one of fixed, frequency and pattern`);
   } else if (!CALENDAR_FIELDS.some((key) => isGiven(definition, key, faults))) {
-    faults.add('schedule', 'has no calendar; give exactly one of fixed, frequency and pattern');
+    faults.add('schedule', 'has no calendar; give exactly one of fixed, frequency and pattern', 'missing');
   }
   if (definition.pattern && Object.keys(definition.pattern).length === 0 && !faults.hasWithin('schedule.pattern')) {
     faults.add('schedule.pattern', 'is empty; give a day, week or month, such as {"dayOfMonth": 1}');
@@ -67,6 +67,7 @@ function checkInstalments(definition: DefinitionDraft, faults: Faults): void {
     faults.add(
       `schedule.${key}`,
       `${quote(definition[key])} needs a known number of episodes; give terminator.episodeLimit or fixed dates`,
+'needs_episode_count',
     );
   }
 }
@@ -86,7 +87,7 @@ export function checkAmounts(definition: DefinitionDraft, fallback: Amount | und
   const { totalAmount, finalAmount, fixed, terminator } = definition;
   const series = definition.amounts ?? [totalAmount ?? fallback].filter((amount) => amount !== undefined);
   if (series.length === 0) {
-    faults.add('amount', 'is missing; give amount, schedule.amounts or schedule.totalAmount');
+    faults.add('amount', 'is missing; give amount, schedule.amounts or schedule.totalAmount', 'missing');
     return;
   }
   const mostEpisodes = Math.max(1, Math.min(terminator?.episodeLimit ?? Infinity, fixed?.length ?? Infinity));

@@ -1,4 +1,4 @@
-import { type InputFault, InvalidInputError } from '../invalid-input.js';
+import { type FaultCode, type InputFault, InvalidInputError } from '../invalid-input.js';
 
 /** Keeps the refusal of a thoroughly wrong input small. */
 const MAX_REPORTED_FAULTS = 25;
@@ -10,10 +10,10 @@ export class Faults {
   private unreported = 0;
 
   /** Only a field's first fault is kept: a second is usually a consequence of it. */
-  add(field: string, message: string): void {
+  add(field: string, message: string, code?: FaultCode): void {
     if (this.spoiled.has(field)) return;
     this.spoiled.add(field);
-    if (this.reported.length < MAX_REPORTED_FAULTS) this.reported.push({ field, message });
+    if (this.reported.length < MAX_REPORTED_FAULTS) this.reported.push({ code, field, message });
     else this.unreported += 1;
   }
 
@@ -37,7 +37,7 @@ export class Faults {
       return check();
     } catch (error) {
       if (!(error instanceof InvalidInputError)) throw error;
-      for (const { field, message } of error.faults) this.add(rename(field), message);
+      for (const { code, field, message } of error.faults) this.add(rename(field), message, code);
       return undefined;
     }
   }

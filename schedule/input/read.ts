@@ -78,7 +78,7 @@ function refuseUnknownKeys(keys: string[], known: string[], parent: string, { ro
       meant.length === 0
         ? `remove it or use one of ${known.join(', ')}`
         : `did you mean ${meant.map((path) => `"${path}"`).join(' or ')}?`;
-    faults.add(fieldPath(parent, key), `is not a known field; ${remedy}`);
+    faults.add(fieldPath(parent, key), `is not a known field; ${remedy}`, 'unknown_field');
     for (const path of meant) faults.spoil(path);
   }
 }
@@ -117,7 +117,7 @@ function readObject(schema: z.ZodObject | z.ZodRecord, value: JsonObject, field:
   if (unknownKeys.length > 0) refuseUnknownKeys(unknownKeys, [...fields.keys()], field, context);
   for (const [key, member] of fields) {
     if (member instanceof z.ZodOptional || key in result) continue;
-    context.faults.add(fieldPath(field, key), `is missing; give ${readingOf(member).expected}`);
+    context.faults.add(fieldPath(field, key), `is missing; give ${readingOf(member).expected}`, 'missing');
   }
   return result;
 }

@@ -46,10 +46,10 @@ export function checkRequest(request: Draft<AnyRequest>, options: RequestOptions
   const { schedule } = request;
   const hasInitialPayment = request.initialPayment !== undefined || faults.has('initialPayment');
   if (!options.offline && request.gateway === undefined) {
-    faults.add('gateway', "is missing; give the gateway's name in the configuration");
+    faults.add('gateway', "is missing; give the gateway's name in the configuration", 'missing');
   }
   if (!options.offline && request.instrument === undefined && !hasInitialPayment) {
-    faults.add('instrument', 'is missing; give a stored card as {"token": "…"}, or an initialPayment to set one up');
+    faults.add('instrument', 'is missing; give a stored card as {"token": "…"}, or an initialPayment to set one up', 'missing');
   }
   if (request.kind === 'PAYOUT' && request.capture === 'MANUAL') {
     faults.add('capture', '"MANUAL" does not apply to a payout, which is never authorised first; remove it');
@@ -61,7 +61,7 @@ export function checkRequest(request: Draft<AnyRequest>, options: RequestOptions
     checkDefinition(schedule, schedule.amounts?.length ?? 1, faults);
     checkAmounts(schedule, request.amount, faults);
   } else {
-    faults.add('schedule', 'is missing; give an object such as {"frequency": {"unit": "MONTH"}}');
+    faults.add('schedule', 'is missing; give an object such as {"frequency": {"unit": "MONTH"}}', 'missing');
   }
 }
 

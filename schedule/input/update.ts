@@ -61,7 +61,7 @@ function checkUpdate(update: Draft<z.output<typeof wholeUpdateSchema>>, terms: T
 function checkGivenFields(given: JsonObject, faults: Faults): void {
   const schedule = isJsonObject(given.schedule) ? given.schedule : undefined;
   if (!CHANGEABLE_FIELDS.some((key) => gives(given, key) || faults.has(key))) {
-    faults.add('', `the update changes nothing; give at least one of ${CHANGEABLE_FIELDS.join(', ')}`);
+    faults.add('', `the update changes nothing; give at least one of ${CHANGEABLE_FIELDS.join(', ')}`, 'no_change');
   }
   if (schedule && Object.keys(schedule).length === 0) faults.add('schedule', 'is empty; give the fields to change');
   const [first, second] = [

@@ -215,7 +215,7 @@ describe('dry runs', () => {
       { date: '2027-02-28', status: 'SCHEDULED' },
     ]);
     await expect(api.client.preview({ ...request, amount: '-1' })).rejects.toMatchObject({
-      faults: [{ field: 'amount' }],
+      faults: [{ code: 'invalid', field: 'amount' }],
     });
   });
 

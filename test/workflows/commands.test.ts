@@ -243,7 +243,7 @@ test.each([
 
 test('what a gateway cannot do is refused before it is tried', async () => {
   await expect(system.service.create(dueNow('card', {}, { gateway: 'blind', kind: 'PAYOUT' }))).rejects.toMatchObject({
-    faults: [{ field: 'kind' }],
+    faults: [{ code: 'unsupported', field: 'kind' }],
   });
   blind.sends.push({ outcome: 'AUTHORISED' });
   const { obey, untilAttempt } = await schedule('PROCESSING', 'card', {}, { gateway: 'blind', capture: 'MANUAL' });

@@ -20,7 +20,7 @@ export function inFile(pathOrDash: string, error: unknown): unknown {
   if (error instanceof InvalidInputError) {
     const named = (field: string): string =>
       field.startsWith('--') ? field : field === '' ? name : `${name}, ${field}`;
-    return new InvalidInputError(error.faults.map(({ field, message }) => ({ field: named(field), message })));
+    return new InvalidInputError(error.faults.map((fault) => ({ ...fault, field: named(fault.field) })));
   }
   const problem = error instanceof Error && 'code' in error ? PROBLEMS[String(error.code)] : undefined;
   return problem === undefined ? error : InvalidInputError.at(name, problem);

@@ -9,7 +9,7 @@ import { columnNear } from './columns.js';
 import { type Forecast, forecastOf } from './forecast.js';
 import { customerKeys, derivedId, termsDigest } from './identity.js';
 import type { Finding, SourceRecord } from './sources/records.js';
-import { isAboutAbsence, locate, overlaps, readRow, type RowDefaults } from './row-request.js';
+import { locate, overlaps, readRow, type RowDefaults } from './row-request.js';
 import type { Survey } from './survey.js';
 import { readStatus } from './cells/words.js';
 
@@ -57,9 +57,9 @@ function attempt<Value>(faults: InputFault[], work: () => Value, field?: string)
 }
 
 /** Whether a refusal may be no more than the gap left by a cell that could not be read. */
-function followsFrom(unreadPath: string, { field, message }: InputFault): boolean {
-  if (message.includes('needs a known number of episodes')) return /(?:episodeLimit|fixed)$/.test(unreadPath);
-  if (!isAboutAbsence(message)) return false;
+function followsFrom(unreadPath: string, { code, field }: InputFault): boolean {
+  if (code === 'needs_episode_count') return /(?:episodeLimit|fixed)$/.test(unreadPath);
+  if (code !== 'missing') return false;
   if (field === 'schedule') return /^schedule\.(?:frequency|pattern|fixed)/.test(unreadPath);
   return field === 'amount' ? /amounts?$/i.test(unreadPath) : overlaps(unreadPath, field);
 }

@@ -2,12 +2,14 @@ import type { GatewayInfo } from '../../client/admin-resources.js';
 import { EpisodicError } from '../../client/errors.js';
 import type { CreatedSchedule, EpisodicClient, Schedule } from '../../client/index.js';
 import { MAX_PAGE_SIZE } from '../../client/operations.js';
+import { abilityFaults } from '../../schedule/abilities.js';
 import { quote } from '../../schedule/text/quote.js';
 import { hasEnded } from '../../schedule/machine/state.js';
 import type { CheckedRow } from './check-rows.js';
 import { customerKeys, derivedId, exportMark } from './identity.js';
 import { retryWhileUnavailable } from './pacing.js';
 import type { ImportProgress } from './progress.js';
+import { locate } from './row-request.js';
 import type { Finding } from './sources/records.js';
 
 export type ImportClient = Pick<EpisodicClient, 'create' | 'list' | 'gateways'>;
@@ -111,19 +113,9 @@ export class Destination {
     }
   }
 
-  private gatewayFaults({ row, request: { gateway, kind, capture } }: CheckedRow): Finding[] {
-    const abilities = this.gateways.find(({ name }) => name === gateway)?.abilities;
-    if (abilities === undefined) {
-      const names = this.gateways.map(({ name }) => name).join(', ');
-      const remedy = names === '' ? 'add it to the configuration' : `use one of ${names}`;
-      return [{ row, column: 'gateway', message: `${quote(gateway)} is not configured; ${remedy}` }];
-    }
-    const lacks = (column: string, what: string): Finding[] => [
-      { row, column, message: `gateway ${quote(gateway)} cannot ${what}` },
-    ];
-    if (kind === 'PAYOUT' && !abilities.payout) return lacks('kind', 'make payouts; use one that can');
-    return capture === 'MANUAL' && !abilities.manualCapture
-      ? lacks('capture', 'hold money for a later capture; use AUTOMATIC')
-      : [];
+  private gatewayFaults({ row, request }: CheckedRow): Finding[] {
+    const abilities = this.gateways.find(({ name }) => name === request.gateway)?.abilities;
+    const names = this.gateways.map(({ name }) => name);
+    return abilityFaults(request, abilities, names).map((fault) => locate({ row, fields: [] }, fault));
   }
 }

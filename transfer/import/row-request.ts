@@ -100,14 +100,10 @@ export function overlaps(first: string, second: string): boolean {
   return isWithin(first, second) || isWithin(second, first);
 }
 
-export function isAboutAbsence(message: string): boolean {
-  return /^(?:is missing;|has no calendar)/.test(message);
-}
-
 /** Puts a fault in a request at the column that it came from, or that it should have come from. */
-export function locate({ row, fields }: SourceRecord, { field, message }: InputFault): Finding {
+export function locate({ row, fields }: SourceRecord, { code, field, message }: InputFault): Finding {
   if (field === '') return { row, message };
-  const isMissing = isAboutAbsence(message);
+  const isMissing = code === 'missing';
   const worded = (isMissing ? MISSING.get(field) : undefined) ?? message;
   if (field === 'schedule' && !isMissing) return { row, message };
   const pathOf = ({ column }: Field): string => column?.path.join('.') ?? '';

@@ -1,16 +1,19 @@
 import { randomUUID } from 'node:crypto';
+import { checkCommandAgainstGateway } from '../../activities/registration.js';
 import { type ProjectedCharge, projectCharges } from '../../service/projection.js';
 import type { ScheduleService } from '../../service/schedule-service.js';
 import { listEpisodes } from '../../ledger/schedules/queries.js';
 import type { Instant } from '../../schedule/civil-date.js';
-import type { Command } from '../../schedule/command.js';
-import { CommandRefusedError, isRefusal } from '../../schedule/machine/refusal.js';
+import { type Command, COMMANDS, type CommandType } from '../../schedule/command.js';
+import { isRefusal } from '../../schedule/machine/refusal.js';
 import type { Episode, ScheduleState, StepResult } from '../../schedule/machine/state.js';
 import { step, subjectOf } from '../../schedule/machine/step.js';
 import type { CommandTarget } from './addresses.js';
+import { COMMAND_WORDS } from './words.js';
 
 // The console has no rules of its own. To learn what is allowed, and what it would do, it asks the machine.
 
+const BUTTON_ORDER = Object.keys(COMMAND_WORDS) as CommandType[];
 const LATER_TIMES_SHOWN = 3;
 /** Ends the search in a calendar that goes on for ever and charges nothing. */
 const MAX_ENTRIES_SEARCHED = 2000;
@@ -40,20 +43,23 @@ export class Rehearsal {
 
   /** Changes nothing. Throws the refusal that the real command would meet. */
   play(command: Command): StepResult {
+    const result = this.playRules(command);
+    checkCommandAgainstGateway(this.service.gateways, command, this.state, result.state);
+    return result;
+  }
+
+  private playRules(command: Command): StepResult {
     const event = { type: 'command', command } as const;
     const subject = subjectOf(this.state, event).episode;
-    const result = step(this.state, event, this.now, { episode: this.episodes.find(({ index }) => index === subject) });
-    const { gateway } = this.state.terms;
-    if (command.type === 'refund' && this.service.gateways.get(gateway)?.gateway.abilities.refund === false) {
-      throw new CommandRefusedError(`Gateway "${gateway}" cannot refund. Use the gateway's own portal.`);
-    }
-    return result;
+    return step(this.state, event, this.now, { episode: this.episodes.find(({ index }) => index === subject) });
   }
 
   /** Why the command would be refused however its form were filled in, if it would. */
   refusalOf(target: CommandTarget): Error | undefined {
     try {
-      this.play(mostAcceptable(target));
+      // The gateway would refuse the token that is made up for an update.
+      if (target.type === 'update') this.playRules(mostAcceptable(target));
+      else this.play(mostAcceptable(target));
       return undefined;
     } catch (error) {
       if (isRefusal(error)) return error;
@@ -66,7 +72,7 @@ export class Rehearsal {
   }
 
   scheduleCommands(): CommandTarget[] {
-    return this.allowed((['continue', 'pause', 'update', 'dismiss', 'cancel'] as const).map((type) => ({ type })));
+    return this.allowed(BUTTON_ORDER.filter((type) => !COMMANDS[type].takesEpisode).map((type) => ({ type })));
   }
 
   episodeCommands(episode: number): CommandTarget[] {
@@ -77,8 +83,8 @@ export class Rehearsal {
       .map(
         ({ type, number }) => ({ type: 'resolve', episode, refund: type === 'REFUND' ? number : undefined }) as const,
       );
-    const others = (['capture', 'void', 'retry', 'refund', 'skip'] as const).map((type) => ({ type, episode }));
-    return this.allowed([...resolutions, ...others]);
+    const others = BUTTON_ORDER.filter((type) => COMMANDS[type].takesEpisode && type !== 'resolve');
+    return this.allowed([...resolutions, ...others.map((type) => ({ type, episode }))]);
   }
 }
 
@@ -94,7 +100,11 @@ function mostAcceptable({ type, episode = 0, refund }: CommandTarget): Command {
       return { type, changes: { instrument: { token: randomUUID() } } };
     case 'resolve':
       return { type, episode, refund, outcome: 'PAID' };
-    default:
+    case 'skip':
+    case 'retry':
+    case 'capture':
+    case 'void':
+    case 'refund':
       return { type, episode };
   }
 }

@@ -1,6 +1,7 @@
 import type { Attempt, FollowUp, Schedule } from '../../client/resources.js';
 import type { CommandType } from '../../schedule/command.js';
 import type { Customer, Terms } from '../../schedule/terms.js';
+import { capitalised } from '../../schedule/text/words.js';
 import type {
   AttentionReason,
   EpisodeReason,
@@ -9,7 +10,7 @@ import type {
   ScheduleStatus,
   StatusReason,
 } from '../../schedule/vocabulary.js';
-import { capitalised, dateText } from './format.js';
+import { dateText } from './format.js';
 import { type Html, html } from './html.js';
 
 // The merchant's words for the machine's. An episode is a payment, and an instrument is a payment method.
@@ -106,18 +107,19 @@ export const ATTENTION_WORDS: Record<AttentionReason, { title: string; advice: s
   SUSPENDED: { title: 'Suspended', advice: 'Nothing is charged until the schedule is continued.' },
 };
 
+/** In the order of their buttons. */
 export const COMMAND_WORDS: Record<CommandType, string> = {
-  pause: 'Pause',
   continue: 'Continue',
-  cancel: 'Cancel schedule',
+  pause: 'Pause',
   update: 'Change',
   dismiss: 'Dismiss alert',
-  skip: 'Skip',
-  retry: 'Retry now',
+  cancel: 'Cancel schedule',
   resolve: 'Resolve',
   capture: 'Capture',
   void: 'Release',
+  retry: 'Retry now',
   refund: 'Refund',
+  skip: 'Skip',
 };
 
 export function nounOf(kind: Terms['kind']): string {

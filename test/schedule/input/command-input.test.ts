@@ -68,7 +68,7 @@ describe('parseCommand', () => {
     ['update', { schedule: { terminator: null, finalAmount: 1 } }, 'schedule.finalAmount', 'known number'],
   ])('refuses %s %j', (type, input, field, words) => {
     expect(refusalOf(() => parseCommand(type, input, terms)).faults).toEqual([
-      { field, message: expect.stringContaining(words) },
+      { code: expect.any(String), field, message: expect.stringContaining(words) },
     ]);
   });
 });

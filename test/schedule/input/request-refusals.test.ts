@@ -7,7 +7,7 @@ const pattern = (fields: object) => ({ frequency: null, pattern: fields });
 const threeEpisodes = { terminator: { episodeLimit: 3 } };
 
 function expectOneFault(request: unknown, field: string, words: string) {
-  expect(refusalOf(() => parseRequest(request)).faults).toEqual([{ field, message: expect.stringContaining(words) }]);
+  expect(refusalOf(() => parseRequest(request)).faults).toEqual([{ code: expect.any(String), field, message: expect.stringContaining(words) }]);
 }
 
 test.each<[object, string, string]>([
@@ -99,6 +99,18 @@ test.each<[object, string, string]>([
 
 test.each([null, undefined, 5, 'text', []])('%j is not a request', (input) => {
   expectOneFault(input, '', 'give a JSON object');
+});
+
+test.each<[object, string, string]>([
+  [{ currency: null }, 'currency', 'missing'],
+  [{ amount: null }, 'amount', 'missing'],
+  [{ schedule: {} }, 'schedule', 'missing'],
+  [{ colour: 'red' }, 'colour', 'unknown_field'],
+  [{ instrument: { token: '4242424242424242' } }, 'instrument.token', 'card_number'],
+  [{ schedule: { frequency: { unit: 'DAY' }, finalAmount: 9 } }, 'schedule.finalAmount', 'needs_episode_count'],
+  [{ amount: '1.001' }, 'amount', 'invalid'],
+])('%j is refused at %s with the code %s', (change, field, code) => {
+  expect(refusalOf(() => parseRequest({ ...monthlyRequest(), ...change })).faults).toMatchObject([{ code, field }]);
 });
 
 test('faults within fields and across them are reported together', () => {

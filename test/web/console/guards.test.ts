@@ -4,16 +4,19 @@ import { ScheduleService } from '../../../service/schedule-service.js';
 import { type ConsoleSetup, hasConsoleSession } from '../../../web/console/index.js';
 import { Ledger } from '../../../ledger/ledger.js';
 import { HOUR_MS } from '../../../schedule/civil-date.js';
+import { eventually } from '../../support/eventually.js';
+import { scriptedGateway } from '../../support/scripted-gateway.js';
 import { dueNow, startSystem, type System } from '../../support/system.js';
 import { findChromium } from './browser.js';
 import { AUDIT, FINANCE, type RunningConsole, startConsole } from './running-console.js';
 
+const wholeOnly = scriptedGateway({ partialCapture: false });
 let system: System;
 let site: RunningConsole;
 const others: RunningConsole[] = [];
 
 beforeAll(async () => {
-  system = await startSystem();
+  system = await startSystem({ gateways: { whole: { type: 'scripted' } }, extraTypes: [wholeOnly.type] });
   site = await startConsole(system.service);
 });
 afterEach(() => void vi.restoreAllMocks());
@@ -208,6 +211,17 @@ test('no token or card number is written back into a form', async () => {
   expect(status).toBe(400);
   expect(text).toContain('kept@example.com');
   expect(text + site.logLines.join()).not.toMatch(/secret|4242424242424242/);
+});
+
+test('a partial capture that the gateway cannot make is never promised', async () => {
+  wholeOnly.sends.push({ outcome: 'AUTHORISED' });
+  const { id } = await system.service.create(dueNow('card', {}, { gateway: 'whole', capture: 'MANUAL' }));
+  const { get, post, csrf } = await signIn();
+  const path = `/schedules/${id}/capture?episode=1`;
+  await eventually(async () => expect((await get(path)).text).toContain('will be taken from the customer now'));
+  const { text } = await post(path, { csrf, intent: 'review', amount: '1.00' });
+  expect(text).toContain('captures only the whole amount');
+  expect(text).not.toContain('will be taken from the customer now');
 });
 
 test('odd addresses and bodies get a page that explains, never a crash', async () => {

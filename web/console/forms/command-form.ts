@@ -1,3 +1,4 @@
+import { commandSchemas } from '../../../schedule/input/command-schemas.js';
 import { compact } from '../../../schedule/input/json.js';
 import { hasEnded, type ScheduleState } from '../../../schedule/machine/state.js';
 import type { CommandTarget } from '../addresses.js';
@@ -9,7 +10,7 @@ import { instrumentFrom, tokenDetailsField, tokenField } from './payment-method.
 
 /** The command's input, as the API would be given it. Fields that a command does not have are never drawn for it. */
 export function commandInput({ episode, refund }: CommandTarget, values: URLSearchParams): object {
-  const texts = ['reason', 'until', 'missed', 'force', 'amount', 'nextDate', 'outcome', 'gatewayId'];
+  const texts = Object.values(commandSchemas).flatMap(({ shape }) => Object.keys(shape));
   return compact({
     ...Object.fromEntries(texts.map((name) => [name, given(values, name)])),
     instrument: instrumentFrom(values),
@@ -65,7 +66,11 @@ export function commandFields(form: Form, target: CommandTarget, { state }: Rehe
         ...AMOUNT,
         hint: `Leave it empty to ${target.type} it all.`,
       });
-    default:
+    case 'cancel':
+    case 'dismiss':
+    case 'skip':
+    case 'retry':
+    case 'void':
       return undefined;
   }
 }

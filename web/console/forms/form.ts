@@ -120,11 +120,10 @@ ${this.text(name, options)}</textarea>`;
 }
 
 /** The rules' faults continue a sentence that starts with the field's name. Beside the field, they stand alone. */
-export function asSentence(message: string): string {
-  if (message.startsWith('is missing')) return 'Fill this in.';
-  const sentence = inMerchantWords(
-    /^(is|has|holds|matches|leave|covers|needs|cannot|must)\b/.test(message) ? `This ${message}` : message,
-  );
+export function asSentence({ code, message }: Omit<InputFault, 'field'>): string {
+  if (code === 'missing') return 'Fill this in.';
+  if (code === 'no_change') return 'Fill in at least one change.';
+  const sentence = inMerchantWords(message);
   return /[.?]$/.test(sentence) ? sentence : `${sentence}.`;
 }
 

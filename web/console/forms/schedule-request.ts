@@ -131,7 +131,7 @@ const CONTROLS = new Map([
   ['schedule.retry.quantity', 'retryQuantity'],
 ]);
 
-export function formFault({ field, message }: InputFault): InputFault {
+export function formFault({ code, field, message }: InputFault): InputFault {
   const path = field.replace(/\[\d+\]/g, '');
   const inside = /^(?:gatewayOptions|instrument)\.(?!token$)(.+)/.exec(path)?.[1];
   const control = path.startsWith('gatewayOptions')
@@ -143,6 +143,6 @@ export function formFault({ field, message }: InputFault): InputFault {
     .replace(/\bor fixed\b/g, 'or a list of dates');
   return {
     field: control ?? path.slice(path.lastIndexOf('.') + 1),
-    message: asSentence(inside === undefined ? reworded : `"${inside}" ${reworded}`),
+    message: asSentence(inside === undefined ? { code, message: reworded } : { message: `"${inside}" ${reworded}` }),
   };
 }

@@ -1,10 +1,9 @@
 import { commandReceiptKey } from '../../../activities/commands.js';
-import { checkAgainstGateway } from '../../../activities/registration.js';
 import { EpisodicError, ERROR_STATUSES } from '../../../client/errors.js';
 import type { CommandResult } from '../../../client/resources.js';
 import type { ScheduleService } from '../../../service/schedule-service.js';
-import { COMMAND_TYPES } from '../../../schedule/command.js';
-import { commandSchemas, parseCommand } from '../../../schedule/input/command.js';
+import { COMMAND_TYPES, COMMANDS, type CommandType } from '../../../schedule/command.js';
+import { parseCommand } from '../../../schedule/input/command.js';
 import type { InputFault } from '../../../schedule/invalid-input.js';
 import { type CommandTarget, scheduleAddress } from '../addresses.js';
 import { type Consequences, consequencesOf } from '../consequences.js';
@@ -26,7 +25,7 @@ export function commandRoutes(site: Site, service: ScheduleService): void {
 
 function targetOf({ params, query }: Visit): CommandTarget {
   const type = COMMAND_TYPES.find((known) => known === params.command);
-  if (type !== undefined && !('episode' in commandSchemas[type].shape)) return { type };
+  if (type !== undefined && !COMMANDS[type].takesEpisode) return { type };
   const episode = givenNumber(query, 'episode');
   if (type === undefined || episode === undefined) throw new EpisodicError('not_found', 'There is no such page.');
   return { type, episode, refund: type === 'resolve' ? givenNumber(query, 'refund') : undefined };
@@ -40,7 +39,7 @@ async function confirmCommand(service: ScheduleService, visit: Visit): Promise<A
   let consequences: Consequences | undefined;
   let failure: EpisodicError | undefined;
   try {
-    consequences = rehearse(service, data, target, visit.form);
+    consequences = rehearse(data, target, visit.form);
   } catch (error) {
     failure = visit.report(error);
   }
@@ -72,15 +71,12 @@ async function confirmCommand(service: ScheduleService, visit: Visit): Promise<A
   return { ...page, status: submission.isConfirming ? ERROR_STATUSES[failure?.code ?? 'command_refused'] : 200 };
 }
 
-function rehearse(
-  service: ScheduleService,
-  { rehearsal }: CommandData,
+function rehearse(  { rehearsal }: CommandData,
   target: CommandTarget,
   values: URLSearchParams,
 ): Consequences {
   const { state, now } = rehearsal;
   const result = rehearsal.play(parseCommand(target.type, commandInput(target, values), state.terms));
-  if (target.type === 'update') checkAgainstGateway(service.gateways, result.state.terms);
   const consequences = consequencesOf(state, result, now);
   return target.type === 'refund' || target.type === 'dismiss' ? { ...consequences, later: [] } : consequences;
 }
@@ -91,10 +87,7 @@ async function wasObeyed({ ledger }: ScheduleService, id: string, key: string): 
 
 function shownFaults(faults: InputFault[], { values, wasTried }: Submission): InputFault[] {
   return faults
-    .map(({ field, message }) => ({
-      field: instrumentControl(field) ?? field,
-      message: message.startsWith('the update changes nothing') ? 'Fill in at least one change.' : asSentence(message),
-    }))
+    .map((fault) => ({ field: instrumentControl(fault.field) ?? fault.field, message: asSentence(fault) }))
     .filter(({ field }) => wasTried || given(values, field) !== undefined);
 }
 
@@ -109,7 +102,7 @@ function noticeOf(
     if (call.status === 'SUCCEEDED') return { tone: 'good', text: `${subject} went through.` };
     return { tone: 'warning', text: `${subject}: ${OUTCOME_WORDS[call.status]}. ${gatewayWords(call)}` };
   }
-  const sentences = {
+  const sentences: Record<CommandType, string> = {
     pause: 'The schedule is paused.',
     continue: 'The schedule has been continued.',
     cancel: 'The schedule is cancelled.',
@@ -117,8 +110,13 @@ function noticeOf(
     dismiss: 'The alert is dismissed.',
     skip: `Skipped ${episodeName(index ?? 0, kind)}.`,
     resolve: 'The outcome is recorded.',
+    // What the gateway answered is all that there is to say of these.
+    retry: '',
+    capture: '',
+    void: '',
+    refund: '',
   };
-  const done = Object.entries(sentences).find(([name]) => name === type)?.[1] ?? '';
+  const done = sentences[type];
   const attempt =
     type === 'retry' || type === 'update' ? episode?.attempts.find((each) => each.reference === reference) : undefined;
   if (attempt !== undefined) {
