@@ -112,7 +112,9 @@ async function apply(
   cause: Cause,
 ): Promise<CommandAccepted> {
   const before = transaction.state;
-  const effects = await transaction.apply({ type: 'command', command }, cause, ({ state }) => checkCommandAgainstGateway(gateways, command, before, state));
+  const effects = await transaction.apply({ type: 'command', command }, cause, ({ state }) =>
+    checkCommandAgainstGateway(gateways, command, before, state),
+  );
   if (command.type === 'resolve' && command.gatewayId !== undefined) {
     const resolved = operationToResolve(before.operations, command.episode, command.refund);
     const stored = resolved && (await transaction.operation(resolved));

@@ -48,7 +48,9 @@ export function checkCommandAgainstGateway(
   const heldMinor = unsettledAttempt(before)?.amountMinor;
   const isPartialCapture = command.type === 'capture' && (command.amountMinor ?? heldMinor) !== heldMinor;
   if (isPartialCapture && abilities?.partialCapture === false) {
-    throw new CommandRefusedError(`Gateway "${terms.gateway}" captures only the whole amount. Refund the rest afterwards.`);
+    throw new CommandRefusedError(
+      `Gateway "${terms.gateway}" captures only the whole amount. Refund the rest afterwards.`,
+    );
   }
   if (command.type === 'refund' && abilities?.refund === false) {
     throw new CommandRefusedError(`Gateway "${terms.gateway}" cannot refund. Use the gateway's own portal.`);

@@ -21,7 +21,13 @@ export const problemSchema = z
     detail: z.string().describe('For people. Programs should read `code`.'),
     code: z.enum(Object.keys(PROBLEM_STATUSES) as [ProblemCode, ...ProblemCode[]]),
     faults: z
-      .array(z.object({ code: z.enum(FAULT_CODES), field: z.string().describe('Empty for the input as a whole.'), message: z.string() }))
+      .array(
+        z.object({
+          code: z.enum(FAULT_CODES),
+          field: z.string().describe('Empty for the input as a whole.'),
+          message: z.string(),
+        }),
+      )
       .describe('For `invalid_input`: each field at fault.'),
     scheduleId: z.string().optional().describe('The schedule that a failed creation left in the ledger.'),
   })

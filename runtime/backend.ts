@@ -59,7 +59,9 @@ export function assertLedgerExists({ databaseUrl }: BackendSettings): void {
   const path = databaseUrl.replace(/^(sqlite:(\/\/)?|file:(?!\/\/))/, '');
   const isFile = isAbsolute(path) || !path.includes('://');
   if (isFile && !existsSync(path)) {
-    throw new ForeseenError('notFound', `There is no ledger at ${path}.`, { remedy: 'Set EPISODIC_DATABASE_URL, or give --data.' });
+    throw new ForeseenError('notFound', `There is no ledger at ${path}.`, {
+      remedy: 'Set EPISODIC_DATABASE_URL, or give --data.',
+    });
   }
 }
 
@@ -97,10 +99,9 @@ async function openLedger(url: string): Promise<Ledger> {
     // PostgreSQL's class 28 is a refused user or password.
     const kind = code.startsWith('28') ? 'unauthorised' : isOutage(error) ? 'unavailable' : 'broken';
     const reason = messageOf(error).replace(/\.$/, '');
-    throw new ForeseenError(
-      kind,
-      `The ledger at ${ledgerName(url)} cannot be opened: ${reason}.`, { remedy: 'Check EPISODIC_DATABASE_URL.' }
-    );
+    throw new ForeseenError(kind, `The ledger at ${ledgerName(url)} cannot be opened: ${reason}.`, {
+      remedy: 'Check EPISODIC_DATABASE_URL.',
+    });
   }
 }
 

@@ -7,7 +7,12 @@ import { quote } from './text/quote.js';
  * @param abilities Undefined if no gateway has the name.
  */
 export function abilityFaults(
-  { gateway, kind, capture, instrument }: Partial<Pick<Terms, 'gateway' | 'kind' | 'capture'>> & { instrument?: object },
+  {
+    gateway,
+    kind,
+    capture,
+    instrument,
+  }: Partial<Pick<Terms, 'gateway' | 'kind' | 'capture'>> & { instrument?: object },
   abilities: Record<'payout' | 'manualCapture' | 'hostedSetup', boolean> | undefined,
   configuredNames: string[],
 ): InputFault[] {
@@ -21,7 +26,8 @@ export function abilityFaults(
     faults.push({ code: 'unsupported', field, message: `gateway "${gateway}" cannot ${ability}` });
   };
   if (kind === 'PAYOUT' && !abilities.payout) lacks('kind', 'make payouts; use one that can');
-  if (capture === 'MANUAL' && !abilities.manualCapture) lacks('capture', 'hold money for a later capture; use AUTOMATIC');
+  if (capture === 'MANUAL' && !abilities.manualCapture)
+    lacks('capture', 'hold money for a later capture; use AUTOMATIC');
   if (instrument === undefined && !abilities.hostedSetup) lacks('instrument', 'set up a card itself; give its token');
   return faults;
 }

@@ -87,7 +87,8 @@ export function listedAmount({ definition, amountMinor }: Terms, position: Posit
   if (index === position.lastIndex && definition.finalAmountMinor !== undefined) return definition.finalAmountMinor;
   const amounts = definition.amountsMinor ?? [];
   const amount = amounts[Math.max(0, Math.min(index - position.amountsFrom, amounts.length - 1))] ?? amountMinor;
-  if (amount === undefined) throw InvalidInputError.at('amount', 'is missing. Give it, or give schedule.amounts.', 'missing');
+  if (amount === undefined)
+    throw InvalidInputError.at('amount', 'is missing. Give it, or give schedule.amounts.', 'missing');
   return amount;
 }
 

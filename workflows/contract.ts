@@ -11,7 +11,9 @@ export const WORKFLOW_TYPE = 'paymentSchedule';
 export const DEFAULT_TASK_QUEUE = 'episodic';
 export const STATUS_QUERY = 'status';
 /** The commands that are signals as well as updates. */
-export const SIGNAL_COMMANDS = COMMAND_TYPES.filter((type) => COMMANDS[type].isSignal) as readonly CommandTypeThat<'isSignal'>[];
+export const SIGNAL_COMMANDS = COMMAND_TYPES.filter(
+  (type) => COMMANDS[type].isSignal,
+) as readonly CommandTypeThat<'isSignal'>[];
 /** Tells the workflow that the ledger has changed without it. */
 export const REFRESH_SIGNAL = 'refresh';
 

@@ -73,7 +73,8 @@ async function examineParts(settings: BackendSettings): Promise<Finding[]> {
 }
 
 function troubleOf(error: unknown): Trouble {
-  if (error instanceof ForeseenError && error.remedy !== undefined) return { message: error.problem, remedy: error.remedy };
+  if (error instanceof ForeseenError && error.remedy !== undefined)
+    return { message: error.problem, remedy: error.remedy };
   return { message: messageOf(error), remedy: 'Check EPISODIC_DATABASE_URL.' };
 }
 

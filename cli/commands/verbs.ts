@@ -107,8 +107,7 @@ export function addVerbCommands(program: Command): void {
       .summary(summary)
       .description(`${capitalised(summary)}. ${more}`.trim())
       .argument('<id>', "the schedule's id");
-    if (takesEpisode)
-      command.argument('<episode>', "the episode's number; 0 is the initial payment", episodeNumber);
+    if (takesEpisode) command.argument('<episode>', "the episode's number; 0 is the initial payment", episodeNumber);
     const fields = [...options, new Option('--reason <text>', 'why, for the event log')];
     for (const option of [...fields, keyOption(), jsonOption()]) command.addOption(option);
 

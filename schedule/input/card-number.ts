@@ -111,7 +111,7 @@ export function refuseCardNumbers(input: unknown): void {
       field,
       `${subject} what looks like a card number, which Episodic never accepts; ` +
         "store the card with your gateway's own tokenising, and send the token it gives you",
-'card_number',
+      'card_number',
     );
   };
 

@@ -67,7 +67,7 @@ function checkInstalments(definition: DefinitionDraft, faults: Faults): void {
     faults.add(
       `schedule.${key}`,
       `${quote(definition[key])} needs a known number of episodes; give terminator.episodeLimit or fixed dates`,
-'needs_episode_count',
+      'needs_episode_count',
     );
   }
 }

@@ -4,7 +4,6 @@ import { formatAmount } from '../../schedule/money.js';
 import type { MinorUnits } from '../../schedule/terms.js';
 import { localDateOf } from '../../schedule/zone.js';
 
-
 const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
 const WEEKDAYS = 'Mon Tue Wed Thu Fri Sat Sun'.split(' ');
 

@@ -7,7 +7,9 @@ const pattern = (fields: object) => ({ frequency: null, pattern: fields });
 const threeEpisodes = { terminator: { episodeLimit: 3 } };
 
 function expectOneFault(request: unknown, field: string, words: string) {
-  expect(refusalOf(() => parseRequest(request)).faults).toEqual([{ code: expect.any(String), field, message: expect.stringContaining(words) }]);
+  expect(refusalOf(() => parseRequest(request)).faults).toEqual([
+    { code: expect.any(String), field, message: expect.stringContaining(words) },
+  ]);
 }
 
 test.each<[object, string, string]>([

@@ -71,10 +71,7 @@ async function confirmCommand(service: ScheduleService, visit: Visit): Promise<A
   return { ...page, status: submission.isConfirming ? ERROR_STATUSES[failure?.code ?? 'command_refused'] : 200 };
 }
 
-function rehearse(  { rehearsal }: CommandData,
-  target: CommandTarget,
-  values: URLSearchParams,
-): Consequences {
+function rehearse({ rehearsal }: CommandData, target: CommandTarget, values: URLSearchParams): Consequences {
   const { state, now } = rehearsal;
   const result = rehearsal.play(parseCommand(target.type, commandInput(target, values), state.terms));
   const consequences = consequencesOf(state, result, now);
