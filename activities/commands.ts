@@ -149,9 +149,7 @@ async function recordIgnoredSignal(
   refusal: CommandRefusal,
   cause: Cause,
 ): Promise<void> {
-  const key = `ignored/${fingerprintOf(defaultKey)}`;
-  if ((await transaction.receipt(key)) !== undefined) return;
-  await transaction.keepReceipt(key, { fingerprint: '', result: {} }, cause.now);
+  if (!(await transaction.once(`ignored/${fingerprintOf(defaultKey)}`, cause.now))) return;
   const data = { signal: redactCardNumbers(name.slice(0, 50)), reason: redactCardNumbers(refusal.message) };
   transaction.record({ type: 'schedule.signal_ignored', data }, cause);
 }
