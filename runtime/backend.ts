@@ -9,11 +9,12 @@ import { Ledger } from '../ledger/ledger.js';
 import { isOutage } from '../ledger/engines/outage.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import type { TemporalTarget } from '../service/workflow-starter.js';
+import { bindLedger } from '../service/ledger-binding.js';
 import { type Configuration, loadConfiguration } from './configuration.js';
 import { DataFolder, type DataOptions } from './data-folder.js';
 import { variable } from '../platform/environment.js';
 import { ForeseenError, messageOf } from '../platform/foreseen-error.js';
-import { readTemporalSettings, type TemporalSettings } from './processes/temporal-settings.js';
+import { explainTemporalFailure, readTemporalSettings, type TemporalSettings } from './processes/temporal-settings.js';
 
 export interface BackendOptions extends DataOptions {
   config?: string;
@@ -112,4 +113,15 @@ export function ledgerName(databaseUrl: string): string {
   // A password with an unescaped "/", "?" or "#" spills into the other parts.
   const isSound = url !== undefined && !`${url.pathname}${url.search}${url.hash}`.includes('@');
   return isSound ? `postgres://${url.host}${url.pathname}` : 'a PostgreSQL address';
+}
+
+/** Resolves to what is wrong, unless Temporal answers in time and its namespace belongs to this ledger. */
+export async function temporalFault(backend: Backend, timeoutMs: number): Promise<ForeseenError | undefined> {
+  const { client } = backend.temporal;
+  try {
+    await client.withDeadline(Date.now() + timeoutMs, () => bindLedger(client, backend.ledger.identity));
+    return undefined;
+  } catch (error) {
+    return explainTemporalFailure(error, backend.temporalSettings);
+  }
 }

@@ -1,11 +1,10 @@
 import { SECOND_MS } from '../../schedule/civil-date.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { startApiSide } from './api-side.js';
-import { type BackendOptions, ledgerName, openParts, readBackendSettings } from '../backend.js';
+import { type BackendOptions, ledgerName, openParts, readBackendSettings, temporalFault } from '../backend.js';
 import { runUntilStopped } from './lifetime.js';
 import { listen } from './listening.js';
 import { createJsonLogger } from './logging.js';
-import { temporalFault } from './temporal-settings.js';
 
 const TEMPORAL_WAIT_MS = 3 * SECOND_MS;
 

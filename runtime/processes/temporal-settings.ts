@@ -1,8 +1,7 @@
 import { isGrpcServiceError, NamespaceNotFoundError, type TLSConfig } from '@temporalio/client';
 import { loadClientConfigProfile, toClientOptions } from '@temporalio/envconfig';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
-import { bindLedger, WrongLedgerError } from '../../service/ledger-binding.js';
-import type { Backend } from '../backend.js';
+import { WrongLedgerError } from '../../service/ledger-binding.js';
 import { variable } from '../../platform/environment.js';
 import { ForeseenError, messageOf } from '../../platform/foreseen-error.js';
 
@@ -44,17 +43,6 @@ export function readTemporalSettings(localAddress?: string): TemporalSettings {
   } catch (error) {
     // Later lines of a TOML error quote the file, which may hold a key.
     throw InvalidInputError.at('TEMPORAL_* settings', messageOf(error).split('\n')[0] ?? '');
-  }
-}
-
-/** Resolves to what is wrong, unless Temporal answers in time and its namespace belongs to this ledger. */
-export async function temporalFault(backend: Backend, timeoutMs: number): Promise<ForeseenError | undefined> {
-  const { client } = backend.temporal;
-  try {
-    await client.withDeadline(Date.now() + timeoutMs, () => bindLedger(client, backend.ledger.identity));
-    return undefined;
-  } catch (error) {
-    return explainTemporalFailure(error, backend.temporalSettings);
   }
 }
 

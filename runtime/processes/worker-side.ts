@@ -7,9 +7,10 @@ import { startWatchdog } from '../../worker/recovery/watchdog.js';
 import { startWebhooks } from '../../worker/notifications/index.js';
 import { startWorker } from '../../worker/worker.js';
 import type { Backend } from '../backend.js';
+import { temporalFault } from '../backend.js';
 import type { Lifetime } from './lifetime.js';
 import { installRuntime } from './temporal-runtime.js';
-import { explainTemporalFailure, temporalFault } from './temporal-settings.js';
+import { explainTemporalFailure } from './temporal-settings.js';
 
 const CONNECT_TIMEOUT_MS = 10 * SECOND_MS;
 
