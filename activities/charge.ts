@@ -133,18 +133,14 @@ export class ChargeRun {
 
   private async investigate(asRead: StoredOperation, doubt?: Unknown): Promise<Next> {
     const { operation, dispatch } = asRead;
-    const { abilities } = this.throttled.gateway;
+    const { context, throttled } = this;
+    const { abilities } = throttled.gateway;
     // After a send in this run, the turn taken at its start has been used.
     const needsNewTurn = doubt !== undefined || abilities.lookupsPerSecond !== undefined;
-    const hasTurn = await gotTurn(
-      needsNewTurn ? this.throttled.takeTurn('lookUp') : this.throttled.keepPace(this.slotAt),
-    );
+    const hasTurn = await gotTurn(needsNewTurn ? throttled.takeTurn('lookUp') : throttled.keepPace(this.slotAt));
     const askedAt = this.clock();
-    const {
-      found,
-      barsResend,
-      isSuperseded = false,
-    }: Inquiry = hasTurn ? await inquire(this.context, this.throttled, asRead) : { barsResend: true };
+    const inquiry: Inquiry = hasTurn ? await inquire(context, throttled, asRead) : { barsResend: true };
+    const { found, barsResend, isSuperseded = false } = inquiry;
     const verdict = asVerdict(found);
     const wantsResend = verdict === undefined && !barsResend && operation.status !== 'PENDING';
     const hasResendTurn =

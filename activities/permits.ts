@@ -64,8 +64,8 @@ export function absenceProvableFrom({ sends }: Dispatch, { arrivalWindowMs }: Ga
  * If the ledger was restored from a backup and could have lost a send of this operation, notes that send as if it
  * had been recorded, and returns true. It is then looked up like any other in doubt.
  *
- * Each reference is presumed sent once for each restoration, because what was proved before a backup says nothing of the
- * time after it. Only a person's word that nothing was sent also clears the numbers that follow.
+ * Each reference is presumed sent once for each restoration, because what was proved before a backup says nothing of
+ * the time after it. Only a person's word that nothing was sent also clears the numbers that follow.
  */
 export async function presumeSentIfRestored(
   transaction: ScheduleTransaction,

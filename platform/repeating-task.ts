@@ -12,7 +12,7 @@ export interface RepeatingTask {
  */
 export function repeat(
   { name, pauseMs, logger }: { name: string; pauseMs: number; logger: Logger },
-  round: (stopping: AbortSignal) => Promise<boolean | void>,
+  round: (stopping: AbortSignal) => Promise<boolean> | Promise<void>,
 ): RepeatingTask {
   const stopping = new AbortController();
   const { signal } = stopping;
@@ -33,5 +33,5 @@ export function repeat(
 }
 
 export function together(tasks: RepeatingTask[]): RepeatingTask {
-  return { stop: async () => void (await Promise.all(tasks.map((task) => task.stop()))) };
+  return { stop: () => Promise.all(tasks.map((task) => task.stop())).then(() => undefined) };
 }

@@ -30,12 +30,13 @@ interface Outgoing {
 
 /** Delivers a command as a workflow update. Call it under a deadline. */
 export async function sendCommand(backend: Backend, command: Outgoing): Promise<CommandAccepted> {
+  const { ledger, temporal } = backend;
   const sentAt = Date.now();
   const abandon = new AbortController();
-  const update = backend.temporal.client.withAbortSignal(abandon.signal, async () => {
-    const reply = await sendUpdate(backend.temporal, command);
+  const update = temporal.client.withAbortSignal(abandon.signal, async () => {
+    const reply = await sendUpdate(temporal, command);
     // This only saves the sweep a signal, so its failure must not hide the answer.
-    await backend.ledger.markRefreshed(command.id, reply.version).catch(() => undefined);
+    await ledger.markRefreshed(command.id, reply.version).catch(() => undefined);
     return reply;
   });
   if (command.type !== 'cancel') return update;
@@ -47,13 +48,9 @@ export async function sendCommand(backend: Backend, command: Outgoing): Promise<
     () => true,
     () => true,
   );
-  const workerHeartbeat = await readWorkerHeartbeat(backend.ledger);
+  const heartbeat = await readWorkerHeartbeat(ledger);
   while (!(await Promise.race([isSettled, sleep(CANCEL_PATIENCE_MS, false)]))) {
-    if (
-      (await readWorkerHeartbeat(backend.ledger)) === workerHeartbeat &&
-      !(await hasChargedSince(backend.ledger, sentAt))
-    )
-      continue;
+    if ((await readWorkerHeartbeat(ledger)) === heartbeat && !(await hasChargedSince(ledger, sentAt))) continue;
     abandon.abort();
     return obeyInLedger(backend, command);
   }

@@ -1,4 +1,4 @@
-import type { ThrottledGateway } from '../activities/throttled-gateway.js';
+import type { ThrottledGateway, ThrottledGateways } from '../activities/throttled-gateway.js';
 import { scrubText } from '../gateways/scrub.js';
 import { liftHalts, listHalts } from '../ledger/gateways/halts.js';
 import { gatewayTrouble, wakeOverdueSchedules } from '../ledger/gateways/health.js';
@@ -59,7 +59,7 @@ export async function deleteInstrument(
     const sharers = (await schedulesUsingToken(ledger, gateway, instrument.token)).map((other) => other.state);
     requireFinished(sharers, 'Another schedule uses the same instrument.');
     // The gateway goes first, because once the ledger has forgotten the token a failed deletion cannot be repeated.
-    await deleteAtGateway(gateways.get(gateway), gateway, instrument);
+    await deleteAtGateway(gateways, gateway, instrument);
 
     const { stored } = await ledger.change(scheduleId, async (transaction) => {
       const { terms } = transaction.state;
@@ -77,11 +77,8 @@ export async function deleteInstrument(
   });
 }
 
-async function deleteAtGateway(
-  throttled: ThrottledGateway | undefined,
-  name: string,
-  instrument: Instrument,
-): Promise<void> {
+async function deleteAtGateway(gateways: ThrottledGateways, name: string, instrument: Instrument): Promise<void> {
+  const throttled = gateways.get(name);
   if (throttled?.gateway.deleteInstrument === undefined) {
     const why = throttled === undefined ? 'is not configured' : 'cannot delete an instrument';
     throw new EpisodicError('command_refused', `Gateway "${name}" ${why}. Use the gateway's own portal.`);

@@ -4,19 +4,16 @@ import { refuseNul } from '../ledger/nul.js';
 import { listEpisodes, listEvents, listOperations, listSchedules } from '../ledger/schedules/queries.js';
 import type { StoredSchedule } from '../ledger/schedules/records.js';
 import { type Instant, isCivilDate } from '../schedule/civil-date.js';
-import { quote } from '../schedule/text/quote.js';
-import { InvalidInputError } from '../schedule/invalid-input.js';
 import { comingEpisodes } from '../schedule/machine/outlook.js';
 import {
-  DEFAULT_PAGE_SIZE,
   DEFAULT_UPCOMING,
   type EpisodeFilter,
   type EventFilter,
-  MAX_PAGE_SIZE,
   MAX_UPCOMING,
   type ScheduleFilter,
 } from '../client/operations.js';
 import type { Episode, Page, Schedule, ScheduleEvent } from '../client/resources.js';
+import { bounded, pageSize, refuse, refuseCursor } from './arguments.js';
 import { withPublicErrors } from './failures.js';
 import { episodeView, scheduleView } from './views.js';
 
@@ -34,7 +31,7 @@ export class ScheduleReader {
     return withPublicErrors(async () => {
       const { customer, gateway, search, needsAttention } = filter;
       refuseNul({ customer, gateway, search });
-      const limit = bounded('limit', filter.limit ?? DEFAULT_PAGE_SIZE, 1, MAX_PAGE_SIZE);
+      const limit = pageSize(filter);
       const [serial, nextDueAt] = cursorNumbers(filter.cursor, /^(\d{1,15})_(\d{1,15})$/);
       const rows = await listSchedules(this.ledger, {
         statuses: filter.status,
@@ -56,7 +53,7 @@ export class ScheduleReader {
   /** Past episodes from the ledger, then the coming ones as the calendar stands. */
   async episodes(id: string, filter: EpisodeFilter = {}): Promise<Page<Episode>> {
     return withPublicErrors(async () => {
-      const limit = bounded('limit', filter.limit ?? DEFAULT_PAGE_SIZE, 1, MAX_PAGE_SIZE);
+      const limit = pageSize(filter);
       const upcoming = bounded('upcoming', filter.upcoming ?? DEFAULT_UPCOMING, 0, MAX_UPCOMING);
       const stored = await this.stored(id);
       const [from = stored.state.terms.initialPayment === undefined ? 1 : 0] = cursorNumbers(
@@ -80,7 +77,7 @@ export class ScheduleReader {
     return withPublicErrors(async () => {
       const { scheduleId, type, cursor } = filter;
       refuseNul({ scheduleId });
-      const limit = bounded('limit', filter.limit ?? DEFAULT_PAGE_SIZE, 1, MAX_PAGE_SIZE);
+      const limit = pageSize(filter);
       const after = cursor === undefined ? undefined : (eventNumberOf(cursor) ?? refuseCursor(cursor));
       const newestFirst = filter.order === 'newest';
       const rows = await listEvents(this.ledger, { scheduleId, type, after, newestFirst, limit: limit + 1 });
@@ -122,17 +119,8 @@ export class ScheduleReader {
   }
 }
 
-function bounded(field: string, value: number, least: number, most: number): number {
-  if (Number.isInteger(value) && value >= least && value <= most) return value;
-  throw InvalidInputError.at(field, `${quote(value)} is not valid; give a whole number from ${least} to ${most}`);
-}
-
 function cursorNumbers(cursor: string | undefined, shape: RegExp): number[] {
   return cursor === undefined ? [] : (shape.exec(cursor)?.slice(1).map(Number) ?? refuseCursor(cursor));
-}
-
-function refuseCursor(cursor: string): never {
-  throw InvalidInputError.at('cursor', `${quote(cursor)} is not valid; give the nextCursor of the previous page`);
 }
 
 function moment(field: string, text: string | undefined): Instant | undefined {
@@ -140,8 +128,5 @@ function moment(field: string, text: string | undefined): Instant | undefined {
   const isShaped = isCivilDate(text.slice(0, 10)) && /^(T[\d:.]+(Z|[+-]\d\d:\d\d))?$/.test(text.slice(10));
   const instant = isShaped ? Date.parse(text) : NaN;
   if (!Number.isNaN(instant)) return instant;
-  throw InvalidInputError.at(
-    field,
-    `${quote(text)} is not valid; give a date as yyyy-MM-dd, or an instant such as "2027-01-31T09:00:00Z"`,
-  );
+  return refuse(field, text, 'a date as yyyy-MM-dd, or an instant such as "2027-01-31T09:00:00Z"');
 }

@@ -13,7 +13,6 @@ import {
   utcDateOf,
   weekdayOf,
 } from '../schedule/civil-date.js';
-import { quote } from '../schedule/text/quote.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import { repeat, type RepeatingTask } from '../platform/repeating-task.js';
 import {
@@ -28,6 +27,7 @@ import {
   type ReportInterval,
 } from '../client/report-resources.js';
 import { formatAmount } from '../schedule/money.js';
+import { bounded, refuse } from './arguments.js';
 import { withPublicErrors } from './failures.js';
 import { advanceSummaries } from './report-summaries.js';
 
@@ -103,12 +103,7 @@ export async function overview(ledger: Ledger, options: OverviewOptions = {}, no
 export async function forecast(ledger: Ledger, options: ForecastOptions = {}, now = Date.now()): Promise<Forecast> {
   return withPublicErrors(async () => {
     const { days: length = FORECAST_DAYS, interval = 'DAY' } = options;
-    if (!Number.isInteger(length) || length < 1 || length > FORECAST_DAYS) {
-      throw InvalidInputError.at(
-        'days',
-        `${quote(length)} is not valid; give a whole number from 1 to ${FORECAST_DAYS}`,
-      );
-    }
+    bounded('days', length, 1, FORECAST_DAYS);
     const from = utcDateOf(now);
     const to = addDays(from, length - 1);
     const catchingUp = !(await catchUpBriefly(ledger, from, addDays(to, 1)));
@@ -128,7 +123,7 @@ function overviewSpan(options: OverviewOptions, today: CivilDate): Span {
   for (const field of ['from', 'to'] as const) {
     const date = options[field];
     if (date !== undefined && !(isCivilDate(date) && date >= EARLIEST_DAY && date < '9999')) {
-      throw InvalidInputError.at(field, `${quote(date)} is not valid; give a date from 1970 on, as yyyy-MM-dd`);
+      refuse(field, date, 'a date from 1970 on, as yyyy-MM-dd');
     }
   }
   const { to = today, from = addDays(to, 1 - DEFAULT_OVERVIEW_DAYS) } = options;

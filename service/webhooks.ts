@@ -7,11 +7,10 @@ import {
 import { refuseNul } from '../ledger/nul.js';
 import { formatInstant } from '../schedule/civil-date.js';
 import { quote } from '../schedule/text/quote.js';
-import { InvalidInputError } from '../schedule/invalid-input.js';
 import { type Delivery, DELIVERY_STATUSES, type DeliveryFilter } from '../client/admin-resources.js';
 import { EpisodicError } from '../client/errors.js';
-import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE } from '../client/operations.js';
 import type { Page } from '../client/resources.js';
+import { pageSize, refuse, refuseCursor } from './arguments.js';
 import { withPublicErrors } from './failures.js';
 import type { ScheduleService } from './schedule-service.js';
 
@@ -20,18 +19,13 @@ type Service = Pick<ScheduleService, 'ledger'>;
 /** Newest first. */
 export async function listDeliveries({ ledger }: Service, filter: DeliveryFilter = {}): Promise<Page<Delivery>> {
   return withPublicErrors(async () => {
-    const { status, scheduleId, endpoint, undelivered, cursor, limit = DEFAULT_PAGE_SIZE } = filter;
-    if (!Number.isInteger(limit) || limit < 1 || limit > MAX_PAGE_SIZE) {
-      refuse('limit', limit, `a whole number from 1 to ${MAX_PAGE_SIZE}`);
-    }
+    const { status, scheduleId, endpoint, undelivered, cursor } = filter;
+    const limit = pageSize(filter);
     if (status !== undefined && !DELIVERY_STATUSES.includes(status)) {
       refuse('status', status, `one of ${DELIVERY_STATUSES.join(', ')}`);
     }
     refuseNul({ scheduleId, endpoint });
-    const before =
-      cursor === undefined
-        ? undefined
-        : (deliveryNumberOf(cursor) ?? refuse('cursor', cursor, 'the nextCursor of the previous page'));
+    const before = cursor === undefined ? undefined : (deliveryNumberOf(cursor) ?? refuseCursor(cursor));
     const query = { status, scheduleId, channel: endpoint, undelivered, before, limit: limit + 1 };
     const rows = await findDeliveries(ledger, query);
     const data = rows.slice(0, limit).map((row) => deliveryView(row, ledger.identity));
@@ -50,10 +44,6 @@ export async function resendDelivery({ ledger }: Service, id: string): Promise<D
     }
     throw new EpisodicError('not_found', `The ledger has no delivery ${quote(id)}. Their ids look like "dlv_12".`);
   });
-}
-
-function refuse(field: string, value: unknown, remedy: string): never {
-  throw InvalidInputError.at(field, `${quote(value)} is not valid; give ${remedy}`);
 }
 
 function deliveryNumberOf(id: string): number | undefined {

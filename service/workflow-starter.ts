@@ -35,8 +35,7 @@ export async function startNewWorkflow(
     await target.client.workflow.start(WORKFLOW_TYPE, startFromLedger(target, id));
   } catch (error) {
     if (!(error instanceof WorkflowExecutionAlreadyStartedError)) throw error;
-    await refreshWorkflow(target, ledger, id, version);
-    return;
+    return refreshWorkflow(target, ledger, id, version);
   }
   await ledger.markRefreshed(id, version);
 }

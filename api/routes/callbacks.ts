@@ -15,13 +15,10 @@ const NOT_RECORDED = 'The callback could not be recorded. Send it again.';
  * Nor is the body searched for card numbers: refusing it would lose an outcome, and it is neither stored nor logged.
  */
 export function callbackRoutes(service: ScheduleService, timeoutMs: number): FastifyPluginAsync {
-  async function receive(
-    throttled: ThrottledGateway,
-    callback: IncomingCallback,
-  ): Promise<CallbackReading | undefined> {
+  async function receive(source: ThrottledGateway, callback: IncomingCallback): Promise<CallbackReading | undefined> {
     try {
-      const reading = await throttled.gateway.readCallback?.(callback);
-      if (reading?.accepted) await service.acceptNotices(throttled, reading.notices);
+      const reading = await source.gateway.readCallback?.(callback);
+      if (reading?.accepted) await service.acceptNotices(source, reading.notices);
       return reading;
     } catch (error) {
       throw unavailable(NOT_RECORDED, error);
@@ -35,9 +32,8 @@ export function callbackRoutes(service: ScheduleService, timeoutMs: number): Fas
       '/v1/gateways/:name/callback',
       { bodyLimit: BODY_LIMIT_BYTES },
       async (request, reply) => {
-        const throttled = service.gateways.get(request.params.name);
-        const reading =
-          throttled && (await withinDeadline(timeoutMs, NOT_RECORDED, receive(throttled, incoming(request))));
+        const source = service.gateways.get(request.params.name);
+        const reading = source && (await withinDeadline(timeoutMs, NOT_RECORDED, receive(source, incoming(request))));
         if (reading === undefined) throw new EpisodicError('not_found', 'No gateway of that name takes callbacks.');
         if (!reading.accepted) {
           const reason = redactCardNumbers(reading.reason);

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { CONTENT_TYPE, sign } from '../../gateways/ixopay/signature.js';
 import type { StoredEvent, StoredSchedule } from '../../ledger/schedules/records.js';
 import { formatInstant } from '../../schedule/civil-date.js';
-import type { Channel } from '../../worker/notifications/deliveries.js';
+import type { Channel } from '../../worker/notifications/channel.js';
 import { disputeNotification, notification } from './replies.js';
 import { paymentIn, verdictIn } from '../charge-events.js';
 import type { IxopaySettings } from '../settings.js';

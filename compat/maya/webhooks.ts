@@ -1,4 +1,4 @@
-import type { Channel } from '../../worker/notifications/deliveries.js';
+import type { Channel } from '../../worker/notifications/channel.js';
 import { paymentReply } from './replies.js';
 import { paymentIn, verdictIn } from '../charge-events.js';
 import { MAYA_WEBHOOKS, type MayaSettings } from '../settings.js';

@@ -19,23 +19,16 @@ export interface DueKey {
   serial: number;
 }
 
-export interface Candidates {
-  /** The schedules on this page that may have something to announce. */
-  ids: string[];
-  /** Where the page ended. Absent if it was empty. */
-  last?: DueKey;
-}
-
 const IS_UNANNOUNCED = sql<0 | 1>`case when status = 'ACTIVE' and version <>
   coalesce((select version from upcoming_notices where schedule_id = schedules.id), -1) then 1 else 0 end`;
 
-/** A page of the schedules next due after `after` and by the horizon. The page bounds the work, not the result. */
+/** Of a page of the schedules next due after `after`, those that may have something to announce, and where it ended. */
 export async function candidatesByDueTime(
   { db }: Ledger,
   after: DueKey,
   horizon: Instant,
   limit: number,
-): Promise<Candidates> {
+): Promise<{ ids: string[]; last?: DueKey }> {
   const page = db
     .selectFrom('schedules')
     .select(['id', 'serial', 'next_due_at', IS_UNANNOUNCED.as('unannounced')])

@@ -134,9 +134,8 @@ export class Courier {
   }
 
   private async schedulesOf(events: StoredEvent[]): Promise<Map<string, StoredSchedule>> {
-    const schedules = await findSchedules(this.setup.ledger.db, [
-      ...new Set(events.map(({ scheduleId }) => scheduleId)),
-    ]);
+    const ids = new Set(events.map(({ scheduleId }) => scheduleId));
+    const schedules = await findSchedules(this.setup.ledger.db, [...ids]);
     return new Map(schedules.map((stored) => [stored.state.id, stored]));
   }
 

@@ -5,8 +5,6 @@ import { repeat, type RepeatingTask, together } from '../../platform/repeating-t
 import type { Channel } from './channel.js';
 import { Courier } from './courier.js';
 
-export type { Channel, DeliveryTry, OutgoingMessage } from './channel.js';
-
 export interface DeliverySetup {
   ledger: Ledger;
   logger: Logger;
@@ -21,13 +19,8 @@ export interface DeliverySetup {
  * Delivers the event log to each channel, at least once. A channel that the ledger has not met gets the events from
  * this call on. It may be called more than once in a process, and by any number of processes.
  */
-export function startDeliveries({
-  ledger,
-  logger,
-  channels,
-  clock = Date.now,
-  pauseMs = 500,
-}: DeliverySetup): RepeatingTask {
+export function startDeliveries(setup: DeliverySetup): RepeatingTask {
+  const { ledger, logger, channels, clock = Date.now, pauseMs = 500 } = setup;
   const names = channels.map(({ name }) => name);
   const repeated = names.find((name, index) => names.indexOf(name) !== index);
   if (repeated !== undefined) throw new TypeError(`Two channels are named "${repeated}".`);

@@ -4,10 +4,10 @@ import { listNeedingRefresh } from '../../ledger/schedules/queries.js';
 import { SECOND_MS } from '../../schedule/civil-date.js';
 import { repeat, type RepeatingTask } from '../../platform/repeating-task.js';
 import { refreshWorkflow, type TemporalTarget } from '../../service/workflow-starter.js';
+import { withRpcDeadline } from './watchdog-runs.js';
 
 const PAUSE_MS = 2 * SECOND_MS;
 const BATCH_SIZE = 200;
-const CALL_TIMEOUT_MS = 10 * SECOND_MS;
 
 /** Finishes what a crash or an outage left: schedules written but not started, and outcomes not yet handed over. */
 export function sweepRefreshes(target: TemporalTarget, ledger: Ledger, logger: Logger): RepeatingTask {
@@ -19,9 +19,7 @@ export function sweepRefreshes(target: TemporalTarget, ledger: Ledger, logger: L
     seenBefore = new Set(waiting.map(({ id }) => id));
     for (const { id, version } of leftOver) {
       if (stopping.aborted) return;
-      await target.client.withDeadline(Date.now() + CALL_TIMEOUT_MS, () =>
-        refreshWorkflow(target, ledger, id, version),
-      );
+      await withRpcDeadline(target.client, () => refreshWorkflow(target, ledger, id, version));
     }
   });
 }

@@ -8,7 +8,8 @@ import { deliveryBacklog, messageIdOf } from '../../../ledger/notifications/deli
 import { claimDeliveries, settleDeliveries } from '../../../ledger/notifications/delivery-queue.js';
 import type { Ledger } from '../../../ledger/ledger.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../../schedule/civil-date.js';
-import { type Channel, startDeliveries } from '../../../worker/notifications/deliveries.js';
+import type { Channel } from '../../../worker/notifications/channel.js';
+import { startDeliveries } from '../../../worker/notifications/deliveries.js';
 import { startWebhooks, webhookSettingsSchema } from '../../../worker/notifications/index.js';
 import { eventually } from '../../support/eventually.js';
 import { ENGINES, openLedger, useDatabases, wholeLedger, writeCommand, writeSchedule } from '../../support/ledgers.js';
