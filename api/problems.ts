@@ -14,21 +14,16 @@ const DEFAULT_RETRY_AFTER_SECONDS = 5;
 export const PROBLEM_STATUSES = { ...ERROR_STATUSES, method_not_allowed: 405, unsupported_media_type: 415 } as const;
 export type ProblemCode = keyof typeof PROBLEM_STATUSES;
 
+const field = z.string().describe('Empty for the input as a whole.');
+const faultSchema = z.object({ code: z.enum(FAULT_CODES), field, message: z.string() });
+
 export const problemSchema = z
   .object({
     title: z.string().describe('The name of the HTTP status.'),
     status: z.int(),
     detail: z.string().describe('For people. Programs should read `code`.'),
     code: z.enum(Object.keys(PROBLEM_STATUSES) as [ProblemCode, ...ProblemCode[]]),
-    faults: z
-      .array(
-        z.object({
-          code: z.enum(FAULT_CODES),
-          field: z.string().describe('Empty for the input as a whole.'),
-          message: z.string(),
-        }),
-      )
-      .describe('For `invalid_input`: each field at fault.'),
+    faults: z.array(faultSchema).describe('For `invalid_input`: each field at fault.'),
     scheduleId: z.string().optional().describe('The schedule that a failed creation left in the ledger.'),
   })
   .describe('An RFC 9457 problem.');

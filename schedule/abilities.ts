@@ -2,17 +2,11 @@ import type { InputFault } from './invalid-input.js';
 import type { Terms } from './terms.js';
 import { quote } from './text/quote.js';
 
-/**
- * What terms ask of a gateway that it cannot do. This needs no adapter, so an import can ask it of a server's list.
- * @param abilities Undefined if no gateway has the name.
- */
+type Asked = Partial<Pick<Terms, 'gateway' | 'kind' | 'capture'>> & { instrument?: object };
+
+/** What terms ask of a gateway that it cannot do. This needs no adapter, so an import can ask it of a server's list. */
 export function abilityFaults(
-  {
-    gateway,
-    kind,
-    capture,
-    instrument,
-  }: Partial<Pick<Terms, 'gateway' | 'kind' | 'capture'>> & { instrument?: object },
+  { gateway, kind, capture, instrument }: Asked,
   abilities: Record<'payout' | 'manualCapture' | 'hostedSetup', boolean> | undefined,
   configuredNames: string[],
 ): InputFault[] {

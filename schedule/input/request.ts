@@ -49,11 +49,8 @@ export function checkRequest(request: Draft<AnyRequest>, options: RequestOptions
     faults.add('gateway', "is missing; give the gateway's name in the configuration", 'missing');
   }
   if (!options.offline && request.instrument === undefined && !hasInitialPayment) {
-    faults.add(
-      'instrument',
-      'is missing; give a stored card as {"token": "…"}, or an initialPayment to set one up',
-      'missing',
-    );
+    const remedy = 'give a stored card as {"token": "…"}, or an initialPayment to set one up';
+    faults.add('instrument', `is missing; ${remedy}`, 'missing');
   }
   if (request.kind === 'PAYOUT' && request.capture === 'MANUAL') {
     faults.add('capture', '"MANUAL" does not apply to a payout, which is never authorised first; remove it');

@@ -42,24 +42,19 @@ export class Rehearsal {
   }
 
   /** Changes nothing. Throws the refusal that the real command would meet. */
-  play(command: Command): StepResult {
-    const result = this.playRules(command);
-    checkCommandAgainstGateway(this.service.gateways, command, this.state, result.state);
-    return result;
-  }
-
-  private playRules(command: Command): StepResult {
+  play(command: Command, { askGateway = true } = {}): StepResult {
     const event = { type: 'command', command } as const;
     const subject = subjectOf(this.state, event).episode;
-    return step(this.state, event, this.now, { episode: this.episodes.find(({ index }) => index === subject) });
+    const result = step(this.state, event, this.now, { episode: this.episodes.find(({ index }) => index === subject) });
+    if (askGateway) checkCommandAgainstGateway(this.service.gateways, command, this.state, result.state);
+    return result;
   }
 
   /** Why the command would be refused however its form were filled in, if it would. */
   refusalOf(target: CommandTarget): Error | undefined {
     try {
       // The gateway would refuse the token that is made up for an update.
-      if (target.type === 'update') this.playRules(mostAcceptable(target));
-      else this.play(mostAcceptable(target));
+      this.play(mostAcceptable(target), { askGateway: target.type !== 'update' });
       return undefined;
     } catch (error) {
       if (isRefusal(error)) return error;
@@ -100,11 +95,7 @@ function mostAcceptable({ type, episode = 0, refund }: CommandTarget): Command {
       return { type, changes: { instrument: { token: randomUUID() } } };
     case 'resolve':
       return { type, episode, refund, outcome: 'PAID' };
-    case 'skip':
-    case 'retry':
-    case 'capture':
-    case 'void':
-    case 'refund':
+    default: // This compiles only for commands that need no more than an episode.
       return { type, episode };
   }
 }

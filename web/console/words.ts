@@ -107,19 +107,19 @@ export const ATTENTION_WORDS: Record<AttentionReason, { title: string; advice: s
   SUSPENDED: { title: 'Suspended', advice: 'Nothing is charged until the schedule is continued.' },
 };
 
-/** In the order of their buttons. */
-export const COMMAND_WORDS: Record<CommandType, string> = {
-  continue: 'Continue',
-  pause: 'Pause',
-  update: 'Change',
-  dismiss: 'Dismiss alert',
-  cancel: 'Cancel schedule',
-  resolve: 'Resolve',
-  capture: 'Capture',
-  void: 'Release',
-  retry: 'Retry now',
-  refund: 'Refund',
-  skip: 'Skip',
+/** In the order of their buttons. `done` is left out where the gateway's answer is all that there is to say. */
+export const COMMAND_WORDS: Record<CommandType, { button: string; title: string; done?: string }> = {
+  continue: { button: 'Continue', title: 'Continue schedule', done: 'The schedule has been continued.' },
+  pause: { button: 'Pause', title: 'Pause schedule', done: 'The schedule is paused.' },
+  update: { button: 'Change', title: 'Change schedule', done: 'The change is saved.' },
+  dismiss: { button: 'Dismiss alert', title: 'Dismiss alert', done: 'The alert is dismissed.' },
+  cancel: { button: 'Cancel schedule', title: 'Cancel schedule', done: 'The schedule is cancelled.' },
+  resolve: { button: 'Resolve', title: 'Resolve {episode}', done: 'The outcome is recorded.' },
+  capture: { button: 'Capture', title: 'Capture {episode}' },
+  void: { button: 'Release', title: 'Release {episode}' },
+  retry: { button: 'Retry now', title: 'Retry {episode}' },
+  refund: { button: 'Refund', title: 'Refund {episode}' },
+  skip: { button: 'Skip', title: 'Skip {episode}', done: 'Skipped {episode}.' },
 };
 
 export function nounOf(kind: Terms['kind']): string {

@@ -83,7 +83,7 @@ export function commandButtons(
 ): Html {
   return html`<div class="actions">
     ${targets.map((target, at) => {
-      const verb = asRemedies && target.type === 'update' ? 'New payment method' : COMMAND_WORDS[target.type];
+      const verb = asRemedies && target.type === 'update' ? 'New payment method' : COMMAND_WORDS[target.type].button;
       const label = target.refund === undefined ? verb : `Resolve refund ${target.refund}`;
       return html`<a class="button ${leads && at === 0 && 'primary'}" href="${commandAddress(id, target)}"
         >${label}${about !== '' && html`<span class="unseen"> ${about}</span>`}</a

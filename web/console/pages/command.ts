@@ -22,11 +22,9 @@ interface Confirmation extends CommandData {
   session: Session;
 }
 
-function titleOf({ schedule }: CommandData, { type, episode, refund }: CommandTarget): string {
-  if (episode === undefined)
-    return type === 'cancel' || type === 'dismiss' ? COMMAND_WORDS[type] : `${COMMAND_WORDS[type]} schedule`;
-  const verb = type === 'retry' ? 'Retry' : COMMAND_WORDS[type];
-  return `${verb} ${refund === undefined ? '' : `refund ${refund} of `}${episodeName(episode, schedule.kind)}`;
+function titleOf({ schedule }: CommandData, { type, episode = 0, refund }: CommandTarget): string {
+  const part = refund === undefined ? '' : `refund ${refund} of `;
+  return COMMAND_WORDS[type].title.replace('{episode}', part + episodeName(episode, schedule.kind));
 }
 
 function frame(data: CommandData, target: CommandTarget, content: Html): View {

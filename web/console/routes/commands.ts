@@ -2,7 +2,7 @@ import { commandReceiptKey } from '../../../activities/commands.js';
 import { EpisodicError, ERROR_STATUSES } from '../../../client/errors.js';
 import type { CommandResult } from '../../../client/resources.js';
 import type { ScheduleService } from '../../../service/schedule-service.js';
-import { COMMAND_TYPES, COMMANDS, type CommandType } from '../../../schedule/command.js';
+import { COMMAND_TYPES, COMMANDS } from '../../../schedule/command.js';
 import { parseCommand } from '../../../schedule/input/command.js';
 import type { InputFault } from '../../../schedule/invalid-input.js';
 import { type CommandTarget, scheduleAddress } from '../addresses.js';
@@ -15,7 +15,7 @@ import { type CommandData, loadCommand } from '../page-data.js';
 import { commandPage, refusedCommandPage } from '../pages/command.js';
 import type { Notice } from '../session.js';
 import type { Answer, Site, Visit } from '../site.js';
-import { episodeName, gatewayWords, inMerchantWords, OUTCOME_WORDS } from '../words.js';
+import { COMMAND_WORDS, episodeName, gatewayWords, inMerchantWords, OUTCOME_WORDS } from '../words.js';
 
 export function commandRoutes(site: Site, service: ScheduleService): void {
   for (const method of ['GET', 'POST'] as const) {
@@ -99,21 +99,7 @@ function noticeOf(
     if (call.status === 'SUCCEEDED') return { tone: 'good', text: `${subject} went through.` };
     return { tone: 'warning', text: `${subject}: ${OUTCOME_WORDS[call.status]}. ${gatewayWords(call)}` };
   }
-  const sentences: Record<CommandType, string> = {
-    pause: 'The schedule is paused.',
-    continue: 'The schedule has been continued.',
-    cancel: 'The schedule is cancelled.',
-    update: 'The change is saved.',
-    dismiss: 'The alert is dismissed.',
-    skip: `Skipped ${episodeName(index ?? 0, kind)}.`,
-    resolve: 'The outcome is recorded.',
-    // What the gateway answered is all that there is to say of these.
-    retry: '',
-    capture: '',
-    void: '',
-    refund: '',
-  };
-  const done = sentences[type];
+  const done = COMMAND_WORDS[type].done?.replace('{episode}', episodeName(index ?? 0, kind)) ?? '';
   const attempt =
     type === 'retry' || type === 'update' ? episode?.attempts.find((each) => each.reference === reference) : undefined;
   if (attempt !== undefined) {
