@@ -8,7 +8,7 @@ import { commandReason, parseCommand } from '../schedule/input/command.js';
 import { canonicalJson } from '../schedule/input/json.js';
 import { quote } from '../schedule/text/quote.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
-import { operationToResolve } from '../schedule/machine/episode-commands.js';
+import { operationToResolve } from '../schedule/machine/commands/episode-commands.js';
 import { CommandRefusedError, NoSuchEpisodeError } from '../schedule/machine/refusal.js';
 import { type CommandAccepted, type CommandRefusal, SIGNAL_COMMANDS } from '../workflows/contract.js';
 import type { Message } from '../workflows/inbox.js';

@@ -16,7 +16,7 @@ import { addDays, type CivilDate, utcDateOf } from '../schedule/civil-date.js';
 import { parseAmount } from '../schedule/money.js';
 import type { Terms } from '../schedule/terms.js';
 import { FORECAST_DAYS } from '../client/report-resources.js';
-import { projectCharges } from './projection.js';
+import { projectCharges } from '../schedule/balance/projection.js';
 
 // The overview is a running total of events. The forecast is the sum of each schedule's share, which is worked out
 // again when the schedule has an event, or when the window draws near the end of what the share covers.

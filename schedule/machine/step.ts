@@ -2,14 +2,14 @@ import type { Instant } from '../civil-date.js';
 import type { Command } from '../command.js';
 import type { MinorUnits } from '../terms.js';
 import { Draft, type Recalled } from './draft.js';
-import { captureOrVoid, refund, resolve, retry, skip } from './episode-commands.js';
+import { captureOrVoid, refund, resolve, retry, skip } from './commands/episode-commands.js';
 import { dueInCalendar } from './outlook.js';
 import { CommandRefusedError } from './refusal.js';
-import { applyResult, markSent, type OperationResult } from './results.js';
+import { applyResult, markSent, type OperationResult } from './outcomes/results.js';
 import { hasEnded, type OperationKey, type ScheduleState, type StepResult } from './state.js';
 import { cancel, continueByCommand, keepOverdueEpisodes, pause, suspend } from './stopping.js';
 import { completeIfDone, recordPassedWaivers, tick } from './tick.js';
-import { update } from './update.js';
+import { update } from './commands/update.js';
 
 export type MachineEvent =
   | { type: 'tick' }

@@ -11,7 +11,7 @@ import { createSchedule } from '../../schedule/machine/creation.js';
 import { MemoryRecord } from '../../schedule/machine/memory-record.js';
 import { nextWakeAt } from '../../schedule/machine/outlook.js';
 import { isRefusal } from '../../schedule/machine/refusal.js';
-import type { OperationResult } from '../../schedule/machine/results.js';
+import type { OperationResult } from '../../schedule/machine/outcomes/results.js';
 import type { OperationKey, ScheduleState } from '../../schedule/machine/state.js';
 
 export interface FillOptions {

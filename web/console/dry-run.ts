@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { checkCommandAgainstGateway } from '../../activities/registration.js';
-import { type ProjectedCharge, projectCharges } from '../../service/projection.js';
+import { type ProjectedCharge, projectCharges } from '../../schedule/balance/projection.js';
 import type { ScheduleService } from '../../service/schedule-service.js';
 import { listEpisodes } from '../../ledger/schedules/queries.js';
 import type { Instant } from '../../schedule/civil-date.js';

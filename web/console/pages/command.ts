@@ -1,4 +1,4 @@
-import { operationToResolve } from '../../../schedule/machine/episode-commands.js';
+import { operationToResolve } from '../../../schedule/machine/commands/episode-commands.js';
 import { commandAddress, type CommandTarget, scheduleAddress } from '../addresses.js';
 import { type Consequences, consequencesView } from '../consequences.js';
 import { dateText, money, timeText } from '../format.js';

@@ -1,8 +1,8 @@
-import type { Instant } from '../schedule/civil-date.js';
-import { chargeableEntries, nextWakeAt, unsettledAttempt } from '../schedule/machine/outlook.js';
-import type { ScheduleState } from '../schedule/machine/state.js';
-import { step } from '../schedule/machine/step.js';
-import type { MinorUnits } from '../schedule/terms.js';
+import type { Instant } from '../civil-date.js';
+import { chargeableEntries, nextWakeAt, unsettledAttempt } from '../machine/outlook.js';
+import type { ScheduleState } from '../machine/state.js';
+import { step } from '../machine/step.js';
+import type { MinorUnits } from '../terms.js';
 
 export interface ProjectedCharge {
   episode: number;

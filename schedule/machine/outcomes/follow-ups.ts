@@ -1,8 +1,8 @@
-import { attemptPaid, attemptVoided, overturnAttempt } from './attempt-outcomes.js';
-import type { Draft } from './draft.js';
-import { emitAbout, withdrawQueuedFollowUp } from './operations.js';
-import { attemptKeyOf, isUnsettled, type Operation } from './state.js';
-import { voidIfCancelled } from './stopping.js';
+import { attemptPaid, attemptVoided, overturnAttempt } from './attempts.js';
+import type { Draft } from '../draft.js';
+import { emitAbout, withdrawQueuedFollowUp } from '../operations.js';
+import { attemptKeyOf, isUnsettled, type Operation } from '../state.js';
+import { voidIfCancelled } from '../stopping.js';
 
 /** What a verdict on a capture, void or refund does to the attempt that it acts on. */
 export function settleFollowUp(

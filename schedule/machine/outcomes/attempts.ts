@@ -1,16 +1,16 @@
-import { formatInstant, SECOND_MS } from '../civil-date.js';
-import { retryPolicies } from '../retry-policies.js';
-import { DECLINES_REMEMBERED, plannedRetryAt } from '../retry-timing.js';
-import type { MinorUnits } from '../terms.js';
-import type { AttentionReason } from '../vocabulary.js';
-import { lineUpHeldEpisodes } from './backlog.js';
-import type { Draft } from './draft.js';
-import { emitAbout, queueFollowUp, withdrawQueuedAttempt, withdrawQueuedFollowUp } from './operations.js';
-import { isHeldIdle, retryingEpisodes, unsettledAttempt } from './outlook.js';
-import { moveAnchor, planRetry, releaseWaitingEpisodes, replanRetry, retriesAllowedFrom } from './retrying.js';
-import { type Episode, hasEnded, type Operation } from './state.js';
-import { cancel, suspend, voidIfCancelled } from './stopping.js';
-import { hasNothingLeft } from './tick.js';
+import { formatInstant, SECOND_MS } from '../../civil-date.js';
+import { retryPolicies } from '../../retry-policies.js';
+import { DECLINES_REMEMBERED, plannedRetryAt } from '../../retry-timing.js';
+import type { MinorUnits } from '../../terms.js';
+import type { AttentionReason } from '../../vocabulary.js';
+import { lineUpHeldEpisodes } from '../backlog.js';
+import type { Draft } from '../draft.js';
+import { emitAbout, queueFollowUp, withdrawQueuedAttempt, withdrawQueuedFollowUp } from '../operations.js';
+import { isHeldIdle, retryingEpisodes, unsettledAttempt } from '../outlook.js';
+import { moveAnchor, planRetry, releaseWaitingEpisodes, replanRetry, retriesAllowedFrom } from '../retrying.js';
+import { type Episode, hasEnded, type Operation } from '../state.js';
+import { cancel, suspend, voidIfCancelled } from '../stopping.js';
+import { hasNothingLeft } from '../tick.js';
 
 // What a verdict on an attempt does to its episode and to the schedule.
 

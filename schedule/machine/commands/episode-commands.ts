@@ -1,15 +1,15 @@
-import { formatInstant } from '../civil-date.js';
-import type { CommandOf } from '../command.js';
-import { InvalidInputError } from '../invalid-input.js';
-import { formatMoney } from '../money.js';
-import type { Draft } from './draft.js';
-import { adjustRefunded } from './follow-up-outcomes.js';
-import { emitAbout, queueAttempt, queueFollowUp, queueOperation, withdrawQueuedAttempt } from './operations.js';
-import { comingEpisodes, followUpUnderWay, unsettledAttempt } from './outlook.js';
-import { CommandRefusedError, NoSuchEpisodeError } from './refusal.js';
-import { applyResult } from './results.js';
-import { releaseWaitingEpisodes, retriesAllowedFrom } from './retrying.js';
-import type { Episode, Operation } from './state.js';
+import { formatInstant } from '../../civil-date.js';
+import type { CommandOf } from '../../command.js';
+import { InvalidInputError } from '../../invalid-input.js';
+import { formatMoney } from '../../money.js';
+import type { Draft } from '../draft.js';
+import { adjustRefunded } from '../outcomes/follow-ups.js';
+import { emitAbout, queueAttempt, queueFollowUp, queueOperation, withdrawQueuedAttempt } from '../operations.js';
+import { comingEpisodes, followUpUnderWay, unsettledAttempt } from '../outlook.js';
+import { CommandRefusedError, NoSuchEpisodeError } from '../refusal.js';
+import { applyResult } from '../outcomes/results.js';
+import { releaseWaitingEpisodes, retriesAllowedFrom } from '../retrying.js';
+import type { Episode, Operation } from '../state.js';
 
 /** Bounds the list of waived episodes in the state. */
 const MAX_EPISODES_AHEAD = 1000;

@@ -1,14 +1,14 @@
-import { DAY_MS, HOUR_MS, type Instant, MINUTE_MS, SECOND_MS } from '../civil-date.js';
-import type { Instrument } from '../terms.js';
-import type { Outcome } from '../vocabulary.js';
-import { attemptAuthorised, attemptDeclined, attemptPaid } from './attempt-outcomes.js';
-import type { Draft } from './draft.js';
-import { settleFollowUp } from './follow-up-outcomes.js';
+import { DAY_MS, HOUR_MS, type Instant, MINUTE_MS, SECOND_MS } from '../../civil-date.js';
+import type { Instrument } from '../../terms.js';
+import type { Outcome } from '../../vocabulary.js';
+import { attemptAuthorised, attemptDeclined, attemptPaid } from './attempts.js';
+import type { Draft } from '../draft.js';
+import { settleFollowUp } from './follow-ups.js';
 import { applyLateResult } from './late-results.js';
-import { emitAbout, queueOperation, withdrawAttempt, withdrawQueuedFollowUp } from './operations.js';
-import { followUpUnderWay, mayResend } from './outlook.js';
-import { hasEnded, isUnsettled, type Operation } from './state.js';
-import { cancel, suspend, voidIfCancelled } from './stopping.js';
+import { emitAbout, queueOperation, withdrawAttempt, withdrawQueuedFollowUp } from '../operations.js';
+import { followUpUnderWay, mayResend } from '../outlook.js';
+import { hasEnded, isUnsettled, type Operation } from '../state.js';
+import { cancel, suspend, voidIfCancelled } from '../stopping.js';
 
 /** What is now known of an operation. `NOT_SENT` speaks for the whole operation, not for one call. */
 export type OperationResult = { code?: string; message?: string } & (

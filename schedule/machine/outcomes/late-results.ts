@@ -1,8 +1,8 @@
-import type { Outcome } from '../vocabulary.js';
-import { overturnAttempt, raiseAlert } from './attempt-outcomes.js';
-import type { Draft } from './draft.js';
-import { adjustRefunded, settleFollowUp } from './follow-up-outcomes.js';
-import type { Operation } from './state.js';
+import type { Outcome } from '../../vocabulary.js';
+import { overturnAttempt, raiseAlert } from './attempts.js';
+import type { Draft } from '../draft.js';
+import { adjustRefunded, settleFollowUp } from './follow-ups.js';
+import type { Operation } from '../state.js';
 
 /** A gateway's word on an operation that is already settled. Only a verified payment replaces a final outcome. */
 export function applyLateResult(

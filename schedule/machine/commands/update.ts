@@ -1,18 +1,18 @@
-import { nextCalendarDate } from '../calendar.js';
-import { addDays, type CivilDate, laterDate } from '../civil-date.js';
-import type { Changes } from '../command.js';
-import { canonicalJson } from '../input/json.js';
-import { InvalidInputError } from '../invalid-input.js';
-import { formatMoney } from '../money.js';
-import { calendarEntries, listedAmount, nextUnrolledDate, withLastIndex } from '../position.js';
-import type { Definition, Instrument, MinorUnits } from '../terms.js';
-import type { Draft } from './draft.js';
-import { emitAbout, queueAttempt } from './operations.js';
-import { retryingEpisodes, unsettledAttempt } from './outlook.js';
-import { CommandRefusedError } from './refusal.js';
-import { replanRetry } from './retrying.js';
-import { type Episode, hasEnded } from './state.js';
-import { keepOverdueEpisodes, resume } from './stopping.js';
+import { nextCalendarDate } from '../../calendar.js';
+import { addDays, type CivilDate, laterDate } from '../../civil-date.js';
+import type { Changes } from '../../command.js';
+import { canonicalJson } from '../../input/json.js';
+import { InvalidInputError } from '../../invalid-input.js';
+import { formatMoney } from '../../money.js';
+import { calendarEntries, listedAmount, nextUnrolledDate, withLastIndex } from '../../position.js';
+import type { Definition, Instrument, MinorUnits } from '../../terms.js';
+import type { Draft } from '../draft.js';
+import { emitAbout, queueAttempt } from '../operations.js';
+import { retryingEpisodes, unsettledAttempt } from '../outlook.js';
+import { CommandRefusedError } from '../refusal.js';
+import { replanRetry } from '../retrying.js';
+import { type Episode, hasEnded } from '../state.js';
+import { keepOverdueEpisodes, resume } from '../stopping.js';
 
 export function update(draft: Draft, changes: Changes): void {
   const { state } = draft;
