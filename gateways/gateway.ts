@@ -51,6 +51,26 @@ export interface Redirect {
   html?: string;
 }
 
+/** What may be shown of a stored card. */
+export interface CardDetails {
+  /** In lower case, such as `visa`. */
+  brand?: string;
+  last4?: string;
+  /** 1 to 12. */
+  expiryMonth?: number;
+  /** Four digits. */
+  expiryYear?: number;
+}
+
+/** A refund that the gateway has carried out, whoever asked for it. Episodic tells its own from the rest. */
+export interface ReportedRefund {
+  /** The refund's own id: the `gatewayId` that `send` gives for a refund made here. */
+  id: string;
+  amountMinor: MinorUnits;
+  /** The merchant's reference on the refund itself, if it has one. */
+  reference?: string;
+}
+
 /** The gateway's verdict. For a capture, void or refund, `PAID` means done and a decline means refused. */
 export interface Verdict extends GatewayTrace {
   /**
@@ -66,6 +86,26 @@ export interface Verdict extends GatewayTrace {
   redirect?: Redirect;
   /** The stored card that an initial payment produced. */
   instrument?: Instrument;
+  /** The card that was charged or stored. */
+  card?: CardDetails;
+  /** What this very operation took, held or refunded, in the request's currency. Default: what was asked. */
+  amountMinor?: MinorUnits;
+  /** With a decline: a person called the payment off at the gateway, so it is never retried. */
+  cancelled?: boolean;
+  /** With `PENDING`: the customer has done their part, and the bank is deciding. Default: there is no `redirect`. */
+  submitted?: boolean;
+  /** With `PENDING`: how long after it was sent this method should have settled. Default 10 days. */
+  settlesWithinMs?: number;
+  /**
+   * For a callback that may contradict a final status, such as a decline of what was paid. `CURRENT` is provably later
+   * than that status (a return, a correction), and changes the record. `STALE` is provably earlier, and is dropped.
+   * With neither, a look-up decides, or else an alert is raised. Episodic dates replies and look-ups itself.
+   */
+  freshness?: 'CURRENT' | 'STALE';
+  /** For a charge: its refunds so far. A payment that has been refunded is still `PAID`. */
+  refunds?: ReportedRefund[];
+  /** For a charge, where the gateway gives no list of refunds: their total so far, Episodic's own included. */
+  refundedMinor?: MinorUnits;
 }
 
 /** The request may have been processed, and we cannot tell. Every reply that is not understood is this. */
@@ -80,7 +120,8 @@ export interface NotSent {
   outcome: 'NOT_SENT';
   /**
    * `UNAVAILABLE` and `RATE_LIMITED` are tried again with back-off, `CREDENTIALS` halts the whole gateway, and
-   * `INVALID` suspends the one schedule.
+   * `INVALID` suspends the one schedule. A refusal of one capture, void or refund (too old, no permission) is
+   * `INVALID` or a decline, which fails that operation alone.
    */
   fault: 'UNAVAILABLE' | 'RATE_LIMITED' | 'CREDENTIALS' | 'INVALID';
   code?: string;
@@ -96,11 +137,46 @@ export interface NotSent {
 export type SendResult = Verdict | Unknown | NotSent;
 
 /**
- * `NOT_FOUND` is proof that the gateway has no such operation, and can lead to a second send. Where absence proves
- * nothing (a search that lags, a 404 that may mean a wrong address), answer `UNKNOWN`. `NOT_SENT` here describes the
- * look-up call itself and says nothing of the operation.
+ * The gateway has no such operation, which can lead to a second send. Where absence proves nothing, as in a search that
+ * lags, answer `UNKNOWN`.
  */
-export type LookupResult = SendResult | { outcome: 'NOT_FOUND' };
+export interface NotFound {
+  outcome: 'NOT_FOUND';
+  /**
+   * Evidence that the right place was asked: a reference that the gateway's own answer shows it to have understood.
+   * That is this operation's, named in a "not found", or that of `original`, which was read and has no such capture,
+   * void or refund. Without it, Episodic believes the answer only if `lookUp` finds, by reference alone, an operation of
+   * the same kind that is known to exist.
+   */
+  evidence?: string;
+}
+
+/** `NOT_SENT` here describes the look-up call itself and says nothing of the operation. */
+export type LookupResult = SendResult | NotFound;
+
+/** One page of the gateway's operations that were made at `from` or later, and before `to`. */
+export interface ListQuery {
+  from: Instant;
+  to: Instant;
+  /** The `next` of the page before. */
+  cursor?: string;
+}
+
+export interface ListedOperation {
+  operation: OperationType;
+  /** The merchant's reference on it. Operations with none, or with another system's, may be listed or left out. */
+  reference?: string;
+  gatewayId?: string;
+  outcome: Verdict['outcome'];
+  amountMinor: MinorUnits;
+  currency: string;
+}
+
+export interface ListPage {
+  operations: ListedOperation[];
+  /** Absent on the last page. */
+  next?: string;
+}
 
 export interface GatewayAbilities {
   /** For how long a repeated reference cannot move money twice. Zero if that is never promised. */
@@ -113,6 +189,8 @@ export interface GatewayAbilities {
   ratePerSecond?: number;
   /** A tighter limit for look-ups alone. */
   lookupsPerSecond?: number;
+  /** How often one operation of a kind may reach the gateway, where repeats lock the payment. Default: no limit. */
+  maxSends?: Partial<Record<OperationType, number>>;
   refund: boolean;
   payout: boolean;
   manualCapture: boolean;
@@ -144,7 +222,11 @@ export type CallbackNotice =
   /** Unproven: only a reason to look the operation up. Nothing else in it is believed or stored. */
   | ({ type: 'recheck' } & OperationHint)
   /** Proven. The hint names the payment, and `id` the dispute, so that a repeat is recognised. */
-  | ({ type: 'chargeback' | 'chargeback-reversed'; id: string; amountMinor?: MinorUnits } & OperationHint);
+  | ({ type: 'chargeback' | 'chargeback-reversed'; id: string; amountMinor?: MinorUnits } & OperationHint)
+  /** Proven. The hint names the payment that was refunded. It is safe to report Episodic's own refunds, and repeats. */
+  | ({ type: 'refund'; refund: ReportedRefund } & OperationHint)
+  /** Proven. The stored card can no longer be charged. It is named by its `token`, or by a payment that used it. */
+  | ({ type: 'instrument-closed'; token?: string } & OperationHint);
 
 export type CallbackReading =
   | {
@@ -163,10 +245,14 @@ export interface Gateway {
   readonly abilities: GatewayAbilities;
   /** What this gateway would refuse on billing day: instrument fields, options, currency, text limits. */
   check(terms: Terms): InputFault[];
+  /** What this gateway takes but banks may not. It is told to whoever creates the schedule, and refuses nothing. */
+  warn?(terms: Terms): InputFault[];
   /** Makes at most one call that can move money. */
   send(request: GatewayRequest): Promise<SendResult>;
   /** Reads what became of an operation. Moves no money. */
   lookUp?(request: GatewayRequest, known: GatewayTrace): Promise<LookupResult>;
+  /** Lets `episodic reconcile` find money that the ledger lacks. One call to the gateway for each page. */
+  list?(query: ListQuery): Promise<ListPage | Unknown | NotSent>;
   /** Throws if the gateway had to be asked and could not be reached, so that it sends the callback again. */
   readCallback?(callback: IncomingCallback): Promise<CallbackReading>;
   /** Deletes the stored card. Succeeds if it is already gone, and throws if the gateway refuses. */

@@ -48,6 +48,14 @@ export function withScrubbedText(gateway: Gateway, secrets: string[]): Gateway {
       return reading.accepted ? { ...reading, notices: reading.notices.map(scrubNotice) } : reading;
     };
   }
+  const list = gateway.list?.bind(gateway);
+  if (list) {
+    scrubbed.list = async (query) => {
+      const page = await list(query);
+      return 'outcome' in page ? scrubResult(page, secrets) : page;
+    };
+  }
+  if (gateway.warn) scrubbed.warn = gateway.warn.bind(gateway);
   if (gateway.deleteInstrument) scrubbed.deleteInstrument = gateway.deleteInstrument.bind(gateway);
   if (gateway.readOriginal) scrubbed.readOriginal = gateway.readOriginal.bind(gateway);
   return scrubbed;

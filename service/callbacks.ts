@@ -44,6 +44,10 @@ export async function recordNotice(
     if (found.outcome === 'NOT_FOUND' || found.outcome === 'UNKNOWN') return undefined;
     return change((transaction) => recordAnswer(transaction, subject.operation, found, cause));
   }
+  if (notice.type === 'refund' || notice.type === 'instrument-closed') {
+    // Failing makes the gateway call again, so the word is not lost.
+    throw new Error(`A notice of type "${notice.type}" cannot be recorded.`);
+  }
   return change(async (transaction) => {
     const { id, amountMinor } = notice;
     const keyOf = (type: string): string => `${type}/${fingerprintOf(id)}`;
