@@ -14,7 +14,7 @@ import type { Route } from './route.js';
 export interface KeyedRoutesSetup {
   routes: Route[];
   keys: readonly ApiKey[];
-  rateLimitPerMinute: number;
+  rateLimitPerMinute: number | undefined;
   readTimeoutMs: number;
   writeTimeoutMs: number;
 }

@@ -37,7 +37,7 @@ const UPLOAD_TIMEOUT_MS = 30 * SECOND_MS;
 
 /** The HTTP API, neither ready nor listening, so that more plugins can be registered. They need no API key. */
 export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
-  const { service, keys, rateLimitPerMinute = 6000 } = setup;
+  const { service, keys, rateLimitPerMinute } = setup;
   const { readTimeoutMs = 10 * SECOND_MS, writeTimeoutMs = 30 * SECOND_MS } = setup;
   const app = fastify({
     loggerInstance: withoutAddresses(setup.logger),

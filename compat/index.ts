@@ -22,6 +22,8 @@ export interface CompatSetup {
   /** Default: no vendor's routes are served. */
   settings?: CompatSettings;
   logger: Logger;
+  /** For each vendor's routes, in this process. Default 6,000. */
+  rateLimitPerMinute?: number;
 }
 
 /** Builds a part for a vendor, if it is configured. */
@@ -49,7 +51,7 @@ export function compatRoutes(setup: CompatSetup): FastifyPluginAsync {
     for (const [vendor, api] of Object.entries(apis)) {
       if (api === undefined) continue;
       const prefix = `/compat/${vendor}`;
-      await scope.register(vendorPlugin(api), { prefix });
+      await scope.register(vendorPlugin(vendor, api, setup.rateLimitPerMinute), { prefix });
       setup.logger.info({ prefix }, "Serving a vendor's routes");
     }
   };

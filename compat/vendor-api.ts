@@ -3,10 +3,12 @@ import type { FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import { EpisodicError, ERROR_STATUSES } from '../client/errors.js';
 import { asEpisodicError } from '../service/failures.js';
 import { secretsMatch } from '../platform/secrets-match.js';
+import { parseJson } from '../platform/transport.js';
 import { SECOND_MS } from '../schedule/civil-date.js';
 import { refuseCardNumbers } from '../schedule/input/card-number.js';
 import { MAX_REQUEST_BYTES } from '../schedule/input/limits.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
+import { createLimit } from '../api/access.js';
 import { withinDeadline } from '../api/deadline.js';
 import { parseJsonBody } from '../api/json-body.js';
 import { logFailure } from '../api/logging.js';
@@ -38,8 +40,8 @@ export interface VendorReply {
 export interface VendorRoute {
   method: 'GET' | 'POST' | 'PUT' | 'DELETE';
   path: string;
-  /** The route checks credentials of its own. Default false. */
-  isOpen?: boolean;
+  /** For a route that takes its credentials in the body. It stands in for the vendor's `admits`. */
+  admitsBody?: (body: unknown) => boolean;
   handle: (call: VendorCall) => Promise<VendorReply>;
 }
 
@@ -81,6 +83,10 @@ function callerOf({ method, url, headers, params }: FastifyRequest): Caller {
   return { method, url, headers, params: params as Caller['params'] };
 }
 
+function bytesOf({ body }: FastifyRequest): Buffer {
+  return Buffer.isBuffer(body) ? body : Buffer.alloc(0);
+}
+
 /** Fastify's own refusals, in our words: its messages may repeat the address. */
 function knownError(error: unknown): EpisodicError {
   const { statusCode } = (error ?? {}) as { statusCode?: unknown };
@@ -91,7 +97,7 @@ function knownError(error: unknown): EpisodicError {
 
 async function serve(api: VendorApi, route: VendorRoute, request: FastifyRequest): Promise<VendorReply> {
   const caller = callerOf(request);
-  const bytes = Buffer.isBuffer(request.body) ? request.body : Buffer.alloc(0);
+  const bytes = bytesOf(request);
   api.checkSignature?.(caller, bytes);
   const query = { ...(request.query as object) };
   // Credentials in the path have been checked, and are the one thing there that is neither stored nor sent on.
@@ -107,10 +113,11 @@ async function serve(api: VendorApi, route: VendorRoute, request: FastifyRequest
 }
 
 /** Serves one vendor's routes. Its parser and its handlers of errors reach nothing else on the server. */
-export function vendorPlugin(api: VendorApi): FastifyPluginAsync {
+export function vendorPlugin(vendor: string, api: VendorApi, rateLimitPerMinute?: number): FastifyPluginAsync {
   function refuse(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
     const refusal = (known: EpisodicError): VendorReply => {
       if (ERROR_STATUSES[known.code] >= 500) logFailure(request, known);
+      if (known.code === 'rate_limited') reply.header('retry-after', known.retryAfterSeconds);
       return api.refusal(known, request.routeOptions.url ?? '');
     };
     const { status, body } = error instanceof VendorError ? error.reply : refusal(knownError(error));
@@ -120,6 +127,12 @@ export function vendorPlugin(api: VendorApi): FastifyPluginAsync {
   }
 
   return async (scope) => {
+    const limit = await createLimit(scope, rateLimitPerMinute);
+    async function admit(request: FastifyRequest, reply: FastifyReply, isRight: boolean, isGiven = true): Promise<void> {
+      if (isGiven) await limit(request, reply, isRight ? `compat:${vendor}` : undefined);
+      if (!isRight) throw new EpisodicError('unauthenticated', 'The credentials are missing, wrong or expired.');
+    }
+
     scope.removeAllContentTypeParsers();
     scope.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, bytes, done) => done(null, bytes));
     scope.setErrorHandler(refuse);
@@ -136,10 +149,12 @@ export function vendorPlugin(api: VendorApi): FastifyPluginAsync {
           bodyLimit: MAX_REQUEST_BYTES,
           async onRequest(request, reply) {
             reply.header('cache-control', 'no-store');
-            if (route.isOpen === true || api.admits(callerOf(request))) return;
-            throw new EpisodicError('unauthenticated', 'The credentials are missing, wrong or expired.');
+            if (route.admitsBody !== undefined) return;
+            // Some clients send no credentials until they are challenged, which is no guess.
+            await admit(request, reply, api.admits(callerOf(request)), request.headers.authorization !== undefined);
           },
           async handler(request, reply) {
+            if (route.admitsBody) await admit(request, reply, route.admitsBody(parseJson(bytesOf(request).toString())));
             const { status, body } = await withinDeadline(TIMEOUT_MS, LATE, serve(api, route, request));
             return reply.code(status).send(body);
           },

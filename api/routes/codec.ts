@@ -3,13 +3,16 @@ import type { Payload, PayloadCodec } from '@temporalio/common';
 import type { FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { DecryptionError } from '../../client/encryption.js';
+import { createLimit, type Limit } from '../access.js';
 
 export interface CodecRoutesOptions {
   readonly codec: PayloadCodec;
   /** The Temporal Web UI's address. Default: no web page may call these routes. */
   readonly allowedOrigin?: string;
-  /** Whoever passes this can read everything that Temporal holds. */
-  readonly authorise: (request: FastifyRequest) => boolean;
+  /** Names the caller, or gives undefined for a stranger. Whoever it names can read everything that Temporal holds. */
+  readonly identify: (request: FastifyRequest) => string | undefined;
+  /** For each caller, in this process. Default 6,000. */
+  readonly rateLimitPerMinute?: number;
 }
 
 // Temporal's largest message is 4 MB, and base64 adds a third.
@@ -23,12 +26,13 @@ const wireBody = z.object({ payloads: z.array(wirePayload).nullish() });
 type WirePayload = z.infer<typeof wirePayload>;
 
 /** Temporal's codec server protocol under `/codec`, through which its Web UI and CLI read encrypted payloads. */
-export function codecRoutes({ codec, allowedOrigin, authorise }: CodecRoutesOptions): FastifyPluginAsync {
+export function codecRoutes(setup: CodecRoutesOptions): FastifyPluginAsync {
+  const { codec, allowedOrigin, identify, rateLimitPerMinute } = setup;
   const uiOrigin = allowedOrigin === undefined ? undefined : new URL(allowedOrigin).origin;
 
-  async function admit(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply | undefined> {
+  async function admit(limit: Limit, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply | undefined> {
     reply.headers({ 'cache-control': 'no-store', vary: 'Origin' });
-    const { origin } = request.headers;
+    const { origin, authorization, cookie } = request.headers;
     if (origin !== undefined) {
       // A browser attaches cookies for any page that asks, so credentials from another origin prove nothing.
       if (origin !== uiOrigin)
@@ -36,12 +40,17 @@ export function codecRoutes({ codec, allowedOrigin, authorise }: CodecRoutesOpti
       reply.headers({ 'access-control-allow-origin': origin, 'access-control-allow-credentials': 'true' });
     }
     // A preflight never carries credentials.
-    if (request.method === 'OPTIONS' || authorise(request)) return undefined;
+    if (request.method === 'OPTIONS') return undefined;
+    const name = identify(request);
+    if ((name ?? authorization ?? cookie) !== undefined) await limit(request, reply, name);
+    if (name !== undefined) return undefined;
     return refuse(reply, 'Send the API key as "Authorization: Bearer KEY"; in the Temporal CLI, with --codec-auth.');
   }
 
   return async (app) => {
-    const options = { bodyLimit: BODY_LIMIT_BYTES, onRequest: admit };
+    const limit = await createLimit(app, rateLimitPerMinute);
+    const onRequest = (request: FastifyRequest, reply: FastifyReply): Promise<unknown> => admit(limit, request, reply);
+    const options = { bodyLimit: BODY_LIMIT_BYTES, onRequest };
     for (const operation of ['encode', 'decode'] as const) {
       app.options(`/codec/${operation}`, options, (_request, reply) =>
         reply

@@ -4,7 +4,7 @@ import type { VendorApi, VendorRoute } from '../vendor-api.js';
 import type { VendorSchedules } from '../vendor-schedules.js';
 import { deletePayments, refundPayment, replaceCard, retryPayment } from './commands.js';
 import { createRepeatPayment, getRepeatPayment, listRepeatPayments } from './schedules.js';
-import { hasValidToken, issueToken } from './tokens.js';
+import { hasKeys, hasValidToken, issueToken } from './tokens.js';
 
 const REPEATS = '/repeat-payments';
 
@@ -30,8 +30,8 @@ export function blinkApi(schedules: VendorSchedules, settings: BlinkSettings): V
       {
         method: 'POST',
         path: '/tokens',
-        isOpen: true,
-        handle: async ({ body }) => ({ status: 201, body: issueToken(body, settings, Date.now()) }),
+        admitsBody: (body) => hasKeys(body, settings),
+        handle: async () => ({ status: 201, body: issueToken(settings, Date.now()) }),
       },
       ...reads,
       { method: 'POST', path: REPEATS, handle: (call) => createRepeatPayment(schedules, settings, call) },

@@ -1,6 +1,5 @@
 import { createHmac } from 'node:crypto';
 import { z } from 'zod';
-import { EpisodicError } from '../../client/errors.js';
 import { formatInstant, type Instant, MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
 import type { BlinkSettings } from '../settings.js';
 import { allMatch, type Caller } from '../vendor-api.js';
@@ -14,11 +13,12 @@ function tokenFor(expirySeconds: string, { apiKey, secretKey }: BlinkSettings): 
   return `${expirySeconds}.${createHmac('sha256', secretKey).update(`${expirySeconds}.${apiKey}`).digest('base64url')}`;
 }
 
-export function issueToken(body: unknown, settings: BlinkSettings, now: Instant): object {
+export function hasKeys(body: unknown, settings: BlinkSettings): boolean {
   const keys = keysSchema.safeParse(body).data;
-  if (!allMatch([keys?.api_key, settings.apiKey], [keys?.secret_key, settings.secretKey])) {
-    throw new EpisodicError('unauthenticated', 'The api_key or secret_key is missing or wrong.');
-  }
+  return allMatch([keys?.api_key, settings.apiKey], [keys?.secret_key, settings.secretKey]);
+}
+
+export function issueToken(settings: BlinkSettings, now: Instant): object {
   const expirySeconds = Math.floor((now + TOKEN_LIFE_MS) / SECOND_MS);
   return {
     access_token: tokenFor(String(expirySeconds), settings),

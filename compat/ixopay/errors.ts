@@ -9,6 +9,7 @@ const ERRORS = {
   invalidSignature: { errorCode: 1004, status: 401 },
   precondition: { errorCode: 1006, status: 400 },
   systemError: { errorCode: 1008, status: 500 },
+  rate_limited: { errorCode: 1009, status: 429 },
   unavailable: { errorCode: 3003, status: 503 },
   duplicate: { errorCode: 3004, status: 400 },
   invalidSchedule: { errorCode: 7001, status: 200 },
@@ -60,6 +61,7 @@ export function refusal({ code, message, faults }: EpisodicError, path: string):
     case 'not_found':
       return replyOf('requestFailed', message);
     case 'unauthenticated':
+    case 'rate_limited':
     case 'unavailable':
       return replyOf(code, message);
     default:

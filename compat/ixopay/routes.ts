@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { signatureFault } from '../../gateways/ixopay/signature.js';
 import type { IxopaySettings } from '../settings.js';
 import { allMatch, basicCredentials, type Caller, type VendorApi, type VendorRoute } from '../vendor-api.js';
@@ -9,6 +10,13 @@ import { settle, status, transact } from './transactions.js';
 const SCHEDULE = '/schedule/:apiKey/:scheduleId';
 const TRANSACTION = '/transaction/:apiKey';
 const STATUS = '/status/:apiKey';
+
+/** What IXOPAY's PHP client sends in place of the password. */
+function hashedPassword(password: string): string {
+  let hashed = password;
+  for (let round = 0; round < 10; round++) hashed = createHash('sha1').update(hashed).digest('hex');
+  return hashed;
+}
 
 function checkSignature({ sharedSecret, requireSignature }: IxopaySettings, caller: Caller, body: Buffer): void {
   const { method, url } = caller;
@@ -23,13 +31,13 @@ function checkSignature({ sharedSecret, requireSignature }: IxopaySettings, call
 export function ixopayApi(schedules: VendorSchedules, settings: IxopaySettings): VendorApi {
   const post = (path: string, handle: VendorRoute['handle']): VendorRoute => ({ method: 'POST', path, handle });
   const get = (path: string, handle: VendorRoute['handle']): VendorRoute => ({ method: 'GET', path, handle });
+  const passwords = [settings.password, hashedPassword(settings.password)];
   return {
     basePaths: ['/api/v3', ''],
     challenge: 'Basic realm="ixopay"',
     admits: (caller) =>
-      allMatch(
-        [basicCredentials(caller), `${settings.username}:${settings.password}`],
-        [caller.params.apiKey, settings.apiKey],
+      passwords.some((password) =>
+        allMatch([basicCredentials(caller), `${settings.username}:${password}`], [caller.params.apiKey, settings.apiKey]),
       ),
     checkSignature: (caller, bytes) => checkSignature(settings, caller, bytes),
     refusal,

@@ -12,6 +12,7 @@ const ORIGINAL = `${TRANSACTIONS}/:transactionId`;
 const REASON_CODES: Partial<Record<ErrorCode, string>> = {
   unauthenticated: 'V103',
   not_found: 'A400',
+  rate_limited: 'X100',
   internal: 'X100',
   unavailable: 'X100',
 };

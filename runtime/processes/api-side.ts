@@ -27,15 +27,16 @@ export async function startApiSide(
   await app.register(consoleRoutes({ service, keys, temporalUiUrl, logger }));
 
   if (encryptionKeys.length > 0) {
-    const authorise = (request: FastifyRequest): boolean =>
-      findKey(keys, bearerToken(request.headers.authorization)) !== undefined ||
-      hasConsoleSession(request, keys) ||
-      (trustTemporalUi && temporalUiUrl !== undefined && request.headers.origin === temporalUiUrl);
+    const identify = (request: FastifyRequest): string | undefined => {
+      const isTrustedUi = trustTemporalUi && temporalUiUrl !== undefined && request.headers.origin === temporalUiUrl;
+      const key = findKey(keys, bearerToken(request.headers.authorization));
+      return key?.name ?? (isTrustedUi || hasConsoleSession(request, keys) ? 'Temporal Web UI' : undefined);
+    };
     const codec = new EncryptionCodec(encryptionKeys);
-    await app.register(codecRoutes({ codec, allowedOrigin: temporalUiUrl, authorise }));
+    await app.register(codecRoutes({ codec, allowedOrigin: temporalUiUrl, identify, rateLimitPerMinute }));
   }
 
-  const compat = { service, settings: configuration.compat, logger };
+  const compat = { service, settings: configuration.compat, logger, rateLimitPerMinute };
   await app.register(compatRoutes(compat));
   const notifications = startCompatNotifications(compat);
   lifetime.onStop(() => notifications.stop());

@@ -4,6 +4,7 @@ import { Client } from '@temporalio/client';
 import Fastify from 'fastify';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { codecRoutes } from '../../api/routes/codec.js';
+import { problemHandler } from '../../api/problems.js';
 import { createDataConverter, EncryptionCodec } from '../../client/encryption.js';
 import { findTestProgram } from '../support/programs.js';
 import { startTestTemporal, type TestTemporal } from '../support/temporal.js';
@@ -13,11 +14,13 @@ const authorization = 'Bearer test-key';
 const keys = [{ id: 'one', key: Buffer.alloc(32, 1) }];
 const payloads = [{ metadata: { encoding: btoa('json/plain') }, data: btoa('"tok_private"') }];
 
+const identify = ({ headers }) => (headers.authorization === authorization ? 'test' : undefined);
+
 const app = Fastify().register(
   codecRoutes({
     codec: new EncryptionCodec(keys),
     allowedOrigin: `${UI}/`,
-    authorise: (request) => request.headers.authorization === authorization,
+    identify,
   }),
 );
 afterAll(() => app.close());
@@ -60,6 +63,19 @@ describe('the codec routes', () => {
     for (const operation of ['encode', 'decode']) {
       expect((await post(operation, { payloads }, headers)).statusCode).toBe(401);
     }
+  });
+
+  it("limits a caller's requests, and wrong keys from one address", async () => {
+    const routes = codecRoutes({ codec: new EncryptionCodec(keys), identify, rateLimitPerMinute: 2 });
+    const limited = Fastify().setErrorHandler(problemHandler).register(routes);
+    const status = async (key: string, remoteAddress: string) => {
+      const request = { url: '/codec/decode', body: { payloads }, headers: { authorization: key }, remoteAddress };
+      return (await limited.inject({ method: 'POST', ...request })).statusCode;
+    };
+    for (let guess = 0; guess < 100; guess++) expect(await status('Bearer other', '127.0.0.2')).toBe(401);
+    for (const key of ['Bearer other', authorization]) expect(await status(key, '127.0.0.2')).toBe(429);
+    for (const expected of [200, 200, 429]) expect(await status(authorization, '127.0.0.1')).toBe(expected);
+    await limited.close();
   });
 
   it('names a malformed field and a missing key', async () => {

@@ -49,6 +49,19 @@ describe.each(Object.entries(ROUTES))('%s', (vendor, { path, refused }) => {
     }
   });
 
+  test('limits requests and wrong credentials, in its own shape', async () => {
+    const limited = await startSite(system, SETTINGS, 2);
+    const send = (authorization = credentials[vendor]!) => limited.call('POST', path, {}, { authorization });
+    const tooMany = { status: 429, body: refused };
+    for (const remaining of ['1', '0']) expect((await send()).headers.get('ratelimit-remaining')).toBe(remaining);
+    const over = await send();
+    expect(over).toMatchObject(tooMany);
+    expect(Number(over.headers.get('retry-after'))).toBeGreaterThan(0);
+    for (let guess = 0; guess < 100; guess++) expect((await send(basic('shop:wrong'))).status).toBe(401);
+    expect(await send(basic('shop:wrong'))).toMatchObject(tooMany);
+    await limited.stop();
+  });
+
   test('refuses a card number anywhere, and neither repeats nor logs it', async () => {
     const replies = [await post({ unheardOf: { card: CARD_NUMBER } }), await post({}, `${path}?card=${CARD_NUMBER}`)];
     for (const { body } of replies) expect(JSON.stringify(body)).toContain('tokenising');
@@ -76,6 +89,24 @@ describe.each(Object.entries(ROUTES))('%s', (vendor, { path, refused }) => {
     }
     expect((await system.service.list()).data).toEqual([]);
   });
+});
+
+test("counts wrong keys at Blink's token route, and then does not show that a guess is right", async () => {
+  const limited = await startSite(system, SETTINGS);
+  const signIn = async (secret_key: string) =>
+    (await limited.call('POST', '/blink/pay/v1/tokens', { api_key: 'key', secret_key })).status;
+  for (let guess = 0; guess < 100; guess++) expect(await signIn('wrong')).toBe(401);
+  expect([await signIn('wrong'), await signIn(PASSWORD)]).toEqual([429, 429]);
+  await limited.stop();
+});
+
+test("takes the password as IXOPAY's PHP client sends it, hashed ten times with SHA-1", async () => {
+  const hashed = '767b1903cfd9e026b1a5f62915f8b8444e19d410';
+  const errorCode = async (path: string, password: string) =>
+    (await site.call('GET', path, undefined, { authorization: basic(`shop:${password}`) })).body.errorCode;
+  expect(await errorCode(`/ixopay/api/v3/schedule/${API_KEY}/SC-1/get`, hashed)).toBe(7040);
+  expect(await errorCode(`/ixopay/api/v3/schedule/${API_KEY}/SC-1/get`, hashed.slice(1))).toBe(1000);
+  expect(await errorCode('/ixopay/api/v3/schedule/another/SC-1/get', hashed)).toBe(1000);
 });
 
 test('a key or installation in the path is checked, and is never logged', async () => {

@@ -16,10 +16,10 @@ export const basic = (credentials: string) => `Basic ${Buffer.from(credentials).
 export const day = (zone: string, shift: object = {}) => DateTime.now().setZone(zone).plus(shift).toISODate()!;
 
 /** The API with the vendors' routes and notifications, on a real port. */
-export async function startSite(system: System, compat: object) {
+export async function startSite(system: System, compat: object, rateLimitPerMinute?: number) {
   const log: string[] = [];
   const logger = pino({ level: 'trace' }, { write: (line: string) => void log.push(line) });
-  const setup = { service: system.service, settings: compatSettingsSchema.parse(compat), logger };
+  const setup = { service: system.service, settings: compatSettingsSchema.parse(compat), logger, rateLimitPerMinute };
   const app = await createApi({ service: system.service, keys: [], logger });
   await app.register(compatRoutes(setup));
   const url = await app.listen({ port: 0, host: '127.0.0.1' });
