@@ -9,7 +9,7 @@ export async function buildRequest(
   operation: Operation,
   now: Instant,
 ): Promise<GatewayRequest> {
-  const { id, terms } = transaction.state;
+  const { id, terms, expiresAt } = transaction.state;
   const { definition, currency, kind, capture, customer, gatewayOptions, initialPayment } = terms;
   const original = await originalOf(transaction, operation);
   const isInitial = operation.type === 'CHARGE' && operation.episode === 0;
@@ -29,7 +29,7 @@ export async function buildRequest(
     customer,
     ...attemptText(definition, operation.episode, original?.payment.requestedAt ?? now),
     gatewayOptions,
-    initial: isInitial ? { returnUrl: initialPayment?.returnUrl } : undefined,
+    initial: isInitial ? { returnUrl: initialPayment?.returnUrl, expiresAt } : undefined,
     original: original?.payment,
   };
 }

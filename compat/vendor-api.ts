@@ -128,7 +128,12 @@ export function vendorPlugin(vendor: string, api: VendorApi, rateLimitPerMinute?
 
   return async (scope) => {
     const limit = await createLimit(scope, rateLimitPerMinute);
-    async function admit(request: FastifyRequest, reply: FastifyReply, isRight: boolean, isGiven = true): Promise<void> {
+    async function admit(
+      request: FastifyRequest,
+      reply: FastifyReply,
+      isRight: boolean,
+      isGiven = true,
+    ): Promise<void> {
       if (isGiven) await limit(request, reply, isRight ? `compat:${vendor}` : undefined);
       if (!isRight) throw new EpisodicError('unauthenticated', 'The credentials are missing, wrong or expired.');
     }

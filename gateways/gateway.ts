@@ -40,7 +40,11 @@ export interface GatewayRequest {
   description?: string;
   gatewayOptions?: JsonObject;
   /** Present on the `CHARGE` of episode 0, which the customer starts and which stores the card. */
-  initial?: { returnUrl?: string };
+  initial?: {
+    returnUrl?: string;
+    /** When Episodic stops waiting for the customer. A hosted page should close then too. */
+    expiresAt?: Instant;
+  };
   /** Present on every `CAPTURE`, `VOID` and `REFUND`. */
   original?: OriginalPayment;
 }

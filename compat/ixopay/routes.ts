@@ -37,7 +37,10 @@ export function ixopayApi(schedules: VendorSchedules, settings: IxopaySettings):
     challenge: 'Basic realm="ixopay"',
     admits: (caller) =>
       passwords.some((password) =>
-        allMatch([basicCredentials(caller), `${settings.username}:${password}`], [caller.params.apiKey, settings.apiKey]),
+        allMatch(
+          [basicCredentials(caller), `${settings.username}:${password}`],
+          [caller.params.apiKey, settings.apiKey],
+        ),
       ),
     checkSignature: (caller, bytes) => checkSignature(settings, caller, bytes),
     refusal,

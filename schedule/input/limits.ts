@@ -5,6 +5,8 @@ export const MAX_NESTING_DEPTH = 10;
 export const MAX_TEXT_CHARACTERS = 255;
 /** For web addresses, and for the text in `gatewayOptions`, which may be one. */
 export const MAX_URL_CHARACTERS = 2048;
+/** Some gateways' tokens are the card's details, encrypted. */
+export const MAX_TOKEN_CHARACTERS = 4096;
 /** For counts with no natural limit. It fits a 32-bit database column. */
 export const MAX_COUNT = 2 ** 31 - 1;
 /** Printable ASCII, which any header can carry. */

@@ -12,7 +12,7 @@ import {
   wholeNumber,
   wholeNumberAsText,
 } from './fields.js';
-import { MAX_TEXT_CHARACTERS } from './limits.js';
+import { MAX_TEXT_CHARACTERS, MAX_TOKEN_CHARACTERS } from './limits.js';
 import { withReading } from './read.js';
 
 const MAX_INITIAL_PAYMENT_MINUTES = 30 * 24 * 60;
@@ -22,8 +22,14 @@ const id = withReading(z.string().regex(/^[A-Za-z0-9][A-Za-z0-9._:@-]{0,199}$/),
   respell: wholeNumberAsText,
 });
 
+const token = withReading(z.string().min(1).max(MAX_TOKEN_CHARACTERS), {
+  expected: `text of at most ${MAX_TOKEN_CHARACTERS} characters`,
+  respell: (value) => (value === '' ? null : wholeNumberAsText(value)),
+  problem: textProblem,
+});
+
 export const instrumentSchema = withReading(
-  z.object({ token: text.describe("The gateway's token. Never a card number.") }).catchall(text),
+  z.object({ token: token.describe("The gateway's token. Never a card number.") }).catchall(text),
   { expected: 'an object such as {"token": "tok_123"}', secret: true },
 ).describe("The gateway's reference to a stored card or mandate. Fields beyond token are that gateway's own.");
 

@@ -130,7 +130,7 @@ test('faults within fields and across them are reported together', () => {
 test.each([
   monthlyRequest({}, { instrument: 'tok_secret' }),
   monthlyRequest({}, { instrument: { token: ['tok_secret'] } }),
-  monthlyRequest({}, { instrument: { token: 'tok_secret'.repeat(30) } }),
+  monthlyRequest({}, { instrument: { token: 'tok_secret'.repeat(410) } }),
   monthlyRequest({}, { instrument: { token: 'tok_secret\0x' } }),
   monthlyRequest({}, { instrument: { tokn: 'tok_secret' } }),
   monthlyRequest({}, { token: 'tok_secret' }),
