@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, it, type TestContext } from 'vitest';
-import type { Gateway, GatewayRequest, GatewayType } from '../../gateways/gateway.js';
+import type { Gateway, GatewayRequest, GatewayType, IncomingCallback, Verdict } from '../../gateways/gateway.js';
 import { chargeRequest, followUpRequest, incomingCallback, openGateway, sampleTerms, traceOf } from './samples.js';
 import type { StandIn } from './stand-ins/stand-in.js';
 
@@ -31,6 +31,17 @@ export function describeGatewayContract({ type, start }: ContractSubject): void 
       expect(last).toMatchObject({ outcome: 'PAID' });
       expect(charged).toMatchObject({ gatewayId: expect.any(String) as string });
       return { request, result: { ...charged, data: { ...traceOf(charged).data, ...traceOf(last).data } } };
+    }
+
+    /** What the callback, if the vendor sent one, and a look-up now say of a charge. */
+    async function heard(callback: IncomingCallback | undefined, request: GatewayRequest, result: object) {
+      const reading = callback && (await gateway.readCallback!(callback));
+      if (reading) expect(reading).toMatchObject({ accepted: true });
+      const notices = reading?.accepted ? reading.notices : [];
+      for (const notice of notices) {
+        expect(notice.reference === request.reference || notice.gatewayId === traceOf(result).gatewayId).toBe(true);
+      }
+      return { notices, found: await gateway.lookUp?.(request, traceOf(result)) };
     }
 
     /** Skips the test, visibly, for an adapter that has no look-up. */
@@ -125,6 +136,63 @@ export function describeGatewayContract({ type, start }: ContractSubject): void 
         }
       },
     );
+
+    it('offers no evidence of absence from somebody else’s 404', async ({ skip }) => {
+      const lookUp = lookUpOr(skip);
+      const request = charge();
+      expect(await gateway.send(request)).toMatchObject({ outcome: accepted });
+      standIn.inject('wrong-404', { on: 'any', times: Infinity });
+      const found = await lookUp(request, {});
+      expect(found.outcome).toMatch(/^(UNKNOWN|NOT_SENT|NOT_FOUND)$/);
+      expect(found).not.toMatchObject({ evidence: expect.any(String) as string });
+      expect(found).not.toMatchObject({ referenceSpent: true });
+    });
+
+    it('blames neither the card nor the request for a long 503, and works again after it', async () => {
+      const { request, result } = await collect();
+      standIn.inject('unavailable', { on: 'any', times: Infinity });
+      for (let round = 0; round < 3; round += 1) {
+        for (const answer of [await gateway.send(charge()), await gateway.lookUp?.(request, traceOf(result))]) {
+          if (answer === undefined || answer.outcome === 'UNKNOWN') continue;
+          expect(answer).toMatchObject({ outcome: 'NOT_SENT', fault: 'UNAVAILABLE' });
+        }
+      }
+      standIn.clearFaults();
+      await collect();
+      expect(taken()).toHaveLength(2);
+    });
+
+    it('tells of a payment that is returned after it succeeded', async ({ skip }) => {
+      if (!standIn.returnPayment) skip('This vendor takes no payment back.');
+      const { request, result } = await collect();
+      const { notices, found } = await heard(await standIn.returnPayment!(request.reference), request, result);
+      const verdicts = notices.flatMap((notice) => (notice.type === 'verdict' ? [notice.verdict] : []));
+      const outcomes = [found, ...verdicts].map((each) => each?.outcome);
+      expect(outcomes).toContainEqual(expect.stringMatching(/_DECLINE$/));
+      expect(verdicts).not.toContainEqual(expect.objectContaining({ freshness: 'STALE' }));
+    });
+
+    it('tells of a refund made in the vendor’s portal, and still calls the payment paid', async ({ skip }) => {
+      if (!standIn.refundOutside) skip('This vendor does not tell of refunds made in its portal.');
+      const { request, result } = await collect();
+      const { notices, found } = await heard(await standIn.refundOutside!(request.reference, 700), request, result);
+      const verdicts = [found, ...notices.map((notice) => (notice.type === 'verdict' ? notice.verdict : undefined))];
+      const amounts = [
+        ...notices.map((notice) => (notice.type === 'refund' ? notice.refund.amountMinor : undefined)),
+        ...verdicts.map((each) => (each as Verdict | undefined)?.refunds?.[0]?.amountMinor),
+        ...verdicts.map((each) => (each as Verdict | undefined)?.refundedMinor),
+      ];
+      expect(new Set(amounts.filter((amount) => amount !== undefined))).toEqual(new Set([700]));
+      expect(found?.outcome ?? 'PAID').not.toMatch(/_DECLINE$/);
+    });
+
+    it('fails only the refund when a refund is refused', async ({ skip }) => {
+      if (!standIn.refuseRefunds) skip('This vendor has no refusal that looks like bad credentials.');
+      const { request, result } = await collect(charge({ requestedAt: Date.now() - 3 * 86_400_000 }));
+      standIn.refuseRefunds!();
+      const refund = await gateway.send(followUpRequest('REFUND', request, result, { amountMinor: 1000 }));
+      expect(refund.outcome === 'NOT_SENT' ? refund.fault : refund.outcome).toMatch(/^INVALID$|_DECLINE$/);
+    });
 
     it('passes on a 429 and its Retry-After', async () => {
       standIn.inject('rate-limited');

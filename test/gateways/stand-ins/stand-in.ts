@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
+import type { IncomingCallback } from '../../../gateways/gateway.js';
 import type { GatewayEntry } from '../../../gateways/registry.js';
 import type { Instrument, JsonObject } from '../../../schedule/terms.js';
 import type { OperationType } from '../../../schedule/vocabulary.js';
@@ -29,7 +30,10 @@ export type Fault =
   /** The request is not processed: the connection drops, a 429 with `Retry-After: 7`, the vendor's own refusal. */
   | 'lost-request'
   | 'rate-limited'
-  | 'bad-credentials';
+  | 'bad-credentials'
+  /** The request never reaches the vendor: a web framework's own 404, a load balancer's 503. */
+  | 'wrong-404'
+  | 'unavailable';
 
 export interface StandInServer {
   url: string;
@@ -56,7 +60,16 @@ export interface StandIn extends StandInServer {
   books(): BookEntry[];
   /** Decides a pending operation. */
   settle(reference: string, outcome: 'PAID' | 'DECLINED'): void | Promise<void>;
+  /** The bank takes back a charge that had succeeded. Absent if the vendor has no such thing. */
+  returnPayment?(reference: string): Told | Promise<Told>;
+  /** Staff refund part of a charge in the vendor's portal. Absent if the vendor never tells of that. */
+  refundOutside?(reference: string, amountMinor: number): Told | Promise<Told>;
+  /** From now on refunds get the vendor's refusal that looks most like bad credentials: too old, or no permission. */
+  refuseRefunds?(): void;
 }
+
+/** The callback that the vendor sends about it. With none, a look-up of the charge must show it. */
+type Told = IncomingCallback | undefined;
 
 export interface StandInRequest {
   method: string;
@@ -104,6 +117,10 @@ export async function startStandInServer(vendor: Vendor): Promise<StandInServer>
     const fault = takeFault(request);
     if (fault === 'lost-request') return 'drop';
     if (fault === 'bad-credentials') return vendor.unauthorised;
+    if (fault === 'wrong-404') {
+      return { status: 404, body: { message: `Route ${request.method}:${request.url} not found`, error: 'Not Found' } };
+    }
+    if (fault === 'unavailable') return { status: 503, body: 'Service Unavailable' };
     if (fault === 'rate-limited') return { status: 429, headers: { 'retry-after': '7' }, body: 'Too Many Requests' };
     const reply = await vendor.handle(request);
     if (fault === 'lost-reply') return 'drop';
