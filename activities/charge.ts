@@ -5,7 +5,7 @@ import type { Cause, ScheduleTransaction } from '../ledger/schedules/schedule-tr
 import { type Instant, SECOND_MS } from '../schedule/civil-date.js';
 import { redactCardNumbers } from '../schedule/input/card-number.js';
 import { dueOperation, mayResend } from '../schedule/machine/outlook.js';
-import type { OperationResult } from '../schedule/machine/outcomes/results.js';
+import type { OperationResult } from '../schedule/machine/outcomes/operation-result.js';
 import { isUnsettled, type OperationKey } from '../schedule/machine/state.js';
 import type { Known } from '../workflows/contract.js';
 import { keepTrace, recordAnswer, storedOperation } from './answers.js';

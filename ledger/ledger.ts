@@ -83,7 +83,14 @@ export class Ledger {
       const times = { created_at: cause.now, updated_at: cause.now };
       const inserted = await db
         .insertInto('schedules')
-        .values({ id: state.id, version: 0, untold: 1, last_sequence: 0, ...times, ...scheduleColumns(state) })
+        .values({
+          id: state.id,
+          version: 0,
+          untold: 1,
+          last_sequence: 0,
+          ...times,
+          ...scheduleColumns(state, cause.now),
+        })
         .onConflict((conflict) => conflict.column('id').doNothing())
         .returning('serial')
         .executeTakeFirst();

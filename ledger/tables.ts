@@ -1,6 +1,6 @@
 import type { Generated, Kysely } from 'kysely';
 import type { Instant } from '../schedule/civil-date.js';
-import type { OperationStatus } from '../schedule/machine/state.js';
+import type { Operation, OperationStatus } from '../schedule/machine/state.js';
 import type { MinorUnits, Terms } from '../schedule/terms.js';
 import type {
   AttentionReason,
@@ -32,6 +32,8 @@ export interface SchedulesTable {
   /** When the workflow should next act. */
   wake_at: Instant | null;
   attention: AttentionReason | null;
+  /** The balance's `owed`, as of the last change. Stops at the largest safe integer. */
+  owed_minor: MinorUnits;
   /** 1 from creation, and from any change made outside the workflow, until the workflow has been refreshed. */
   untold: Flag;
   last_sequence: number;
@@ -54,6 +56,7 @@ export interface EpisodesTable {
   status: EpisodeStatus;
   due_at: Instant;
   amount_minor: MinorUnits;
+  owed_minor: MinorUnits;
   record: string;
 }
 
@@ -64,7 +67,7 @@ export interface OperationsTable {
   type: OperationType;
   number: number;
   status: OperationStatus;
-  trigger: 'SCHEDULE' | 'RETRY' | 'MANUAL' | 'INITIAL';
+  trigger: Operation['trigger'];
   gateway: string;
   kind: Terms['kind'];
   currency: string;

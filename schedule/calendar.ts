@@ -14,32 +14,45 @@ import type { BusinessDay, Calendar, FrequencyCalendar, PatternCalendar } from '
 /** Weekdays and month lengths repeat within 40 years, so a pattern with no match by then has none. */
 const PATTERN_SEARCH_MONTHS = 41 * 12;
 
-/** The calendar's first date after `after`, before any roll to a business day. */
-export function nextCalendarDate(calendar: Calendar, anchor: CivilDate, after: CivilDate): CivilDate | undefined {
+/** Where in a calendar a schedule stands. */
+export interface CalendarPlace {
+  anchor: CivilDate;
+  /** The day that months keep to, when the anchor's own month is too short to show it. */
+  dayOfMonth?: number;
+  /** The next episode takes the calendar's first date after this one. */
+  after: CivilDate;
+}
+
+/** The calendar's next date, before any roll to a business day. */
+export function nextCalendarDate(calendar: Calendar, place: CalendarPlace): CivilDate | undefined {
+  const { anchor, dayOfMonth, after } = place;
   const date =
     calendar.type === 'fixed'
       ? calendar.dates.find((candidate) => candidate > after)
       : calendar.type === 'frequency'
-        ? nextByFrequency(calendar, anchor, after)
-        : nextByPattern(withImpliedDay(calendar, anchor), after);
+        ? nextByFrequency(calendar, place)
+        : nextByPattern(withImpliedDay(calendar, anchor, dayOfMonth), after);
   return date === END_OF_CALENDAR ? undefined : date;
 }
 
 /** Counts from the anchor and never from the previous date, so a short month does not drag later dates back. */
-function nextByFrequency({ unit, quantity }: FrequencyCalendar, anchor: CivilDate, after: CivilDate): CivilDate {
+function nextByFrequency({ unit, quantity }: FrequencyCalendar, place: CalendarPlace): CivilDate {
+  const { anchor, dayOfMonth, after } = place;
   if (after < anchor) return anchor;
-  const [add, between] = unit === 'DAY' || unit === 'WEEK' ? [addDays, daysBetween] : [addMonths, monthsBetween];
+  const countsDays = unit === 'DAY' || unit === 'WEEK';
+  const add: typeof addMonths = countsDays ? addDays : addMonths;
+  const between = countsDays ? daysBetween : monthsBetween;
   const period = quantity * { DAY: 1, WEEK: 7, MONTH: 1, YEAR: 12 }[unit];
   const wholePeriods = Math.floor(between(anchor, after) / period);
-  const candidate = add(anchor, wholePeriods * period);
-  return candidate > after ? candidate : add(anchor, (wholePeriods + 1) * period);
+  const candidate = add(anchor, wholePeriods * period, dayOfMonth);
+  return candidate > after ? candidate : add(anchor, (wholePeriods + 1) * period, dayOfMonth);
 }
 
-export function withImpliedDay(pattern: PatternCalendar, anchor: CivilDate): PatternCalendar {
+export function withImpliedDay(pattern: PatternCalendar, anchor: CivilDate, dayOfMonth?: number): PatternCalendar {
   if (pattern.daysOfWeek.length > 0 || pattern.daysOfMonth.length > 0) return pattern;
   return pattern.weeksOfMonth.length > 0
     ? { ...pattern, daysOfWeek: [weekdayOf(anchor)] }
-    : { ...pattern, daysOfMonth: [partsOf(anchor).day] };
+    : { ...pattern, daysOfMonth: [dayOfMonth ?? partsOf(anchor).day] };
 }
 
 function nextByPattern(pattern: PatternCalendar, after: CivilDate): CivilDate | undefined {

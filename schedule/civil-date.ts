@@ -43,8 +43,8 @@ export function addDays(date: CivilDate, days: number): CivilDate {
 }
 
 /** Clamps to the end of a short month: 31 January plus one month is 28 February. */
-export function addMonths(date: CivilDate, months: number): CivilDate {
-  const { year, month, day } = partsOf(date);
+export function addMonths(date: CivilDate, months: number, day: number = partsOf(date).day): CivilDate {
+  const { year, month } = partsOf(date);
   return utcDateOf(Date.UTC(year, month - 1 + months, Math.min(day, daysInMonth(year, month + months))));
 }
 

@@ -1,5 +1,5 @@
 import type { CivilDate, Instant } from './civil-date.js';
-import type { Definition, Instrument, MinorUnits } from './terms.js';
+import type { Calendar, Customer, Definition, Instrument, MinorUnits } from './terms.js';
 
 interface CommandFacts {
   /** For the API's description and the command line's help. */
@@ -14,12 +14,14 @@ interface CommandFacts {
 
 // Workflow code and the HTTP client import this file, so it must load no package.
 const TABLE = {
-  pause: { summary: 'stop automatic attempts, retries included', isSignal: true },
+  pause: { summary: 'stop automatic attempts, retries included, now or from a date', isSignal: true },
   continue: { summary: 'start a paused or suspended schedule again', isSignal: true },
-  cancel: { summary: 'end a schedule for good', isSignal: true },
-  skip: { summary: 'waive an episode', takesEpisode: true },
+  cancel: { summary: 'end a schedule for good, now or on a date', isSignal: true },
+  withdraw: { summary: 'call off a booked cancellation, pause or price' },
+  skip: { summary: 'waive an episode, or write off a failed one', takesEpisode: true },
+  settle: { summary: 'record that an episode was paid outside, in whole or part', takesEpisode: true },
   retry: { summary: 'attempt a retrying or failed episode now', takesEpisode: true, callsGateway: true },
-  update: { summary: 'change the card, amounts, definition or next date' },
+  update: { summary: 'change the card, price, dates, definition or customer details' },
   resolve: { summary: 'state what became of an unknown or pending call', takesEpisode: true },
   capture: { summary: 'take an authorised payment', takesEpisode: true, callsGateway: true },
   void: { summary: 'release an authorised payment, and skip its episode', takesEpisode: true, callsGateway: true },
@@ -44,16 +46,38 @@ export interface Changes {
   instrument?: Instrument;
   /** For the episodes not yet begun, in order; the last one repeats. */
   amountsMinor?: MinorUnits[];
+  /** The day from which the one amount applies. */
+  from?: CivilDate;
   /** The whole new definition. It has a `startDate` only if the caller gave one in this command. */
   definition?: Definition;
+  /** The caller wrote the definition out in full, so it has lost whatever they left out. */
+  replacesDefinition?: true;
+  /** New dates for the definition, and nothing else. */
+  calendar?: Calendar;
   nextDate?: CivilDate;
+  /** The whole new value, which is empty if nothing is left. So is `metadata`. */
+  customer?: Customer;
+  metadata?: Record<string, string>;
+  /** Try everything that is owed. */
+  collect?: true;
+  /** For a suspension that this update lifts. */
+  missed?: MissedPolicy;
 }
+
+/** A change that is booked ahead, as callers see it. */
+export type PlannedChange =
+  | { change: 'PRICE'; from: CivilDate; amount: string }
+  | { change: 'PAUSE'; from: string; until: string | null; missed: MissedPolicy | null }
+  | { change: 'CANCEL'; on: CivilDate };
 
 /** A checked command. */
 export type Command =
-  | { type: 'pause'; until?: Instant; missed?: MissedPolicy }
+  | { type: 'pause'; from?: Instant; until?: Instant; missed?: MissedPolicy }
   | { type: 'continue'; missed?: MissedPolicy; force?: boolean }
-  | { type: 'cancel' }
+  /** `on` is a date, or `PERIOD_END`. */
+  | { type: 'cancel'; on?: string }
+  | { type: 'withdraw'; change?: PlannedChange['change'] }
+  | { type: 'settle'; episode: number; amountMinor?: MinorUnits; method?: string }
   | { type: 'skip'; episode: number }
   | { type: 'retry'; episode: number }
   | { type: 'update'; changes: Changes }

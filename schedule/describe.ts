@@ -1,5 +1,6 @@
 import { MONTHS, WEEKDAYS } from './input/definition-schema.js';
 import { formatAmount, formatMoney } from './money.js';
+import { waitOf } from './retry-timing.js';
 import type { BusinessDay, Definition, PatternCalendar, Terms } from './terms.js';
 import { capitalised, counted } from './text/words.js';
 import { withImpliedDay } from './calendar.js';
@@ -136,15 +137,20 @@ export function describeRetry({ definition: { retry, suspendAfterFailures } }: T
     clauses.push('No retries');
   } else {
     const { quantity, unit, maxRetries } = retry;
+    const waits = retry.after?.map(waitOf).map((wait) => counted(wait.quantity, wait.unit.toLowerCase()));
     clauses.push(
-      maxRetries === 1
-        ? `Retries once, after ${counted(quantity, unit.toLowerCase())}`
-        : `Retries ${every(quantity, unit)}, up to ${maxRetries} times`,
+      waits !== undefined
+        ? `Retries after ${listed(waits, 'then')}`
+        : maxRetries === 1
+          ? `Retries once, after ${counted(quantity, unit.toLowerCase())}`
+          : `Retries ${every(quantity, unit)}, up to ${maxRetries} times`,
     );
     if (retry.processWhileRetrying) clauses.push('later episodes keep their dates');
     else if (retry.catchupAfterRetrying) clauses.push('episodes missed meanwhile are charged afterwards');
     else clauses.push('later episodes are not charged meanwhile');
   }
+  if (retry?.onFailure === 'SUSPEND') clauses.push('suspends when a payment has failed for good');
+  if (retry?.onFailure === 'CANCEL') clauses.push('cancels when a payment has failed for good');
   if (suspendAfterFailures !== undefined) {
     clauses.push(
       `suspends after ${counted(suspendAfterFailures, 'decline')}${suspendAfterFailures > 1 ? ' in a row' : ''}`,

@@ -41,7 +41,7 @@ export function formatAmount(minor: MinorUnits | bigint, currency: string): stri
 }
 
 /** `25.00 GBP`. */
-export function formatMoney(minor: MinorUnits, currency: string): string {
+export function formatMoney(minor: MinorUnits | bigint, currency: string): string {
   return `${formatAmount(minor, currency)} ${currency}`;
 }
 

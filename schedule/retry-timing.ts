@@ -9,8 +9,27 @@ const DECLINE_CAPS = [
 ];
 export const DECLINES_REMEMBERED = Math.max(...DECLINE_CAPS.map(({ count }) => count));
 
+type Wait = Pick<RetryRule, 'unit' | 'quantity'>;
+
+const WAIT_UNITS: Record<string, Wait['unit']> = { h: 'HOUR', d: 'DAY', w: 'WEEK', mo: 'MONTH' };
+export const WAIT_SHAPE = /^([1-9]\d{0,2})(h|d|w|mo)$/;
+
+/** Reads a wait that has passed `WAIT_SHAPE`. */
+export function waitOf(text: string): Wait {
+  const [, quantity, suffix = ''] = WAIT_SHAPE.exec(text) ?? [];
+  const unit = WAIT_UNITS[suffix];
+  if (unit === undefined) throw new RangeError(`"${text}" is not a wait`);
+  return { unit, quantity: Number(quantity) };
+}
+
 /** When the definition wants a declined attempt tried again. */
-export function plannedRetryAt(rule: RetryRule, definition: Definition, previousAt: Instant): Instant {
+export function plannedRetryAt(
+  retry: RetryRule,
+  definition: Definition,
+  { previousAt, retriesUsed }: { previousAt: Instant; retriesUsed: number },
+): Instant {
+  const listed = retry.after?.[retriesUsed] ?? retry.after?.at(-1);
+  const rule = listed === undefined ? retry : waitOf(listed);
   if (rule.unit === 'HOUR') return previousAt + rule.quantity * HOUR_MS;
   const previousDate = localDateOf(previousAt, definition.timeZone);
   const date =

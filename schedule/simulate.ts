@@ -1,9 +1,12 @@
+import { type Balance, balanceOf } from './balance/balance.js';
+import { assess, type Impact } from './balance/impact.js';
 import { type CivilDate, DAY_MS, formatInstant, type Instant } from './civil-date.js';
-import type { CommandType } from './command.js';
+import type { CommandType, PlannedChange } from './command.js';
 import { describeTerms } from './describe.js';
 import { parseCommand } from './input/command.js';
 import type { Scenario } from './input/scenario.js';
 import { InvalidInputError } from './invalid-input.js';
+import { plannedChanges } from './machine/bookings.js';
 import { createSchedule } from './machine/creation.js';
 import { MemoryRecord, type RecordedEvent } from './machine/memory-record.js';
 import { dueOperation, nextAttempt, nextWakeAt } from './machine/outlook.js';
@@ -24,10 +27,12 @@ export interface Simulation {
   status: ScheduleStatus;
   statusReason?: StatusReason;
   nextDueAt: string | null;
+  balance: Balance;
+  planned: PlannedChange[];
   attempts: (AttemptText & { episode: number; at: string; amount: string; outcome: OperationStatus })[];
   episodes: { index: number; date: CivilDate; amount: string; status: EpisodeStatus; reason?: EpisodeReason }[];
   /** `refused` says why a command changed nothing. */
-  commands: { at: string; type: CommandType; refused?: string }[];
+  commands: { at: string; type: CommandType; refused?: string; warnings: string[]; impact?: Impact }[];
   events: RecordedEvent[];
   warnings: string[];
 }
@@ -46,7 +51,7 @@ export function simulate(scenario: Scenario): Simulation {
     const command = (waiting[0]?.at ?? Infinity) <= Math.min(wakeAt, until) ? waiting.shift() : undefined;
     if (command !== undefined) {
       now = Math.max(now, command.at);
-      commands.push({ at: formatInstant(now), type: command.type, refused: tryCommand(record, command, now) });
+      commands.push({ at: formatInstant(now), type: command.type, ...tryCommand(record, command, now) });
       continue;
     }
     if (wakeAt > until) break;
@@ -60,7 +65,12 @@ export function simulate(scenario: Scenario): Simulation {
     record.apply({ type: 'sent', operation, checkAt: now }, now);
     record.apply({ type: 'result', operation, result: answer(record.state, operation, outcomes) }, now);
   }
-  return { ...report(record), until: formatInstant(until), commands, warnings: created.warnings };
+  return {
+    ...report(record, Math.max(until, scenario.now)),
+    until: formatInstant(until),
+    commands,
+    warnings: created.warnings,
+  };
 }
 
 function withInstrument({ request: { terms } }: Scenario): ScheduleState['terms'] {
@@ -91,28 +101,26 @@ function answer(
   return scripted.outcome === 'PAID' && state.terms.capture === 'MANUAL' ? { outcome: 'AUTHORISED' } : scripted;
 }
 
-/** Returns the reason if the command is refused. A malformed one is a fault in the scenario, and throws. */
+/** A malformed command is a fault in the scenario, and throws. */
 function tryCommand(
   record: MemoryRecord,
   { type, input }: Scenario['commands'][number],
   now: Instant,
-): string | undefined {
+): Omit<Simulation['commands'][number], 'at' | 'type'> {
+  const before = record.state;
   const command = parseCommand(type, input, record.state.terms);
   try {
-    record.apply({ type: 'command', command }, now);
-    return undefined;
+    return assess(before, command, record.apply({ type: 'command', command }, now), now);
   } catch (error) {
-    if (isRefusal(error)) return error.message;
+    if (isRefusal(error)) return { refused: error.message, warnings: [] };
     throw error;
   }
 }
 
-function report({
-  state,
-  episodes,
-  operations,
-  events,
-}: MemoryRecord): Omit<Simulation, 'until' | 'commands' | 'warnings'> {
+function report(
+  { state, episodes, operations, events }: MemoryRecord,
+  now: Instant,
+): Omit<Simulation, 'until' | 'commands' | 'warnings'> {
   const { currency, definition } = state.terms;
   const nextAt = nextAttempt(state)?.at;
   return {
@@ -122,6 +130,8 @@ function report({
     status: state.status,
     statusReason: state.statusReason,
     nextDueAt: nextAt === undefined ? null : formatInstant(nextAt),
+    balance: balanceOf(state, now),
+    planned: plannedChanges(state),
     attempts: [...operations.values()]
       .filter(({ type }) => type === 'CHARGE')
       .map(({ episode, startedAt, amountMinor, status }) => ({

@@ -47,6 +47,10 @@ export interface RetryRule {
   maxRetries: number;
   processWhileRetrying: boolean;
   catchupAfterRetrying: boolean;
+  /** The wait before each retry, such as `3d`. With it, the unit and quantity are those of the first wait. */
+  after?: string[];
+  /** What becomes of the schedule when an episode has failed for good. Default CONTINUE. */
+  onFailure?: 'CONTINUE' | 'SUSPEND' | 'CANCEL';
 }
 
 /** A request's `schedule`, checked and with its defaults filled in, apart from those that depend on today's date. */

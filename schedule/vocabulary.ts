@@ -23,6 +23,7 @@ export type OperationType = (typeof OPERATION_TYPES)[number];
 export const STATUS_REASONS = [
   'HARD_DECLINE',
   'FAILURE_COUNT',
+  'PAYMENT_FAILED',
   'BACKLOG',
   'INVALID_REQUEST',
   'CHARGEBACK',
@@ -47,16 +48,25 @@ export const EPISODE_REASONS = [
   'PAST_END_DATE',
   'HELD_UP',
   'CATCH_UP',
+  'SETTLED_OUTSIDE',
+  'WRITTEN_OFF',
+  'RETURNED',
+  'CANCELLED_AT_GATEWAY',
   'CHARGEBACK',
 ] as const;
 export type EpisodeReason = (typeof EPISODE_REASONS)[number];
 
 /** Why a person should look at a schedule, most urgent first. */
 export const ATTENTION_REASONS = [
+  'BROKEN',
   'PAID_TWICE',
   'PAID_UNEXPECTEDLY',
   'RESOLUTION_CONTRADICTED',
+  'GATEWAY_DISAGREES',
+  'AMOUNT_DIFFERS',
+  'PAYMENT_RETURNED',
   'UNKNOWN',
+  'PENDING_STUCK',
   'AUTHORISATION_STUCK',
   'SUSPENDED',
 ] as const;
@@ -66,6 +76,8 @@ export const EVENT_TYPES = [
   'schedule.created',
   'schedule.activated',
   'schedule.updated',
+  'schedule.change_planned',
+  'schedule.change_withdrawn',
   'schedule.paused',
   'schedule.continued',
   'schedule.suspended',
@@ -86,6 +98,9 @@ export const EVENT_TYPES = [
   'payment.failed',
   'payment.unknown',
   'payment.resolved',
+  'payment.settled',
+  'payment.returned',
+  'payment.corrected',
   'payment.voided',
   'payment.refunded',
   'payment.refund_failed',

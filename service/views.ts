@@ -93,7 +93,7 @@ export function attemptView(stored: StoredOperation): Attempt {
     ...callView(stored),
     outcome: ATTEMPT_OUTCOMES[status],
     authorised: status === 'AUTHORISED',
-    trigger,
+    trigger: trigger === 'GATEWAY' ? 'MANUAL' : trigger,
     merchantRef,
   };
 }

@@ -4,9 +4,10 @@ import type { Database, Engine } from '../tables.js';
 import { schedules } from './001-schedules.js';
 import { webhooks } from './002-webhooks.js';
 import { reports } from './004-reports.js';
+import { balances } from './005-balances.js';
 import type { Migration } from './migration.js';
 
-const MIGRATIONS: Migration[] = [schedules, webhooks, reports];
+const MIGRATIONS: Migration[] = [schedules, webhooks, reports, balances];
 
 const SERIAL_KEY = {
   sqlite: 'integer primary key autoincrement',
@@ -32,6 +33,7 @@ export async function migrate(db: Database, engine: Engine): Promise<void> {
       for (const statement of migration.statements({ engine, serialKey: SERIAL_KEY[engine] })) {
         await sql.raw(statement).execute(tx);
       }
+      await migration.convert?.(tx);
       await sql`insert into ledger_migrations (name) values (${migration.name})`.execute(tx);
     }
   });

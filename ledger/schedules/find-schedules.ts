@@ -1,4 +1,5 @@
 import { hasNul } from '../nul.js';
+import { convertedState, episodesBySchedule, isFormat1 } from './format-1.js';
 import { scheduleFromRow, type StoredSchedule } from './records.js';
 import type { Database } from '../tables.js';
 
@@ -12,5 +13,11 @@ export async function findSchedules(db: Database, ids: string[], lockRows = fals
     .selectAll()
     .where('id', 'in', possible)
     .orderBy('serial');
-  return (await (lockRows ? query.forUpdate() : query).execute()).map(scheduleFromRow);
+  const rows = await (lockRows ? query.forUpdate() : query).execute();
+  // During an upgrade, a process of 0.1.0 that is still running can create schedules after the migration.
+  const episodesOf = await episodesBySchedule(db, rows.filter(isFormat1));
+  return rows.map((row) => {
+    const episodes = episodesOf.get(row.id);
+    return scheduleFromRow(episodes === undefined ? row : { ...row, state: convertedState(row, episodes) });
+  });
 }

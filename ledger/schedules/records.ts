@@ -64,12 +64,13 @@ export interface StoredEvent {
 }
 
 export function scheduleFromRow(row: Selectable<SchedulesTable> & ScheduleDocumentsTable): StoredSchedule {
-  const state = JSON.parse(row.state) as Omit<ScheduleState, 'terms' | 'format'> & { format: number };
-  if (state.format !== STATE_FORMAT) {
+  const state = JSON.parse(row.state) as Omit<ScheduleState, 'terms' | 'format' | 'totals'> & { format: number };
+  if (state.format > STATE_FORMAT) {
     throw new Error(`Schedule ${row.id} was written by a newer Episodic (format ${state.format}). Upgrade this one.`);
   }
   return {
-    state: { ...state, format: STATE_FORMAT, terms: JSON.parse(row.terms) as Terms },
+    // Every change reads through `findSchedules`, which gives a state of format 1 its true totals.
+    state: { totals: {}, ...state, format: STATE_FORMAT, terms: JSON.parse(row.terms) as Terms },
     serial: row.serial,
     version: row.version,
     fingerprint: row.fingerprint,

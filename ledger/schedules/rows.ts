@@ -1,4 +1,7 @@
 import type { Insertable } from 'kysely';
+import { owedSum } from '../../schedule/balance/balance.js';
+import type { Instant } from '../../schedule/civil-date.js';
+import { owedMinor } from '../../schedule/machine/episode-money.js';
 import { attentionReason, nextAttempt, nextWakeAt } from '../../schedule/machine/outlook.js';
 import type { Episode, ScheduleState } from '../../schedule/machine/state.js';
 import type { StoredOperation } from './records.js';
@@ -6,16 +9,25 @@ import type { EpisodesTable, OperationsTable, SchedulesTable } from '../tables.j
 
 type DerivedColumns = Pick<
   Insertable<SchedulesTable>,
-  'status' | 'next_due_at' | 'wake_at' | 'attention' | 'gateway' | 'currency' | 'customer_reference' | 'search_text'
+  | 'status'
+  | 'next_due_at'
+  | 'wake_at'
+  | 'attention'
+  | 'owed_minor'
+  | 'gateway'
+  | 'currency'
+  | 'customer_reference'
+  | 'search_text'
 >;
 
-export function scheduleColumns(state: ScheduleState): DerivedColumns {
+export function scheduleColumns(state: ScheduleState, now: Instant): DerivedColumns {
   const { gateway, currency, customer } = state.terms;
   return {
     status: state.status,
     next_due_at: nextAttempt(state)?.at ?? null,
     wake_at: nextWakeAt(state) ?? null,
     attention: attentionReason(state) ?? null,
+    owed_minor: Math.min(Number(owedSum(state, now)), Number.MAX_SAFE_INTEGER),
     gateway,
     currency,
     customer_reference: customer?.reference ?? null,
@@ -34,6 +46,7 @@ export function episodeRow(scheduleId: string, episode: Episode): EpisodesTable 
     status: episode.status,
     due_at: episode.dueAt,
     amount_minor: episode.amountMinor,
+    owed_minor: owedMinor(episode),
     record: JSON.stringify(episode),
   };
 }

@@ -1,4 +1,5 @@
 import type { Instant } from '../../schedule/civil-date.js';
+import { isDebt } from '../../schedule/machine/episode-money.js';
 import { isRefusal } from '../../schedule/machine/refusal.js';
 import {
   attemptKeyOf,
@@ -13,6 +14,7 @@ import {
 import { type MachineEvent, step, subjectOf } from '../../schedule/machine/step.js';
 import { OPERATION_TYPES } from '../../schedule/vocabulary.js';
 import { takeAdvisoryLock } from '../engines/advisory-lock.js';
+import { findDebts } from './debts.js';
 import { episodeFromRow, operationFromRow, type StoredOperation, type StoredSchedule } from './records.js';
 import { referenceOf } from '../reference.js';
 import { episodeRow, operationRow, scheduleColumns, stateJson } from './rows.js';
@@ -46,6 +48,7 @@ export interface Cause {
 export class ScheduleTransaction {
   state: ScheduleState;
   private leastVersion = 0;
+  private steppedAt?: Instant;
   private needsRefresh = false;
   private wasRefreshed = false;
   private readonly episodes = new Map<number, Episode>();
@@ -77,12 +80,13 @@ export class ScheduleTransaction {
       episode: subject.episode === undefined ? undefined : await this.episode(subject.episode),
       operation,
       attempt: operation && (await find(attemptKeyOf(operation))),
+      debts: subject.debts === true ? await this.debts() : undefined,
     };
     let result: StepResult;
     try {
       result = step(this.state, event, cause.now, recalled);
     } catch (error) {
-      if (isRefusal(error)) throw error;
+      if (event.type === 'command' && isRefusal(error)) throw error;
       throw new MachineFailedError(`The rules failed on "${event.type}" for ${this.state.id}.`, { cause: error });
     }
     check?.(result);
@@ -92,6 +96,7 @@ export class ScheduleTransaction {
 
   async take({ state, effects }: StepResult, cause: Cause): Promise<void> {
     this.state = state;
+    this.steppedAt = cause.now;
     for (const episode of effects.episodes) this.episodes.set(episode.index, episode);
     for (const operation of effects.operations) {
       const reference = this.referenceOf(operation);
@@ -121,6 +126,12 @@ export class ScheduleTransaction {
       .where('episode', '=', index)
       .executeTakeFirst();
     return row && episodeFromRow(row);
+  }
+
+  private async debts(): Promise<Episode[]> {
+    const changed = [...this.episodes.values()];
+    const written = (await findDebts(this.db, this.state.id)).filter(({ index }) => !this.episodes.has(index));
+    return [...written, ...changed.filter(isDebt)].sort((first, second) => first.index - second.index);
   }
 
   /** Edits to the result's `dispatch` are saved with the transaction. */
@@ -198,7 +209,10 @@ export class ScheduleTransaction {
       lastSequence: stored.lastSequence + this.events.length,
       updatedAt: this.events.at(-1)?.now ?? stored.updatedAt,
     };
-    const { status, next_due_at, wake_at, attention, ...fromTerms } = scheduleColumns(state);
+    const { status, next_due_at, wake_at, attention, owed_minor, ...fromTerms } = scheduleColumns(
+      state,
+      this.steppedAt ?? after.updatedAt,
+    );
     await db
       .updateTable('schedules')
       .set({
@@ -207,6 +221,7 @@ export class ScheduleTransaction {
         next_due_at,
         wake_at,
         attention,
+        owed_minor,
         version: after.version,
         untold: after.needsRefresh ? 1 : 0,
         last_sequence: after.lastSequence,
@@ -252,6 +267,7 @@ export class ScheduleTransaction {
           conflict.columns(['schedule_id', 'episode']).doUpdateSet((row) => ({
             status: row.ref('excluded.status'),
             amount_minor: row.ref('excluded.amount_minor'),
+            owed_minor: row.ref('excluded.owed_minor'),
             record: row.ref('excluded.record'),
           })),
         )

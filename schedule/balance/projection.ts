@@ -1,5 +1,5 @@
-import type { Instant } from '../civil-date.js';
-import { chargeableEntries, nextWakeAt, unsettledAttempt } from '../machine/outlook.js';
+import { DAY_MS, type Instant } from '../civil-date.js';
+import { chargeableEntries, chargeableMinor, nextWakeAt, unsettledAttempt } from '../machine/outlook.js';
 import type { ScheduleState } from '../machine/state.js';
 import { step } from '../machine/step.js';
 import type { MinorUnits } from '../terms.js';
@@ -13,6 +13,9 @@ export interface ProjectedCharge {
   isSent?: boolean;
 }
 
+/** Nothing that is booked further off is played: ending a pause of centuries would list every day of it. */
+const PLAYED_SPAN_MS = 10 * 366 * DAY_MS;
+
 /** Stands in for the card that a hosted page will store. */
 const FUTURE_INSTRUMENT = { token: 'projected' };
 
@@ -20,17 +23,28 @@ const FUTURE_INSTRUMENT = { token: 'projected' };
  * The charges that a schedule will make by itself from `from` on, in order, if every one is paid. Endless when the
  * schedule is. An attempt that is pending or unknown is taken as paid, and is not listed.
  *
- * Retries, timed pauses and backlogs are played through the machine. Once none is left, the calendar alone gives the
+ * Retries, pauses and backlogs are played through the machine. Once none is left, the calendar alone gives the
  * same answer far more cheaply.
  */
 export function* projectCharges(start: ScheduleState, from: Instant): Generator<ProjectedCharge, void> {
+  const state = yield* playUntilSteady(start, from);
+  if (state.status !== 'ACTIVE' || state.episodes.length > 0) return;
+  const { cancelOn, pause } = state.booked ?? {};
+  for (const { episode } of chargeableEntries(state)) {
+    if ((cancelOn !== undefined && episode.date >= cancelOn) || episode.dueAt >= (pause?.from ?? Infinity)) return;
+    yield { episode: episode.index, at: episode.dueAt, amountMinor: chargeableMinor(state, episode) };
+  }
+}
+
+/** The part of a projection that needs the machine. Returns the state from which the calendar alone decides. */
+export function* playUntilSteady(start: ScheduleState, from: Instant): Generator<ProjectedCharge, ScheduleState> {
   // The rest act on final episodes, which the state does not hold, and none of them changes a date.
   const operations = start.operations.filter(
     ({ type, episode }) => type === 'CHARGE' && start.episodes.some(({ index }) => index === episode),
   );
   let state = { ...start, operations };
   let now = from;
-  while (state.status !== 'ACTIVE' || state.episodes.length > 0) {
+  while (state.status !== 'ACTIVE' || state.episodes.length > 0 || state.booked?.pause !== undefined) {
     const attempt = unsettledAttempt(state);
     if (attempt !== undefined) {
       const { episode, amountMinor, status } = attempt;
@@ -41,12 +55,10 @@ export function* projectCharges(start: ScheduleState, from: Instant): Generator<
       continue;
     }
     const wakeAt = nextWakeAt(state);
-    if (wakeAt === undefined) return;
+    if (wakeAt === undefined || wakeAt > from + PLAYED_SPAN_MS) break;
     now = Math.max(now, wakeAt);
     ({ state } = step(state, { type: 'tick' }, now));
     if (unsettledAttempt(state) === undefined) yield { episode: state.newestBegun, at: now, amountMinor: 0 };
   }
-  for (const { episode } of chargeableEntries(state)) {
-    yield { episode: episode.index, at: episode.dueAt, amountMinor: episode.amountMinor };
-  }
+  return state;
 }

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type { Instant } from '../civil-date.js';
 import type { Command, CommandType } from '../command.js';
 import type { Terms } from '../terms.js';
 import { commandSchemas, plainCommandSchema } from './command-schemas.js';
@@ -26,15 +27,19 @@ export function parseCommand(type: CommandType, input: unknown, terms: Terms): C
 
   switch (type) {
     case 'pause': {
-      const { until, missed } = read(commandSchemas.pause);
-      const zone = terms.definition.timeZone;
-      return compact({ type, until: until === undefined ? undefined : instantOfMoment(until, zone), missed });
+      const { from, until, missed } = read(commandSchemas.pause);
+      const instant = (moment?: string): Instant | undefined =>
+        moment === undefined ? undefined : instantOfMoment(moment, terms.definition.timeZone);
+      return compact({ type, from: instant(from), until: instant(until), missed });
     }
     case 'continue': {
       const { missed, force } = read(commandSchemas.continue);
       return compact({ type, missed, force });
     }
     case 'cancel':
+      return compact({ type, on: read(commandSchemas.cancel).on });
+    case 'withdraw':
+      return compact({ type, change: read(commandSchemas.withdraw).change });
     case 'dismiss':
       read(commandSchemas[type]);
       return { type };
@@ -43,13 +48,14 @@ export function parseCommand(type: CommandType, input: unknown, terms: Terms): C
     case 'void':
       return { type, episode: read(commandSchemas[type]).episode };
     case 'capture':
-    case 'refund': {
+    case 'refund':
+    case 'settle': {
       const draft = readDraft(commandSchemas[type], json, terms.currency, faults);
       if (draft.amount !== undefined && isZero(draft.amount)) {
         faults.add('amount', `${quote(draft.amount)} is nothing to ${type}; give more, or leave it out to ${type} all`);
       }
-      const { episode, amount } = completeDraft(commandSchemas[type], draft, faults);
-      return compact({ type, episode, amountMinor: optionalAmount(amount, terms.currency) });
+      const { amount, reason, ...fields } = completeDraft(commandSchemas[type], draft, faults);
+      return compact({ type, ...fields, amountMinor: optionalAmount(amount, terms.currency) });
     }
     case 'resolve': {
       const { episode, outcome, gatewayId, refund } = read(commandSchemas.resolve);

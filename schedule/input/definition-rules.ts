@@ -1,4 +1,4 @@
-import { CALENDAR_FIELDS, type DefinitionJson } from './definition-schema.js';
+import { CALENDAR_FIELDS, type DefinitionJson, MAX_RETRIES } from './definition-schema.js';
 import type { Faults } from './faults.js';
 import { quote } from '../text/quote.js';
 import type { Draft } from './read.js';
@@ -17,16 +17,34 @@ export function isZero(amount: Amount): boolean {
   return !/[1-9]/.test(String(amount));
 }
 
-function checkCalendar(definition: DefinitionDraft, faults: Faults): void {
+/** `root` is the field that holds the calendar. `amountCount` is how many amounts are to be paired with the dates. */
+export function checkCalendar(definition: DefinitionDraft, root: string, amountCount: number, faults: Faults): void {
   const named = CALENDAR_FIELDS.filter((key) => definition[key] !== undefined);
   if (named.length > 1) {
-    faults.add('schedule', `has ${named.join(' and ')}; give exactly one of fixed, frequency and pattern`);
-  } else if (!CALENDAR_FIELDS.some((key) => isGiven(definition, key, faults))) {
-    faults.add('schedule', 'has no calendar; give exactly one of fixed, frequency and pattern', 'missing');
+    faults.add(root, `has ${named.join(' and ')}; give exactly one of fixed, frequency and pattern`);
+  } else if (named.length === 0 && !CALENDAR_FIELDS.some((key) => faults.has(`${root}.${key}`))) {
+    faults.add(root, 'has no calendar; give exactly one of fixed, frequency and pattern', 'missing');
   }
-  if (definition.pattern && Object.keys(definition.pattern).length === 0 && !faults.hasWithin('schedule.pattern')) {
-    faults.add('schedule.pattern', 'is empty; give a day, week or month, such as {"dayOfMonth": 1}');
+  if (definition.pattern && Object.keys(definition.pattern).length === 0 && !faults.hasWithin(`${root}.pattern`)) {
+    faults.add(`${root}.pattern`, 'is empty; give a day, week or month, such as {"dayOfMonth": 1}');
   }
+  if (definition.fixed) checkFixedDates(definition.fixed, `${root}.fixed`, amountCount, faults);
+}
+
+function checkRetry({ retry }: DefinitionDraft, faults: Faults): void {
+  if (retry === undefined) return;
+  const evenFields = (['unit', 'quantity', 'maxRetries'] as const).filter((key) => retry[key] !== undefined);
+  if (retry.after !== undefined && evenFields.length > 0) {
+    faults.add('schedule.retry.after', `cannot be combined with ${evenFields.join(' or ')}; give only one way to wait`);
+  } else if ((retry.after?.length ?? 0) > MAX_RETRIES) {
+    faults.add('schedule.retry.after', `has too many waits; give at most ${MAX_RETRIES}`);
+  }
+  const isFateAlone = retry.onFailure !== undefined && evenFields.length === 0;
+  if ((retry.unit ?? retry.after) !== undefined || isFateAlone || faults.has('schedule.retry.after')) return;
+  faults.add('schedule.retry.unit', 'is missing; give one of HOUR, DAY, WEEK, MONTH, or give retry.after', 'missing');
+}
+
+function checkEnd(definition: DefinitionDraft, faults: Faults): void {
   const { startDate, terminator: { endOn } = {} } = definition;
   if (startDate !== undefined && endOn !== undefined && endOn < startDate) {
     faults.add(
@@ -36,17 +54,17 @@ function checkCalendar(definition: DefinitionDraft, faults: Faults): void {
   }
 }
 
-function checkFixedDates(dates: string[], amountCount: number, faults: Faults): void {
-  if (dates.length === 0) faults.add('schedule.fixed', 'has no dates, so there is no episode; give at least one');
+function checkFixedDates(dates: string[], field: string, amountCount: number, faults: Faults): void {
+  if (dates.length === 0) faults.add(field, 'has no dates, so there is no episode; give at least one');
   const seen = new Set<string>();
   for (const [index, date] of dates.entries()) {
-    if (seen.has(date)) faults.add(`schedule.fixed[${index}]`, `${quote(date)} is repeated; list each date once`);
+    if (seen.has(date)) faults.add(`${field}[${index}]`, `${quote(date)} is repeated; list each date once`);
     seen.add(date);
   }
   const early = dates.find((date, index) => date < (dates[index - 1] ?? date));
   if (early !== undefined && amountCount > 1) {
     faults.add(
-      'schedule.fixed',
+      field,
       `${quote(early)} is out of order, so it is unclear which of the amounts goes with which date; sort the dates`,
     );
   }
@@ -74,8 +92,9 @@ function checkInstalments(definition: DefinitionDraft, faults: Faults): void {
 
 /** `amountCount` is how many amounts are to be paired with the dates. */
 export function checkDefinition(definition: DefinitionDraft, amountCount: number, faults: Faults): void {
-  checkCalendar(definition, faults);
-  if (definition.fixed) checkFixedDates(definition.fixed, amountCount, faults);
+  checkCalendar(definition, 'schedule', amountCount, faults);
+  checkEnd(definition, faults);
+  checkRetry(definition, faults);
   checkInstalments(definition, faults);
 }
 

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { amount, date, flag, listOf, numberFromText, oneOf, text, timeOfDay, timeZone, wholeNumber } from './fields.js';
 import { isJsonObject } from './json.js';
 import { MAX_COUNT, MAX_LIST_ENTRIES } from './limits.js';
+import { WAIT_SHAPE } from '../retry-timing.js';
 import { withReading } from './read.js';
 
 export const WEEKDAYS = ['MONDAY', 'TUESDAY', 'WEDNESDAY', 'THURSDAY', 'FRIDAY', 'SATURDAY', 'SUNDAY'] as const;
@@ -22,6 +23,8 @@ export const MONTHS = [
 
 /** A definition has exactly one of these. */
 export const CALENDAR_FIELDS = ['fixed', 'frequency', 'pattern'] as const;
+
+export const MAX_RETRIES = 100;
 
 const quantity = wholeNumber(1, 1000).describe('How many units. Default 1.');
 const dayOfWeek = oneOf(WEEKDAYS);
@@ -91,15 +94,31 @@ const terminator = withReading(
   { expected: 'an object such as {"episodeLimit": 12}', emptyIsAbsent: true },
 );
 
+const wait = withReading(z.string().regex(WAIT_SHAPE), {
+  expected: 'a number of hours, days, weeks or months, such as "12h", "3d", "1w" or "1mo"',
+  respell: (value) => (typeof value === 'string' ? value.replaceAll(' ', '').toLowerCase() : value),
+});
+
 const retry = withReading(
   z.strictObject({
-    unit: oneOf(['HOUR', 'DAY', 'WEEK', 'MONTH']),
+    unit: oneOf(['HOUR', 'DAY', 'WEEK', 'MONTH']).describe('For retries at an even interval.').optional(),
     quantity: quantity.optional(),
-    maxRetries: wholeNumber(0, 100).describe('Attempts after the first. Default 5.').optional(),
+    maxRetries: wholeNumber(0, MAX_RETRIES).describe('Attempts after the first. Default 5.').optional(),
+    after: listOf(wait, '["1d", "3d", "7d"]')
+      .describe('In place of unit, quantity and maxRetries: the wait before each retry, from the attempt before it.')
+      .optional(),
+    onFailure: oneOf(['CONTINUE', 'SUSPEND', 'CANCEL'])
+      .describe('What becomes of the schedule when an episode has failed for good. Default CONTINUE.')
+      .optional(),
     processWhileRetrying: flag.describe('Charge later episodes on their dates meanwhile. Default false.').optional(),
     catchupAfterRetrying: flag.describe('Charge missed episodes afterwards. Default false: skip them.').optional(),
   }),
   { expected: 'an object such as {"unit": "DAY", "maxRetries": 3}', aliases: { limit: ['maxRetries'] } },
+);
+
+export const calendarSchema = withReading(
+  z.strictObject({ fixed: fixed.optional(), frequency: frequency.optional(), pattern: pattern.optional() }),
+  { expected: 'an object such as {"pattern": {"dayOfMonth": 1}}' },
 );
 
 const PLACEHOLDERS = "{DATE} becomes the attempt's local date and {EPISODE_INDEX} the episode's number.";

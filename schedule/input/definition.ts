@@ -1,5 +1,6 @@
 import { parseAmount } from '../money.js';
-import type { Calendar, Definition, MinorUnits } from '../terms.js';
+import type { Calendar, Definition, MinorUnits, RetryRule } from '../terms.js';
+import { waitOf } from '../retry-timing.js';
 import { type DefinitionJson, MONTHS, WEEKDAYS } from './definition-schema.js';
 import { compact } from './json.js';
 
@@ -15,7 +16,7 @@ function ascending(numbers: number[]): number[] {
   return numbers.toSorted((first, second) => first - second);
 }
 
-function calendarOf({ fixed = [], frequency, pattern }: DefinitionJson): Calendar {
+export function calendarOf({ fixed = [], frequency, pattern }: DefinitionJson): Calendar {
   if (frequency) {
     const { unit, quantity = 1, rate = 'RELATIVE' } = frequency;
     return { type: 'frequency', unit, quantity, rate };
@@ -30,6 +31,15 @@ function calendarOf({ fixed = [], frequency, pattern }: DefinitionJson): Calenda
   };
 }
 
+function retryRuleOf(retry: NonNullable<DefinitionJson['retry']>): RetryRule {
+  const { unit, after = [] } = retry;
+  const waits =
+    unit === undefined
+      ? { ...waitOf(after[0] ?? '1d'), maxRetries: after.length }
+      : { unit, quantity: 1, maxRetries: 5 };
+  return { ...waits, processWhileRetrying: false, catchupAfterRetrying: false, ...retry };
+}
+
 /** Fills in the defaults of a definition that has passed its checks. */
 export function definitionFromJson(json: DefinitionJson, currency: string): Definition {
   const { businessDay, terminator, retry } = json;
@@ -42,7 +52,7 @@ export function definitionFromJson(json: DefinitionJson, currency: string): Defi
     episodeLimit: terminator?.episodeLimit,
     endOn: terminator?.endOn,
     suspendAfterFailures: terminator?.suspend?.failureCount,
-    retry: retry && { quantity: 1, maxRetries: 5, processWhileRetrying: false, catchupAfterRetrying: false, ...retry },
+    retry: retry && retryRuleOf(retry),
     amountsMinor: json.amounts?.map((amount) => parseAmount(amount, currency)),
     totalAmountMinor: optionalAmount(json.totalAmount, currency),
     finalAmountMinor: optionalAmount(json.finalAmount, currency),

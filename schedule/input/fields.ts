@@ -81,6 +81,14 @@ export const date = withReading(z.string().refine(isDateInRange).meta({ format: 
   problem: dateProblem,
 });
 
+export function dateOr(word: string): z.ZodType<string> {
+  return withReading(z.union([date, z.literal(word)]), {
+    expected: `${word}, or a date as yyyy-MM-dd, such as "2027-01-31"`,
+    respell: whenText((given) => given.toUpperCase()),
+    problem: dateProblem,
+  });
+}
+
 export const timeOfDay = withReading(z.string().regex(/^(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d$/), {
   expected: 'a time from 00:00:00 to 23:59:59, as HH:mm:ss or HH:mm',
   respell: whenText((time) => (/^\d\d:\d\d$/.test(time) ? `${time}:00` : time)),

@@ -31,6 +31,10 @@ export function canonicalJson(value: unknown): string {
   return `{${keys.map((key) => `${JSON.stringify(key)}:${canonicalJson(value[key])}`).join(',')}}`;
 }
 
+export function isSameJson(first: unknown, second: unknown): boolean {
+  return first === second || canonicalJson(first ?? null) === canonicalJson(second ?? null);
+}
+
 /** Stops at the first limit passed, so the work is bounded whatever the input, even one that contains itself. */
 function refuseOversized(input: unknown): void {
   let bytes = 0;

@@ -37,7 +37,7 @@ function calendarToJson(calendar: Calendar): DefinitionJson {
 
 /** The definition as a request's `schedule`, with its defaults written out. */
 export function definitionToJson(definition: Definition, currency: string): DefinitionJson {
-  const { episodeLimit, endOn, suspendAfterFailures: failureCount } = definition;
+  const { episodeLimit, endOn, retry, suspendAfterFailures: failureCount } = definition;
   const terminator = compact({
     episodeLimit,
     endOn,
@@ -50,7 +50,10 @@ export function definitionToJson(definition: Definition, currency: string): Defi
     ...calendarToJson(definition.calendar),
     businessDay: definition.businessDay,
     terminator: Object.keys(terminator).length === 0 ? undefined : terminator,
-    retry: definition.retry,
+    retry:
+      retry?.after === undefined
+        ? retry
+        : compact({ ...retry, unit: undefined, quantity: undefined, maxRetries: undefined }),
     amounts: definition.amountsMinor?.map((minor) => formatAmount(minor, currency)),
     totalAmount: optionalText(definition.totalAmountMinor, currency),
     finalAmount: optionalText(definition.finalAmountMinor, currency),

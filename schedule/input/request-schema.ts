@@ -41,7 +41,7 @@ const email = withReading(
   { expected: 'an address such as "a@example.com"', respell: (value) => (value === '' ? null : value) },
 );
 
-const customer = withReading(
+export const customerSchema = withReading(
   z.strictObject({
     reference: text.describe('Your own id for the customer.').optional(),
     name: text.optional(),
@@ -50,7 +50,7 @@ const customer = withReading(
   { expected: 'an object such as {"reference": "c-77"}', emptyIsAbsent: true },
 );
 
-const metadataValue = withReading(z.string().max(MAX_TEXT_CHARACTERS), {
+export const metadataValue = withReading(z.string().max(MAX_TEXT_CHARACTERS), {
   expected: `text of at most ${MAX_TEXT_CHARACTERS} characters`,
   respell: (value) =>
     typeof value === 'boolean' || (typeof value === 'number' && !Number.isInteger(value))
@@ -59,7 +59,7 @@ const metadataValue = withReading(z.string().max(MAX_TEXT_CHARACTERS), {
   problem: textProblem,
 });
 
-const metadata = withReading(z.record(z.string(), metadataValue), {
+export const metadataSchema = withReading(z.record(z.string(), metadataValue), {
   expected: 'an object such as {"plan": "gold"}',
   emptyIsAbsent: true,
 });
@@ -98,8 +98,8 @@ export const scheduleRequestSchema = z
     capture: oneOf(['AUTOMATIC', 'MANUAL'])
       .describe('MANUAL leaves each payment authorised until it is captured or voided. Default AUTOMATIC.')
       .optional(),
-    customer: customer.optional(),
-    metadata: metadata.describe('Your own labels.').optional(),
+    customer: customerSchema.optional(),
+    metadata: metadataSchema.describe('Your own labels.').optional(),
     gatewayOptions: gatewayOptions.describe('What this gateway needs besides, such as VAT or an address.').optional(),
     initialPayment: initialPayment
       .describe('Episode 0, taken at creation. With it, instrument may be left out for the gateway to set one up.')

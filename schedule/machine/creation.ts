@@ -11,10 +11,6 @@ import { STATE_FORMAT, type StepResult } from './state.js';
 
 const MAX_PAST_EPISODES = 10_000;
 
-export interface Created extends StepResult {
-  warnings: string[];
-}
-
 /** The terms with `startDate` filled in, and the position of episode 1. Refuses terms that give no episode. */
 export function startingPoint(given: Terms, now: Instant): { terms: Terms; position: Position } {
   const { calendar, timeZone } = given.definition;
@@ -56,14 +52,14 @@ function lastCoveredDate(terms: Terms, anchor: CivilDate, today: CivilDate): Civ
   const { calendar, businessDay } = terms.definition;
   let after = laterDate(covered, addDays(anchor, -1));
   for (;;) {
-    const next = nextCalendarDate(calendar, anchor, after);
+    const next = nextCalendarDate(calendar, { anchor, after });
     if (next === undefined || rollToBusinessDay(next, businessDay) > covered) return after;
     after = next;
   }
 }
 
 function noEpisode({ definition: { calendar, endOn } }: Terms, { anchor, after }: Position): InvalidInputError {
-  const first = nextCalendarDate(calendar, anchor, after);
+  const first = nextCalendarDate(calendar, { anchor, after });
   if (first !== undefined && endOn !== undefined) {
     return InvalidInputError.at(
       'schedule.terminator.endOn',
@@ -79,12 +75,12 @@ function noEpisode({ definition: { calendar, endOn } }: Terms, { anchor, after }
 }
 
 /** The machine's first state. Episodes dated before today are skipped, so moving a running plan never back-bills. */
-export function createSchedule(id: string, given: Terms, now: Instant): Created {
+export function createSchedule(id: string, given: Terms, now: Instant): StepResult {
   const { terms, position } = startingPoint(given, now);
   const { initialPayment, paidThrough } = terms;
   const status = initialPayment === undefined ? 'ACTIVE' : 'PENDING';
   const empty = { episodes: [], operations: [], waived: [], declines: [] };
-  const counters = { newestBegun: 0, failedEpisodes: 0, declinesInARow: 0 };
+  const counters = { totals: {}, newestBegun: 0, failedEpisodes: 0, declinesInARow: 0 };
   const draft = new Draft({ format: STATE_FORMAT, id, terms, status, position, ...empty, ...counters }, now);
   const today = draft.dateOf(now);
 

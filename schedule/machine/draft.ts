@@ -1,12 +1,14 @@
 import { type CivilDate, formatInstant, type Instant } from '../civil-date.js';
 import { formatAmount } from '../money.js';
-import { calendarEntries } from '../position.js';
-import type { MinorUnits } from '../terms.js';
+import { nextEntry, unlessEmpty } from '../position.js';
+import type { MinorUnits, Terms } from '../terms.js';
 import type { EpisodeReason, EpisodeStatus, EventType, ScheduleStatus, StatusReason } from '../vocabulary.js';
 import { localDateOf } from '../zone.js';
-import { newEpisode } from './outlook.js';
+import { retotalled } from './episode-money.js';
+import { comingEpisode } from './outlook.js';
 import {
   type Episode,
+  isOpen,
   isSameOperation,
   isUnsettled,
   type Operation,
@@ -22,6 +24,8 @@ export interface Recalled {
   operation?: Operation;
   /** The attempt that `operation` acts on, if it is a capture, void or refund. */
   attempt?: Operation;
+  /** The final episodes that are still owed, oldest first. */
+  debts?: Episode[];
 }
 
 const STATUS_EVENTS = {
@@ -31,10 +35,19 @@ const STATUS_EVENTS = {
   CANCELLED: 'schedule.cancelled',
 } as const;
 
+/** A later definition that names no amount must fall back to the last of these, not to the price at creation. */
+export function withAmounts(terms: Terms, amountsMinor: MinorUnits[]): Terms {
+  const definition = { ...terms.definition, amountsMinor, totalAmountMinor: undefined };
+  return { ...terms, definition, amountMinor: amountsMinor.at(-1) };
+}
+
 /** A private copy of the state that one step edits, with a note of all it touched. */
 export class Draft {
   readonly state: ScheduleState;
+  readonly warnings: string[] = [];
   private readonly recalled: Recalled;
+  /** The final episodes that this step can touch, as the state's totals count them. */
+  private readonly counted: Map<number, Episode>;
   private readonly episodes = new Map<number, Episode>();
   private readonly operations = new Set<Operation>();
   private readonly events: ScheduleEvent[] = [];
@@ -47,11 +60,28 @@ export class Draft {
     // Terms can be large and are replaced, never edited, so they are shared.
     this.state = { ...structuredClone(rest), terms };
     this.recalled = structuredClone(recalled);
+    const given = [
+      ...(recalled.debts ?? []),
+      ...(recalled.episode ? [recalled.episode] : []),
+      ...(rest.collection?.debts ?? []),
+    ];
+    this.counted = new Map(given.map((episode) => [episode.index, episode]));
   }
 
   get result(): StepResult {
-    const effects = { episodes: [...this.episodes.values()], operations: [...this.operations], events: this.events };
-    return { state: this.state, effects };
+    const episodes = [...this.episodes.values()];
+    const were = episodes.flatMap(({ index }) => this.counted.get(index) ?? []);
+    const state = { ...this.state, totals: retotalled(this.state.totals, were, episodes) };
+    const effects = { episodes, operations: [...this.operations], events: this.events };
+    return { state, effects, warnings: this.warnings };
+  }
+
+  get today(): CivilDate {
+    return this.dateOf(this.now);
+  }
+
+  get debts(): Episode[] {
+    return (this.recalled.debts ?? []).map(({ index }) => this.episode(index));
   }
 
   dateOf(instant: Instant): CivilDate {
@@ -67,12 +97,14 @@ export class Draft {
     this.events.push({ type, episode, data });
   }
 
-  setStatus(status: Exclude<ScheduleStatus, 'PENDING'>, reason?: StatusReason): void {
+  setStatus(status: Exclude<ScheduleStatus, 'PENDING'>, reason?: StatusReason, more: ScheduleEvent['data'] = {}): void {
     const previousStatus = this.state.status;
     this.state.status = status;
     this.state.statusReason = reason;
     this.state.expiresAt = undefined;
     if (status !== 'PAUSED' && status !== 'SUSPENDED') this.state.stop = undefined;
+    if (status === 'COMPLETED' || status === 'CANCELLED') this.state.booked = undefined;
+    else if (status !== 'ACTIVE') this.state.collection = undefined;
     const becameActive = previousStatus === 'PENDING' ? 'schedule.activated' : 'schedule.continued';
     const until = status === 'PAUSED' ? this.state.stop?.pause?.until : undefined;
     this.emit(status === 'ACTIVE' ? becameActive : STATUS_EVENTS[status], {
@@ -80,15 +112,20 @@ export class Draft {
       previousStatus,
       reason,
       until: until === undefined ? undefined : formatInstant(until),
+      ...more,
     });
   }
 
   findEpisode(index: number): Episode | undefined {
-    const { episode: recalled } = this.recalled;
+    const { episode: recalled, debts } = this.recalled;
+    const isWanted = (episode: Episode | undefined): boolean => episode?.index === index;
+    // The order matters: once one copy has been edited, it must be the one that is found.
     return (
-      this.state.episodes.find((episode) => episode.index === index) ??
+      this.state.episodes.find(isWanted) ??
+      this.state.collection?.debts.find(isWanted) ??
       this.episodes.get(index) ??
-      (recalled?.index === index ? recalled : undefined)
+      debts?.find(isWanted) ??
+      [recalled].find(isWanted)
     );
   }
 
@@ -108,7 +145,7 @@ export class Draft {
     episode.status = status;
     episode.reason = reason;
     const others = this.state.episodes.filter(({ index }) => index !== episode.index);
-    if (status === 'SCHEDULED' || status === 'PROCESSING' || status === 'RETRYING') {
+    if (isOpen(episode)) {
       this.state.episodes = [...others, episode].sort((first, second) => first.index - second.index);
     } else {
       this.state.episodes = others;
@@ -128,19 +165,39 @@ export class Draft {
     this.emit('episode.failed', { ...this.money(episode.amountMinor), date: episode.date, reason }, episode.index);
   }
 
-  /** Moves the calendar past an episode, and past waived ones before it. The caller then gives it a status. */
+  /** Moves the calendar past an episode, and past waived and prepaid ones before it. The caller then gives it a status. */
   takeEpisode(index: number): Episode {
-    for (const { episode: planned, then } of calendarEntries(this.state.terms, this.state.position)) {
-      const episode = newEpisode(planned);
-      const wasWaived = this.state.waived.includes(planned.index);
-      if (!wasWaived && planned.index !== index) break;
-      this.state.position = then;
-      this.state.waived = this.state.waived.filter((waived) => waived !== planned.index);
+    const { state } = this;
+    for (;;) {
+      const entry = nextEntry(state.terms, state.position);
+      const episode = entry && comingEpisode(state, entry.episode);
+      if (entry === undefined || episode === undefined || (isOpen(episode) && episode.index !== index)) {
+        throw new Error(`Episode ${index} is not next in the calendar of ${state.id}.`);
+      }
+      state.position = entry.then;
+      state.waived = state.waived.filter((waived) => waived !== episode.index);
+      state.prepaid = unlessEmpty(state.prepaid?.filter((payment) => payment.episode !== episode.index));
+      this.adoptBookedPrice(episode.date);
       // Its event went out with the command.
-      if (wasWaived) this.setEpisodeStatus(episode, 'SKIPPED', 'WAIVED');
-      if (planned.index === index) return episode;
+      if (!isOpen(episode)) this.saveEpisode(episode);
+      if (episode.index === index) return episode;
     }
-    throw new Error(`Episode ${index} is not next in the calendar of ${this.state.id}.`);
+  }
+
+  /** A booked price becomes the schedule's own with the first episode that it reaches. */
+  private adoptBookedPrice(reached: CivilDate): void {
+    const { state } = this;
+    const { prices } = state.position;
+    const price = prices?.findLast(({ from }) => from <= reached);
+    if (price === undefined) return;
+    state.terms = withAmounts(state.terms, [price.amountMinor]);
+    const later = unlessEmpty(prices?.filter(({ from }) => from > reached));
+    state.position = { ...state.position, prices: later, deferredMinor: undefined };
+    this.emit('schedule.updated', {
+      changed: ['amounts'],
+      amounts: [this.money(price.amountMinor).amount],
+      from: price.from,
+    });
   }
 
   operation(key: OperationKey): Operation {

@@ -1,4 +1,6 @@
 import { formatInstant, type Instant } from '../civil-date.js';
+import { MAX_COLLECTED_DEBTS } from './collection.js';
+import { isDebt } from './episode-money.js';
 import {
   attemptKeyOf,
   type Episode,
@@ -24,16 +26,24 @@ export class MemoryRecord {
     this.keep(created, now);
   }
 
-  apply(event: MachineEvent, now: Instant): void {
-    const { episode, operation } = subjectOf(this.state, event);
+  apply(event: MachineEvent, now: Instant): StepResult {
+    const { episode, operation, debts } = subjectOf(this.state, event);
     const find = (key?: OperationKey): Operation | undefined => key && this.operations.get(nameOf(key));
     const subject = find(operation);
     const recalled = {
       episode: episode === undefined ? undefined : this.episodes.get(episode),
       operation: subject,
       attempt: subject && find(attemptKeyOf(subject)),
+      debts: debts === true ? this.debts() : undefined,
     };
-    this.keep(step(this.state, event, now, recalled), now);
+    const result = step(this.state, event, now, recalled);
+    this.keep(result, now);
+    return result;
+  }
+
+  private debts(): Episode[] {
+    const debts = [...this.episodes.values()].filter(isDebt);
+    return debts.sort((first, second) => first.index - second.index).slice(0, MAX_COLLECTED_DEBTS);
   }
 
   private keep({ state, effects }: StepResult, now: Instant): void {

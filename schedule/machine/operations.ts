@@ -2,6 +2,7 @@ import type { Instant } from '../civil-date.js';
 import type { MinorUnits } from '../terms.js';
 import type { EventType } from '../vocabulary.js';
 import type { Draft } from './draft.js';
+import { unpaidMinor } from './episode-money.js';
 import { followUpUnderWay, unsettledAttempt } from './outlook.js';
 import type { Episode, Operation, ScheduleEvent } from './state.js';
 
@@ -34,7 +35,7 @@ export function queueAttempt(
 ): Operation {
   draft.setEpisodeStatus(episode, 'PROCESSING', episode.reason);
   draft.state.newestBegun = Math.max(draft.state.newestBegun, episode.index);
-  return queueOperation(draft, episode, { type: 'CHARGE', trigger, amountMinor: episode.amountMinor, plannedAt });
+  return queueOperation(draft, episode, { type: 'CHARGE', trigger, amountMinor: unpaidMinor(episode), plannedAt });
 }
 
 export function queueFollowUp(
@@ -54,7 +55,8 @@ export function withdrawAttempt(draft: Draft, attempt: Operation): void {
   const episode = draft.episode(attempt.episode);
   if (episode.status !== 'PROCESSING') return;
   const { plan, reason } = episode;
-  if (plan === undefined && attempt.trigger === 'MANUAL') draft.setEpisodeStatus(episode, 'FAILED', reason);
+  if (plan === undefined && attempt.trigger === 'MANUAL')
+    draft.setEpisodeStatus(episode, episode.short ? 'PAID' : 'FAILED', reason);
   else if (plan === undefined || draft.state.status === 'CANCELLED') draft.setEpisodeStatus(episode, 'CANCELLED');
   else draft.setEpisodeStatus(episode, plan.trigger === 'RETRY' ? 'RETRYING' : 'SCHEDULED', reason);
 }

@@ -1,8 +1,11 @@
 import type { Instant } from '../civil-date.js';
 import { type CalendarEntry, calendarEntries, type PlannedEpisode } from '../position.js';
 import { retryPolicies } from '../retry-policies.js';
+import type { MinorUnits } from '../terms.js';
 import type { AttentionReason } from '../vocabulary.js';
-import { type Episode, hasEnded, type Operation, type ScheduleState } from './state.js';
+import { instantOf } from '../zone.js';
+import { sumOf, unpaidMinor } from './episode-money.js';
+import { type Episode, hasEnded, type Operation, type OutsidePayment, type ScheduleState } from './state.js';
 
 // Questions about a state. Nothing here changes one.
 
@@ -10,12 +13,29 @@ export interface NextAttempt {
   episode: PlannedEpisode;
   at: Instant;
   trigger: 'SCHEDULE' | 'RETRY';
+  /** The episode's amount, less what has been paid outside. */
+  amountMinor: MinorUnits;
 }
 
-/** The calendar's episodes that no `skip` has waived. */
+function prepaidFor({ prepaid = [] }: ScheduleState, index: number): OutsidePayment[] {
+  return prepaid.filter(({ episode }) => episode === index).map(({ at, amountMinor }) => ({ at, amountMinor }));
+}
+
+/** What is left to charge for an episode that is still in the calendar. */
+export function chargeableMinor(state: ScheduleState, { index, amountMinor }: PlannedEpisode): MinorUnits {
+  return Math.max(0, amountMinor - sumOf(prepaidFor(state, index)));
+}
+
+/** Whether an episode in the calendar needs no attempt, because it is waived or has been paid outside in full. */
+export function isPassedOver(state: ScheduleState, planned: PlannedEpisode): boolean {
+  if (state.waived.includes(planned.index)) return true;
+  return prepaidFor(state, planned.index).length > 0 && chargeableMinor(state, planned) === 0;
+}
+
+/** The calendar's episodes that are not passed over. */
 export function* chargeableEntries(state: ScheduleState): Generator<CalendarEntry, void> {
   for (const entry of calendarEntries(state.terms, state.position)) {
-    if (!state.waived.includes(entry.episode.index)) yield entry;
+    if (!isPassedOver(state, entry.episode)) yield entry;
   }
 }
 
@@ -67,16 +87,27 @@ export function plannedAttempts(state: ScheduleState): NextAttempt[] {
   const planned = state.episodes.flatMap((episode): NextAttempt[] =>
     episode.plan === undefined || episode.status === 'PROCESSING' || (blocked && episode.plan.trigger !== 'RETRY')
       ? []
-      : [{ episode, ...episode.plan }],
+      : [{ episode, ...episode.plan, amountMinor: unpaidMinor(episode) }],
   );
   const next = blocked ? undefined : nextInCalendar(state);
-  return next === undefined ? planned : [...planned, { episode: next, at: next.dueAt, trigger: 'SCHEDULE' }];
+  if (next === undefined) return planned;
+  return [
+    ...planned,
+    { episode: next, at: next.dueAt, trigger: 'SCHEDULE', amountMinor: chargeableMinor(state, next) },
+  ];
 }
 
 /** The automatic attempt that comes next, if the schedule is going to make one by itself. */
 export function nextAttempt(state: ScheduleState): NextAttempt | undefined {
   if (state.status !== 'ACTIVE' && state.status !== 'PENDING') return undefined;
-  return plannedAttempts(state).sort((first, second) => first.at - second.at)[0];
+  const [next] = plannedAttempts(state).sort((first, second) => first.at - second.at);
+  if (next === undefined || next.at >= (bookedCancelAt(state) ?? Infinity)) return undefined;
+  const { from = Infinity, until = Infinity } = state.booked?.pause ?? {};
+  return next.at >= from && next.at < until ? undefined : next;
+}
+
+export function bookedCancelAt({ booked, terms }: ScheduleState): Instant | undefined {
+  return booked?.cancelOn === undefined ? undefined : instantOf(booked.cancelOn, '00:00:00', terms.definition.timeZone);
 }
 
 /** When the machine next needs a tick, or an operation needs the gateway. Absent when only a message can move it. */
@@ -85,6 +116,8 @@ export function nextWakeAt(state: ScheduleState): Instant | undefined {
     ...state.operations.map(({ nextAt }) => nextAt),
     state.status === 'PENDING' ? state.expiresAt : undefined,
     state.status === 'PAUSED' ? state.stop?.pause?.until : undefined,
+    state.booked?.pause?.from,
+    bookedCancelAt(state),
     state.status === 'ACTIVE' && unsettledAttempt(state) === undefined ? nextAttempt(state)?.at : undefined,
   ].filter((time) => time !== undefined);
   return times.length === 0 ? undefined : Math.min(...times);
@@ -112,8 +145,10 @@ export function isFinished(state: ScheduleState): boolean {
 }
 
 export function attentionReason(state: ScheduleState): AttentionReason | undefined {
+  if (state.broken !== undefined) return 'BROKEN';
   if (state.alert !== undefined) return state.alert;
   if (state.operations.some(({ status }) => status === 'UNKNOWN')) return 'UNKNOWN';
+  if (state.operations.some(({ status, stuck }) => status === 'PENDING' && stuck)) return 'PENDING_STUCK';
   const automatic = state.terms.capture === 'AUTOMATIC' || state.status === 'CANCELLED';
   if (automatic && isHeldIdle(state)) return 'AUTHORISATION_STUCK';
   return state.status === 'SUSPENDED' ? 'SUSPENDED' : undefined;
@@ -124,11 +159,17 @@ export function comingEpisodes(state: ScheduleState, count: number): Episode[] {
   const coming: Episode[] = [];
   for (const { episode } of calendarEntries(state.terms, state.position)) {
     if (coming.length >= count) break;
-    const waived = state.waived.includes(episode.index);
-    const status = waived ? 'SKIPPED' : state.status === 'CANCELLED' ? 'CANCELLED' : 'SCHEDULED';
-    coming.push({ ...newEpisode(episode), status, reason: waived ? 'WAIVED' : undefined });
+    const isCalledOff = state.status === 'CANCELLED' && !isPassedOver(state, episode);
+    coming.push({ ...comingEpisode(state, episode), ...(isCalledOff && { status: 'CANCELLED' }) });
   }
   return coming;
+}
+
+export function comingEpisode(state: ScheduleState, planned: PlannedEpisode): Episode {
+  const outsidePayments = prepaidFor(state, planned.index);
+  const episode = { ...newEpisode(planned), ...(outsidePayments.length > 0 && { outsidePayments }) };
+  if (state.waived.includes(planned.index)) return { ...episode, status: 'SKIPPED', reason: 'WAIVED' };
+  return isPassedOver(state, planned) ? { ...episode, status: 'PAID', reason: 'SETTLED_OUTSIDE' } : episode;
 }
 
 export function newEpisode(planned: PlannedEpisode): Episode {

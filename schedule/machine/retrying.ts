@@ -1,6 +1,7 @@
 import { type Instant, laterDate } from '../civil-date.js';
 import { declineCapsClearAt } from '../retry-timing.js';
-import { catchesUp, missWhileRetrying, owe, runningUntil } from './backlog.js';
+import { catchesUp, missWhileRetrying, owe } from './backlog.js';
+import { strandsInstalment } from './deferral.js';
 import type { Draft } from './draft.js';
 import { dueInCalendar, isBlockedByRetry } from './outlook.js';
 import type { Episode, Operation, ScheduleState } from './state.js';
@@ -30,9 +31,7 @@ export function replanRetry(draft: Draft, episode: Episode, wantedAt: Instant): 
 export function releaseWaitingEpisodes(draft: Draft, settledAt: Instant): void {
   const { state } = draft;
   if (state.terms.definition.retry?.processWhileRetrying === true || isBlockedByRetry(state)) return;
-  for (const planned of dueInCalendar(state, Math.min(settledAt - 1, runningUntil(draft)))) {
-    missWhileRetrying(draft, planned);
-  }
+  missWhileRetrying(draft, settledAt);
 }
 
 /**
@@ -47,7 +46,20 @@ export function moveAnchor(draft: Draft, episode: Episode, attempt: Operation): 
   // A next date given by an update is the merchant's own choice of anchor.
   if (!isRelative || attempt.trigger !== 'RETRY' || state.position.nextDate !== undefined) return false;
   if (episode.index !== state.newestBegun || paidOn <= episode.date) return false;
+  const { calendarFrom = 0, kept = [] } = state.position;
+  if (episode.index < calendarFrom || kept.some(({ date }) => date > paidOn)) return false;
   if (catchesUp(draft)) for (const planned of dueInCalendar(state, attempt.plannedAt)) owe(draft, planned, 'CATCH_UP');
-  state.position = { ...state.position, anchor: paidOn, after: laterDate(state.position.after, paidOn) };
+  const { position } = state;
+  const moved = {
+    ...position,
+    anchor: paidOn,
+    dayOfMonth: undefined,
+    after: laterDate(position.after, paidOn),
+    // Episodes that waited behind the retry now fall after the change that kept them, and so come under it.
+    kept: undefined,
+    amountsFrom: position.amountsFrom - (position.amountsFrom > position.index ? (position.kept?.length ?? 0) : 0),
+  };
+  if (strandsInstalment(state.terms, moved)) return false;
+  state.position = moved;
   return true;
 }

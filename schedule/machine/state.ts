@@ -1,4 +1,4 @@
-import type { Instant } from '../civil-date.js';
+import type { CivilDate, Instant } from '../civil-date.js';
 import type { MissedPolicy } from '../command.js';
 import type { PlannedEpisode, Position } from '../position.js';
 import type { JsonValue, MinorUnits, Terms } from '../terms.js';
@@ -15,7 +15,7 @@ import type {
 // Everything here is stored in the ledger as JSON and must open in every later release: add optional fields, or raise
 // STATE_FORMAT and convert on reading.
 
-export const STATE_FORMAT = 1;
+export const STATE_FORMAT = 2;
 
 /** Money that an attempt collected. An episode has more than one only if a gateway overturned its own decline. */
 export interface Payment {
@@ -23,6 +23,14 @@ export interface Payment {
   amountMinor: MinorUnits;
   /** Unsettled refunds included. */
   refundedMinor: MinorUnits;
+  /** The bank or the gateway took it back after success. */
+  returned?: true;
+}
+
+/** Money that reached the merchant by other means. */
+export interface OutsidePayment {
+  at: Instant;
+  amountMinor: MinorUnits;
 }
 
 export interface Episode extends PlannedEpisode {
@@ -34,6 +42,11 @@ export interface Episode extends PlannedEpisode {
   numbersUsed: Partial<Record<OperationType, number>>;
   retriesUsed: number;
   payments: Payment[];
+  outsidePayments?: OutsidePayment[];
+  /** It is `PAID`, but the gateway took less than was asked, and the rest is owed. */
+  short?: true;
+  /** Absent where 0.1.0 recorded the chargeback, which then counts as the whole payment. */
+  chargedBackMinor?: MinorUnits;
   /** Counts toward a suspension for backlog. False once a person has released it. */
   heldUp?: boolean;
   /** A fault has been reported for the attempt now owed, and need not be reported again. */
@@ -54,7 +67,8 @@ export type OperationStatus =
 /** One gateway call that moves or releases money, however many times it has to be sent. A `CHARGE` is an attempt. */
 export interface Operation extends OperationKey {
   status: OperationStatus;
-  trigger: 'SCHEDULE' | 'RETRY' | 'MANUAL' | 'INITIAL';
+  /** `GATEWAY`: it was made in the gateway's own portal, and never sent from here. */
+  trigger: 'SCHEDULE' | 'RETRY' | 'MANUAL' | 'INITIAL' | 'GATEWAY';
   amountMinor: MinorUnits;
   /** The attempt that a capture, void or refund acts on. */
   attempt?: number;
@@ -69,6 +83,12 @@ export interface Operation extends OperationKey {
   resolved?: boolean;
   /** The instrument was replaced after this attempt was sent. */
   onReplacedInstrument?: boolean;
+  /** When it will have been `PENDING` for longer than its method should take. */
+  overdueAt?: Instant;
+  /** It is `PENDING` past `overdueAt`, or its look-up is no longer understood. */
+  stuck?: true;
+  /** The gateway has contradicted its final status without proof. The alert is raised once. */
+  contradicted?: true;
   code?: string;
   message?: string;
 }
@@ -79,6 +99,23 @@ export interface Stop {
   /** Kept through a suspension, so that a new instrument does not undo a merchant's pause. */
   pause?: { until?: Instant; missed?: MissedPolicy };
 }
+
+export interface Bookings {
+  pause?: { from: Instant; until?: Instant; missed?: MissedPolicy };
+  /** The schedule is cancelled as this day begins. */
+  cancelOn?: CivilDate;
+}
+
+/** An order to try everything owed once, oldest first. It lasts only as long as its attempts follow one another. */
+export interface Collection {
+  /** The episode tried last. */
+  after: number;
+  /** The final episodes still to try. Those that are retrying are in `episodes`. */
+  debts: Episode[];
+}
+
+/** Where an episode's money can be. The last three are shown beside the others, and not taken from them. */
+export type Place = 'paid' | 'processing' | 'owed' | 'skipped' | 'overpaid' | 'refunded' | 'chargedBack';
 
 export interface ScheduleState {
   format: typeof STATE_FORMAT;
@@ -93,6 +130,12 @@ export interface ScheduleState {
   operations: Operation[];
   /** Numbers of episodes still in the calendar that a `skip` has waived. */
   waived: number[];
+  /** What has been paid outside for episodes still in the calendar. */
+  prepaid?: (OutsidePayment & { episode: number })[];
+  /** The money of all final episodes, in minor units. It is text because a sum can pass 2^53. */
+  totals: Partial<Record<Place, string>>;
+  booked?: Bookings;
+  collection?: Collection;
   stop?: Stop;
   /** While `PENDING`: when to stop waiting for the initial payment. */
   expiresAt?: Instant;
@@ -109,6 +152,8 @@ export interface ScheduleState {
   /** The ledger was restored from a backup, and may have lost attempts of episodes up to this one. */
   doubtedThrough?: number;
   alert?: AttentionReason;
+  /** Why the machine last failed on this schedule. The ledger sets it, and a tick that succeeds clears it. */
+  broken?: string;
 }
 
 export interface ScheduleEvent {
@@ -127,10 +172,17 @@ export interface Effects {
 export interface StepResult {
   state: ScheduleState;
   effects: Effects;
+  /** What the person who gave the request or command may not expect. */
+  warnings: string[];
 }
 
 export function isUnsettled({ status }: Operation): boolean {
   return UNSETTLED_STATUSES.some((unsettled) => unsettled === status);
+}
+
+/** Open episodes are in the state. The others are final, and live in the ledger alone. */
+export function isOpen({ status }: Episode): boolean {
+  return status === 'SCHEDULED' || status === 'PROCESSING' || status === 'RETRYING';
 }
 
 export function isSameOperation(first: OperationKey, second: OperationKey): boolean {

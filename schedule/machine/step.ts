@@ -2,13 +2,19 @@ import type { Instant } from '../civil-date.js';
 import type { Command } from '../command.js';
 import type { MinorUnits } from '../terms.js';
 import { Draft, type Recalled } from './draft.js';
-import { captureOrVoid, refund, resolve, retry, skip } from './commands/episode-commands.js';
+import { passTime } from './bookings.js';
+import { collectNext } from './collection.js';
+import { settle, skip } from './commands/debt-commands.js';
+import { cancelByCommand, pauseByCommand, withdraw } from './commands/stop-commands.js';
+import { type Chargeback, recordChargeback, recordOutsideRefund } from './outcomes/outside.js';
+import { captureOrVoid, refund, resolve, retry } from './commands/episode-commands.js';
 import { dueInCalendar } from './outlook.js';
 import { CommandRefusedError } from './refusal.js';
-import { applyResult, markSent, type OperationResult } from './outcomes/results.js';
-import { hasEnded, type OperationKey, type ScheduleState, type StepResult } from './state.js';
-import { cancel, continueByCommand, keepOverdueEpisodes, pause, suspend } from './stopping.js';
-import { completeIfDone, recordPassedWaivers, tick } from './tick.js';
+import type { OperationResult } from './outcomes/operation-result.js';
+import { applyResult, markSent } from './outcomes/results.js';
+import type { OperationKey, ScheduleState, StepResult } from './state.js';
+import { continueByCommand, suspendFromOutside } from './stopping.js';
+import { completeIfDone, recordPassedOver, tick } from './tick.js';
 import { update } from './commands/update.js';
 
 export type MachineEvent =
@@ -17,21 +23,25 @@ export type MachineEvent =
   | { type: 'sent'; operation: OperationKey; checkAt: Instant }
   | { type: 'result'; operation: OperationKey; result: OperationResult }
   | { type: 'command'; command: Command }
-  | { type: 'chargeback'; episode: number; id: string; reversed: boolean; amountMinor?: MinorUnits }
+  | ({ type: 'chargeback' } & Chargeback)
+  /** A refund of this attempt that was made in the gateway's own portal. The caller sees that it comes only once. */
+  | { type: 'outside-refund'; operation: OperationKey; amountMinor: MinorUnits }
   /** Someone cancelled or terminated the workflow in Temporal. */
   | { type: 'workflow-stopped' }
   /** The ledger is older than the workflow, which had seen attempts up to episode `newestBegun`. */
   | { type: 'ledger-restored'; newestBegun: number };
 
-/** The final episode and operation that `step` needs to be given for this event, if they exist. */
-export function subjectOf(state: ScheduleState, event: MachineEvent): { episode?: number; operation?: OperationKey } {
+/** The final records that `step` needs to be given for this event, if they exist. */
+export function subjectOf(
+  state: ScheduleState,
+  event: MachineEvent,
+): { episode?: number; operation?: OperationKey; debts?: boolean } {
   if ('operation' in event) return { episode: event.operation.episode, operation: event.operation };
   if (event.type === 'chargeback') return { episode: event.episode };
   if (event.type !== 'command') return {};
   const { command } = event;
-  return {
-    episode: 'episode' in command ? command.episode : command.type === 'update' ? state.hardDeclined : undefined,
-  };
+  if (command.type === 'update') return { episode: state.hardDeclined, debts: command.changes.collect };
+  return { episode: 'episode' in command ? command.episode : undefined };
 }
 
 /**
@@ -41,8 +51,15 @@ export function subjectOf(state: ScheduleState, event: MachineEvent): { episode?
  */
 export function step(state: ScheduleState, event: MachineEvent, now: Instant, recalled: Recalled = {}): StepResult {
   const draft = new Draft(state, now, recalled);
-  recordPassedWaivers(draft);
+  // A permit follows the tick or check that allowed it, and nothing may come between the two.
+  if (event.type !== 'sent') {
+    // A command goes before whatever is due at the same instant.
+    const through = event.type === 'tick' ? now : now - 1;
+    passTime(draft, through, { endsPause: event.type !== 'command' || event.command.type !== 'continue' });
+  }
+  recordPassedOver(draft);
   applyEvent(draft, event);
+  collectNext(draft);
   completeIfDone(draft);
   return draft.result;
 }
@@ -58,14 +75,10 @@ function applyEvent(draft: Draft, event: MachineEvent): void {
       return applyResult(draft, draft.operation(event.operation), event.result);
     case 'command':
       return obey(draft, event.command);
-    case 'chargeback': {
-      const episode = draft.episode(event.episode);
-      if (episode.status === 'PAID') draft.setEpisodeStatus(episode, 'PAID', event.reversed ? undefined : 'CHARGEBACK');
-      const data = { id: event.id, ...draft.money(event.amountMinor ?? episode.amountMinor) };
-      draft.emit(event.reversed ? 'payment.chargeback_reversed' : 'payment.charged_back', data, episode.index);
-      if (!event.reversed) suspendFromOutside(draft, 'CHARGEBACK');
-      return;
-    }
+    case 'chargeback':
+      return recordChargeback(draft, event);
+    case 'outside-refund':
+      return recordOutsideRefund(draft, draft.operation(event.operation), event.amountMinor);
     case 'workflow-stopped':
       return suspendFromOutside(draft, 'WORKFLOW_STOPPED');
     case 'ledger-restored': {
@@ -76,22 +89,19 @@ function applyEvent(draft: Draft, event: MachineEvent): void {
   }
 }
 
-function suspendFromOutside(draft: Draft, reason: 'CHARGEBACK' | 'WORKFLOW_STOPPED' | 'LEDGER_RESTORED'): void {
-  if (hasEnded(draft.state)) return;
-  keepOverdueEpisodes(draft);
-  suspend(draft, reason);
-}
-
 function obey(draft: Draft, command: Command): void {
   const { state } = draft;
   switch (command.type) {
     case 'pause':
-      return pause(draft, command);
+      return pauseByCommand(draft, command);
     case 'continue':
       return continueByCommand(draft, command);
     case 'cancel':
-      if (hasEnded(state)) throw new CommandRefusedError(`The schedule has already ended: it is ${state.status}.`);
-      return cancel(draft);
+      return cancelByCommand(draft, command);
+    case 'withdraw':
+      return withdraw(draft, command);
+    case 'settle':
+      return settle(draft, command);
     case 'skip':
       return skip(draft, command);
     case 'retry':

@@ -1,8 +1,9 @@
 import type { Instant } from '../civil-date.js';
 import type { CommandOf, MissedPolicy } from '../command.js';
 import { InvalidInputError } from '../invalid-input.js';
+import { calendarEntries } from '../position.js';
 import type { StatusReason } from '../vocabulary.js';
-import { catchesUp, owe } from './backlog.js';
+import { catchesUp, heldInCalendar, missWhileRetrying, owe, runningUntil } from './backlog.js';
 import { deferEpisodes } from './deferral.js';
 import type { Draft } from './draft.js';
 import { queueFollowUp, withdrawQueuedAttempt, withdrawQueuedFollowUp } from './operations.js';
@@ -16,15 +17,15 @@ import {
 } from './outlook.js';
 import { CommandRefusedError } from './refusal.js';
 import { replanRetry } from './retrying.js';
-import { hasEnded } from './state.js';
+import { hasEnded, type Stop } from './state.js';
 
 /** Episodes already overdue were not missed because of this stop, so they stay owed. */
-export function keepOverdueEpisodes(draft: Draft): void {
+export function keepOverdueEpisodes(draft: Draft, stopAt: Instant = draft.now): void {
   if (draft.state.stop !== undefined || isBlockedByRetry(draft.state)) return;
-  for (const planned of dueInCalendar(draft.state, draft.now - 1)) owe(draft, planned, 'HELD_UP');
+  for (const planned of dueInCalendar(draft.state, stopAt - 1)) owe(draft, planned, 'HELD_UP');
 }
 
-function checkMissedPolicy(draft: Draft, missed: MissedPolicy | undefined): void {
+export function checkMissedPolicy(draft: Draft, missed: MissedPolicy | undefined): void {
   if (missed === 'DEFER' && draft.state.terms.definition.calendar.type === 'fixed') {
     throw InvalidInputError.at(
       'missed',
@@ -33,17 +34,11 @@ function checkMissedPolicy(draft: Draft, missed: MissedPolicy | undefined): void
   }
 }
 
-export function pause(draft: Draft, { until, missed }: CommandOf<'pause'>): void {
-  const { state, now } = draft;
-  if (state.status !== 'ACTIVE') {
-    throw new CommandRefusedError(`Only an ACTIVE schedule can be paused, and this one is ${state.status}.`);
-  }
-  if (until !== undefined && until <= now)
-    throw InvalidInputError.at('until', 'has already passed. Give a later time.');
-  checkMissedPolicy(draft, missed);
+/** Pauses an active schedule as of `at`, which is earlier than now if a booked pause began during an outage. */
+export function pause(draft: Draft, at: Instant, terms: NonNullable<Stop['pause']>): void {
   withdrawQueuedAttempt(draft);
-  keepOverdueEpisodes(draft);
-  state.stop = { since: now, pause: { until, missed } };
+  keepOverdueEpisodes(draft, at);
+  draft.state.stop = { since: at, pause: terms };
   draft.setStatus('PAUSED');
 }
 
@@ -53,6 +48,12 @@ export function suspend(draft: Draft, reason: StatusReason): void {
   withdrawQueuedAttempt(draft);
   state.stop ??= { since: draft.now };
   draft.setStatus('SUSPENDED', reason);
+}
+
+export function suspendFromOutside(draft: Draft, reason: 'CHARGEBACK' | 'WORKFLOW_STOPPED' | 'LEDGER_RESTORED'): void {
+  if (hasEnded(draft.state)) return;
+  keepOverdueEpisodes(draft);
+  suspend(draft, reason);
 }
 
 export function continueByCommand(draft: Draft, { missed, force }: CommandOf<'continue'>): void {
@@ -72,6 +73,13 @@ export function continueByCommand(draft: Draft, { missed, force }: CommandOf<'co
   checkMissedPolicy(draft, missed);
   state.hardDeclined = undefined;
   resume(draft, draft.now, missed ?? state.stop?.pause?.missed);
+}
+
+/** Ends a suspension whose cause has gone. That must not undo a merchant's pause. */
+export function liftSuspension(draft: Draft, missed?: MissedPolicy): void {
+  const paused = draft.state.stop?.pause;
+  if (paused !== undefined && (paused.until ?? Infinity) > draft.now) draft.setStatus('PAUSED');
+  else resume(draft, draft.now, missed ?? paused?.missed);
 }
 
 /** Ends the stop as of `at`, which is earlier than now if a timed pause ran out during an outage. */
@@ -98,10 +106,22 @@ export function resume(draft: Draft, at: Instant, missed: MissedPolicy | undefin
   }
 }
 
-function settleMissedEpisodes(draft: Draft, since: Instant, at: Instant, chosen: MissedPolicy | undefined): void {
+/** An update may just have put the next episode on today, and it is then wanted even if its time of day has passed. */
+function missedBefore(draft: Draft, at: Instant): Instant {
   const { position, terms } = draft.state;
-  // An update has just put the next episode on today, so it is wanted even if its time of day has passed.
-  if (position.nextDate === draft.dateOf(at)) return;
+  if (position.nextDate !== draft.dateOf(at)) return at;
+  const [moved] = calendarEntries(terms, { ...position, kept: undefined });
+  return Math.min(at, moved?.episode.dueAt ?? at);
+}
+
+function settleMissedEpisodes(
+  draft: Draft,
+  since: Instant,
+  resumedAt: Instant,
+  chosen: MissedPolicy | undefined,
+): void {
+  const { terms } = draft.state;
+  const at = missedBefore(draft, resumedAt);
   const due = dueInCalendar(draft.state, at - 1);
   // Those due before the stop were waiting behind a retry, and on their own are left for that retry to settle.
   if (!due.some(({ dueAt }) => dueAt >= since)) return;
@@ -109,22 +129,33 @@ function settleMissedEpisodes(draft: Draft, since: Instant, at: Instant, chosen:
   for (const planned of caughtUp) owe(draft, planned, 'CATCH_UP');
   const missed = due.slice(caughtUp.length);
 
-  const canDefer = terms.definition.calendar.type !== 'fixed';
   // Skipping an instalment would leave the total short, so by default none is.
-  const keepsTotal = canDefer ? 'DEFER' : 'CHARGE';
-  const policy = chosen ?? (terms.definition.totalAmountMinor === undefined ? 'SKIP' : keepsTotal);
-  if (policy === 'DEFER' && canDefer) {
+  const policy = chosen ?? (terms.definition.totalAmountMinor === undefined ? 'SKIP' : 'DEFER');
+  if (policy === 'DEFER' && terms.definition.calendar.type !== 'fixed') {
     deferEpisodes(draft, at);
     return;
   }
   for (const planned of missed) {
-    if (policy === 'CHARGE') owe(draft, planned, 'CATCH_UP');
+    if (policy !== 'SKIP') owe(draft, planned, 'CATCH_UP');
     else draft.skipEpisode(draft.takeEpisode(planned.index), 'MISSED_WHILE_STOPPED');
   }
 }
 
-export function cancel(draft: Draft, reason?: StatusReason): void {
+function oweOverdueEpisodes(draft: Draft, at: Instant): void {
   const { state } = draft;
+  if (isBlockedByRetry(state)) {
+    const [firstHeld] = heldInCalendar(state, at - 1);
+    if (firstHeld === undefined) return;
+    missWhileRetrying(draft, firstHeld.dueAt);
+  }
+  for (const planned of dueInCalendar(state, Math.min(at - 1, runningUntil(draft)))) owe(draft, planned, 'HELD_UP');
+}
+
+/** Ends the schedule as of `at`. Whatever had fallen due by then stays owed. */
+export function cancel(draft: Draft, reason?: StatusReason, at: Instant = draft.now): void {
+  const { state } = draft;
+  if (state.status !== 'PENDING') oweOverdueEpisodes(draft, at);
+  state.collection = undefined;
   draft.setStatus('CANCELLED', reason);
   withdrawQueuedAttempt(draft);
   for (const episode of state.episodes.filter(({ status }) => status !== 'PROCESSING')) {

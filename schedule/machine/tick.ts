@@ -1,10 +1,17 @@
-import { calendarEntries } from '../position.js';
+import { calendarEntries, nextEntry } from '../position.js';
 import { lineUpHeldEpisodes, owe } from './backlog.js';
 import type { Draft } from './draft.js';
 import { queueAttempt } from './operations.js';
-import { isBlockedByRetry, nextInCalendar, plannedAttempts, retryingEpisodes, unsettledAttempt } from './outlook.js';
+import {
+  isBlockedByRetry,
+  isPassedOver,
+  nextInCalendar,
+  plannedAttempts,
+  retryingEpisodes,
+  unsettledAttempt,
+} from './outlook.js';
 import { hasEnded } from './state.js';
-import { cancel, resume, suspend } from './stopping.js';
+import { cancel, suspend } from './stopping.js';
 
 /** More held-up episodes than this are not charged in one go without a person's say. */
 const MAX_HELD_EPISODES = 3;
@@ -14,9 +21,8 @@ const MAX_RETRYING_EPISODES = 100;
 /** Does what the passing of time calls for, up to and including queueing one attempt. */
 export function tick(draft: Draft): void {
   const { state, now } = draft;
+  state.broken = undefined;
   if (state.status === 'PENDING' && (state.expiresAt ?? Infinity) <= now) cancel(draft, 'INITIAL_PAYMENT_EXPIRED');
-  const { until = Infinity, missed } = state.stop?.pause ?? {};
-  if (state.status === 'PAUSED' && until <= now) resume(draft, until, missed);
   while (state.status === 'ACTIVE' && unsettledAttempt(state) === undefined) {
     if (!beginNextEpisode(draft)) return;
   }
@@ -46,14 +52,14 @@ function beginNextEpisode(draft: Draft): boolean {
   return true;
 }
 
-/** Records waived episodes once their time has passed, so that a later change of dates cannot bring them back. */
-export function recordPassedWaivers(draft: Draft): void {
+/** Records waived and prepaid episodes once their time has passed, so that a change of dates cannot bring them back. */
+export function recordPassedOver(draft: Draft): void {
   const { state } = draft;
   if (hasEnded(state) || isBlockedByRetry(state)) return;
-  while (state.waived.includes(state.position.index)) {
-    const [entry] = calendarEntries(state.terms, state.position);
-    if (entry === undefined || entry.episode.dueAt > draft.now) return;
-    draft.takeEpisode(entry.episode.index);
+  while (state.waived.length > 0 || state.prepaid !== undefined) {
+    const episode = nextEntry(state.terms, state.position)?.episode;
+    if (episode === undefined || episode.dueAt > draft.now || !isPassedOver(state, episode)) return;
+    draft.takeEpisode(episode.index);
   }
 }
 

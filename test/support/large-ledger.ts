@@ -191,7 +191,7 @@ async function writeSchedule(writer: BulkWriter, ledger: Ledger, { record, creat
     last_sequence: record.events.length,
     created_at: createdAt,
     updated_at: Date.parse(record.events.at(-1)!.at),
-    ...scheduleColumns(state),
+    ...scheduleColumns(state, Date.now()),
   });
   const documents = { fingerprint: fingerprintOf(id), terms: JSON.stringify(state.terms), state: stateJson(state) };
   await writer.add('schedule_documents', { schedule_id: id, ...documents });

@@ -4,18 +4,19 @@ import { InvalidInputError } from '../../invalid-input.js';
 import { formatMoney } from '../../money.js';
 import type { Draft } from '../draft.js';
 import { adjustRefunded } from '../outcomes/follow-ups.js';
-import { emitAbout, queueAttempt, queueFollowUp, queueOperation, withdrawQueuedAttempt } from '../operations.js';
+import { emitAbout, queueAttempt, queueFollowUp, queueOperation } from '../operations.js';
 import { comingEpisodes, followUpUnderWay, unsettledAttempt } from '../outlook.js';
+import { chargedBackMinor, isDebt } from '../episode-money.js';
 import { CommandRefusedError, NoSuchEpisodeError } from '../refusal.js';
 import { applyResult } from '../outcomes/results.js';
-import { releaseWaitingEpisodes, retriesAllowedFrom } from '../retrying.js';
+import { retriesAllowedFrom } from '../retrying.js';
 import type { Episode, Operation } from '../state.js';
 
 /** Bounds the list of waived episodes in the state. */
 const MAX_EPISODES_AHEAD = 1000;
 const MAX_UNSETTLED_REFUNDS = 100;
 
-function namedEpisode(draft: Draft, index: number): Episode {
+export function namedEpisode(draft: Draft, index: number): Episode {
   const ahead = index - draft.state.position.index;
   if (ahead >= MAX_EPISODES_AHEAD && index <= (draft.state.position.lastIndex ?? Infinity)) {
     throw InvalidInputError.at('episode', `${index} is too far ahead. Name one of the next ${MAX_EPISODES_AHEAD}.`);
@@ -26,29 +27,12 @@ function namedEpisode(draft: Draft, index: number): Episode {
   return episode;
 }
 
-function refuseStatus({ index, status }: Episode, needed: string): never {
+export function refuseStatus({ index, status }: Episode, needed: string): never {
   throw new CommandRefusedError(`Episode ${index} is ${status}. ${needed}`);
 }
 
-export function skip(draft: Draft, { episode: index }: CommandOf<'skip'>): void {
-  const { state } = draft;
-  if (index > 0 && unsettledAttempt(state)?.episode === index) withdrawQueuedAttempt(draft);
-  const episode = namedEpisode(draft, index);
-  if (episode.status !== 'SCHEDULED' && episode.status !== 'RETRYING') {
-    refuseStatus(episode, 'Only a SCHEDULED or RETRYING episode can be skipped.');
-  }
-  if (index >= state.position.index) {
-    state.waived.push(index);
-    draft.emit('episode.skipped', { ...draft.money(episode.amountMinor), date: episode.date, reason: 'WAIVED' }, index);
-    return;
-  }
-  const wasRetrying = episode.status === 'RETRYING';
-  draft.skipEpisode(episode, 'WAIVED');
-  if (wasRetrying) releaseWaitingEpisodes(draft, draft.now);
-}
-
 export function retry(draft: Draft, { episode: index }: CommandOf<'retry'>): void {
-  const { state, now } = draft;
+  const { state } = draft;
   const episode = namedEpisode(draft, index);
   if (state.status === 'CANCELLED') throw new CommandRefusedError('A CANCELLED schedule is never charged again.');
   const unsettled = unsettledAttempt(state);
@@ -57,9 +41,15 @@ export function retry(draft: Draft, { episode: index }: CommandOf<'retry'>): voi
       `An attempt on episode ${unsettled.episode} is not settled. Wait for it, or resolve it.`,
     );
   }
-  if (episode.status !== 'RETRYING' && episode.status !== 'FAILED') {
+  if (episode.status !== 'RETRYING' && !isDebt(episode)) {
     refuseStatus(episode, 'Only a RETRYING or FAILED episode can be retried.');
   }
+  checkMayCharge(draft);
+  emitAbout(draft, 'payment.requested', queueAttempt(draft, episode, 'MANUAL'));
+}
+
+/** Whether a person may have the instrument tried now. */
+export function checkMayCharge({ state, now }: Draft): void {
   if (state.terms.instrument === undefined) throw new CommandRefusedError('The schedule has no instrument to charge.');
   if (state.hardDeclined !== undefined) {
     throw new CommandRefusedError('The instrument was hard-declined. Update the schedule with a new one first.');
@@ -70,7 +60,6 @@ export function retry(draft: Draft, { episode: index }: CommandOf<'retry'>): voi
       `The issuer's advice or the card schemes' limits on declines allow no retry before ${formatInstant(allowedFrom)}.`,
     );
   }
-  emitAbout(draft, 'payment.requested', queueAttempt(draft, episode, 'MANUAL'));
 }
 
 export function resolve(draft: Draft, { episode: index, outcome, refund }: CommandOf<'resolve'>): void {
@@ -125,9 +114,13 @@ export function captureOrVoid(draft: Draft, command: CommandOf<'capture' | 'void
 export function refund(draft: Draft, command: CommandOf<'refund'>): void {
   const { state } = draft;
   const episode = namedEpisode(draft, command.episode);
-  if (episode.status !== 'PAID') refuseStatus(episode, 'Only a PAID episode can be refunded.');
+  const payments = episode.payments.filter(({ returned }) => returned !== true);
+  if (payments.length === 0 && episode.outsidePayments !== undefined) {
+    throw new CommandRefusedError(`Episode ${episode.index} was paid outside, so the gateway has nothing to refund.`);
+  }
+  if (payments.length === 0 && episode.status !== 'PAID') refuseStatus(episode, 'Only a PAID episode can be refunded.');
   if (state.terms.kind === 'PAYOUT') throw new CommandRefusedError('A payout cannot be refunded.');
-  if (episode.reason === 'CHARGEBACK') {
+  if (chargedBackMinor(episode) > 0) {
     throw new CommandRefusedError(
       `Episode ${episode.index} was charged back, so a refund would return the money twice.`,
     );
@@ -136,7 +129,7 @@ export function refund(draft: Draft, command: CommandOf<'refund'>): void {
     throw new CommandRefusedError(`${MAX_UNSETTLED_REFUNDS} refunds are unsettled. Wait for them, or resolve them.`);
   }
   // Newest first, so that on an episode paid twice a plain refund returns the second payment.
-  const balances = episode.payments
+  const balances = payments
     .map(({ attempt, amountMinor, refundedMinor }) => ({ attempt, leftMinor: amountMinor - refundedMinor }))
     .reverse();
   const balance = balances.find(({ leftMinor }) => leftMinor >= (command.amountMinor ?? 1));

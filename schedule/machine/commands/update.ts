@@ -1,166 +1,127 @@
-import { nextCalendarDate } from '../../calendar.js';
-import { addDays, type CivilDate, laterDate } from '../../civil-date.js';
+import type { CivilDate } from '../../civil-date.js';
 import type { Changes } from '../../command.js';
-import { canonicalJson } from '../../input/json.js';
+import { isSameJson } from '../../input/json.js';
+import { definitionToJson } from '../../input/request-json.js';
 import { InvalidInputError } from '../../invalid-input.js';
-import { formatMoney } from '../../money.js';
-import { calendarEntries, listedAmount, nextUnrolledDate, withLastIndex } from '../../position.js';
-import type { Definition, Instrument, MinorUnits } from '../../terms.js';
+import { formatAmount } from '../../money.js';
+import type { Instrument, JsonObject, MinorUnits, Terms } from '../../terms.js';
+import { startCollection } from '../collection.js';
 import type { Draft } from '../draft.js';
+import { isDebt } from '../episode-money.js';
 import { emitAbout, queueAttempt } from '../operations.js';
-import { retryingEpisodes, unsettledAttempt } from '../outlook.js';
+import { nextInCalendar, unsettledAttempt } from '../outlook.js';
 import { CommandRefusedError } from '../refusal.js';
-import { replanRetry } from '../retrying.js';
-import { type Episode, hasEnded } from '../state.js';
-import { keepOverdueEpisodes, resume } from '../stopping.js';
+import { hasEnded } from '../state.js';
+import { checkMissedPolicy, liftSuspension } from '../stopping.js';
+import { checkMayCharge } from './episode-commands.js';
+import { keepWhatHasPassed } from './kept-episodes.js';
+import { changePlan } from './new-plan.js';
+import { book } from './stop-commands.js';
 
-export function update(draft: Draft, changes: Changes): void {
+const MAX_BOOKED_PRICES = 24;
+
+export function update(draft: Draft, given: Changes): void {
   const { state } = draft;
-  const { instrument, amountsMinor, definition, nextDate } = changes;
-  const changesPlan = amountsMinor !== undefined || definition !== undefined || nextDate !== undefined;
-  // With no instrument left, its customer has been erased.
-  const isRecoverable =
-    state.status === 'COMPLETED' && state.failedEpisodes > 0 && state.terms.instrument !== undefined;
-  if (hasEnded(state) && (changesPlan || !isRecoverable)) {
-    throw new CommandRefusedError(
-      `The schedule is ${state.status}. Only one that completed with a failed episode can change, and only its instrument.`,
+  // A price from today is simply the new price.
+  const changes = given.from === draft.today ? { ...given, from: undefined } : given;
+  const { instrument, amountsMinor, from, definition, calendar, nextDate, customer, metadata, collect } = changes;
+  checkNotEnded(draft, changes);
+  const old = state.terms;
+  const amounts = from === undefined ? amountsMinor?.map((amount) => draft.money(amount).amount) : undefined;
+  const named = Object.entries({ instrument, amounts, schedule: definition, calendar, nextDate, customer, metadata });
+  const changed = named.filter(([, value]) => value !== undefined).map(([name]) => name);
+  // Filled in below. The event goes first, because those that the change sets off follow from it.
+  const values: JsonObject = {};
+  if (changed.length > 0) draft.emit('schedule.updated', { changed, amounts, nextDate, values });
+
+  const oldNext = nextInCalendar(state);
+  changePlan(draft, changes);
+  if (from !== undefined) bookPrice(draft, from, amountsMinor?.[0] ?? 0);
+  Object.assign(values, changedValues(old, state.terms));
+  if (nextDate !== undefined) values.nextDate = { from: oldNext?.date ?? null, to: nextDate };
+  if (definition !== undefined && changes.replacesDefinition === true) warnOfDroppedFields(draft, old, changes);
+  if (customer !== undefined) state.terms = { ...state.terms, customer: unlessBlank(customer) };
+  if (metadata !== undefined) state.terms = { ...state.terms, metadata: unlessBlank(metadata) };
+  checkMissedPolicy(draft, changes.missed);
+  if (instrument !== undefined) changeInstrument(draft, instrument, changes);
+  if (collect === true) collectArrears(draft, changes);
+}
+
+function checkNotEnded({ state }: Draft, changes: Changes): void {
+  if (!hasEnded(state)) return;
+  const { amountsMinor, definition, calendar, nextDate, instrument, collect } = changes;
+  // With no instrument left, its customer has been erased or never signed up.
+  const isLive = state.terms.instrument !== undefined;
+  const isRecoverable = state.status === 'COMPLETED' && (state.totals.owed !== undefined || state.failedEpisodes > 0);
+  const changesPlan = (amountsMinor ?? definition ?? calendar ?? nextDate) !== undefined;
+  if (isLive && !changesPlan && (isRecoverable || (instrument === undefined && collect !== true))) return;
+  throw new CommandRefusedError(
+    `The schedule is ${state.status}. Only its customer and metadata can change, and its instrument if it completed ` +
+      'with a failed episode.',
+  );
+}
+
+function unlessBlank<Fields extends object>(fields: Fields): Fields | undefined {
+  return Object.keys(fields).length === 0 ? undefined : fields;
+}
+
+function bookPrice(draft: Draft, from: CivilDate, amountMinor: MinorUnits): void {
+  const { state } = draft;
+  if (from < draft.today) {
+    throw InvalidInputError.at('from', `"${from}" has passed, and a change never reaches back. Give today or later.`);
+  }
+  const earlier = state.position.prices?.filter((price) => price.from < from) ?? [];
+  if (earlier.length >= MAX_BOOKED_PRICES) {
+    throw new CommandRefusedError(`${MAX_BOOKED_PRICES} prices are booked already. Withdraw them first.`);
+  }
+  book(draft, 'PRICE', () =>
+    keepWhatHasPassed(
+      draft,
+      () => (state.position = { ...state.position, prices: [...earlier, { from, amountMinor }] }),
+    ),
+  );
+}
+
+/** The terms' fields by their paths in a request, such as `schedule.terminator.endOn`. */
+function flatFields({ definition, currency, amountMinor }: Terms): Map<string, JsonObject[string]> {
+  const { terminator, ...rest } = definitionToJson(definition, currency);
+  const under = (parent: string, fields: object = {}): [string, JsonObject[string]][] =>
+    Object.entries(fields as JsonObject).map(([key, value]) => [`${parent}.${key}`, value]);
+  const amount = amountMinor === undefined ? null : formatAmount(amountMinor, currency);
+  return new Map([['amount', amount], ...under('schedule', rest), ...under('schedule.terminator', terminator)]);
+}
+
+/** A description can name a person, and events outlast erasure, so its values are left out like the customer's. */
+function changedValues(old: Terms, now: Terms): JsonObject {
+  const [before, after] = [flatFields(old), flatFields(now)];
+  const fields = [...new Set([...before.keys(), ...after.keys()])].filter(
+    (field) => field !== 'schedule.description' && !isSameJson(before.get(field), after.get(field)),
+  );
+  return Object.fromEntries(
+    fields.map((field) => [field, { from: before.get(field) ?? null, to: after.get(field) ?? null }]),
+  );
+}
+
+function warnOfDroppedFields({ state, warnings }: Draft, old: Terms, { amountsMinor }: Changes): void {
+  const after = flatFields(state.terms);
+  const isPriceKept = amountsMinor !== undefined || isSameJson(old.definition.amountsMinor, [old.amountMinor]);
+  const dropped = [...flatFields(old).keys()].filter(
+    (field) =>
+      !after.has(field) &&
+      !/^schedule\.(fixed|frequency|pattern)$/.test(field) &&
+      !(field === 'schedule.amounts' && isPriceKept),
+  );
+  for (const field of dropped) {
+    warnings.push(
+      `${field} is dropped, because a schedule with a calendar replaces the whole definition. Use "calendar" to change the dates alone.`,
     );
   }
-  const changed = Object.entries({ instrument, amounts: amountsMinor, schedule: definition, nextDate });
-  draft.emit('schedule.updated', {
-    changed: changed.filter(([, value]) => value !== undefined).map(([name]) => name),
-    amounts: amountsMinor?.map((amount) => draft.money(amount).amount),
-    nextDate,
-  });
-  const hasNewDates = !isSame(definition?.calendar, state.terms.definition.calendar);
-  // New dates must not swallow an episode that is already owed.
-  if (definition !== undefined && nextDate === undefined) keepOverdueEpisodes(draft);
-  if (definition !== undefined) changeDefinition(draft, definition, nextDate);
-  if (nextDate !== undefined) changeNextDate(draft, nextDate, definition !== undefined);
-  if (amountsMinor !== undefined) changeAmounts(draft, amountsMinor);
-  if (definition !== undefined) checkNewPlan(draft, hasNewDates);
-  if (definition !== undefined || amountsMinor !== undefined) repriceOwedEpisodes(draft);
-  if (instrument !== undefined) changeInstrument(draft, instrument);
 }
 
-function isSame(first: unknown, second: unknown): boolean {
-  return canonicalJson(first ?? null) === canonicalJson(second ?? null);
-}
-
-/** Taken from the calendar, but with nothing sent yet. */
-function owedEpisodes({ state }: Draft): Episode[] {
-  return state.episodes.filter(({ status }) => status === 'SCHEDULED');
-}
-
-function firstNotBegun(draft: Draft): number {
-  return owedEpisodes(draft)[0]?.index ?? draft.state.position.index;
-}
-
-function changeDefinition(draft: Draft, given: Definition, nextDate: CivilDate | undefined): void {
-  const { state } = draft;
-  const { position, terms } = state;
-  const old = terms.definition;
-  if (given.episodeLimit !== undefined && given.episodeLimit < position.index - 1) {
-    throw InvalidInputError.at(
-      'schedule.terminator.episodeLimit',
-      `${given.episodeLimit} has been passed: it counts from episode 1, and the next episode is ${position.index}.`,
-    );
-  }
-  // The period up to the old next date has been paid for, whatever the new calendar or zone would say.
-  const oldNext = nextUnrolledDate(old, position) ?? addDays(position.after, 1);
-  const hadNext = !calendarEntries(terms, position).next().done;
-  const floor = nextDate ?? (hadNext ? oldNext : laterDate(oldNext, draft.dateOf(draft.now)));
-  const from = laterDate(floor, given.startDate ?? floor);
-  const keepsDates = hadNext && isSame(given.calendar, old.calendar) && given.startDate === undefined;
-  if (!keepsDates || nextDate !== undefined) {
-    const anchor = given.startDate ?? (isSame(given.calendar, old.calendar) ? position.anchor : floor);
-    state.position = { ...position, anchor, after: addDays(from, -1), nextDate: undefined };
-  }
-  if (!isSame(given.amountsMinor, old.amountsMinor) || (given.calendar.type === 'fixed' && !keepsDates)) {
-    // Fixed dates pair with amounts by place, so the amounts of dates already behind are passed over with them.
-    const passed =
-      given.calendar.type === 'fixed' ? given.calendar.dates.filter((date) => date < from).length : undefined;
-    state.position.amountsFrom = passed === undefined ? firstNotBegun(draft) : position.index - passed;
-  }
-  state.terms = { ...terms, definition: { ...given, startDate: given.startDate ?? old.startDate } };
-}
-
-function changeNextDate(draft: Draft, nextDate: CivilDate, isNewCalendar: boolean): void {
-  const { state } = draft;
-  const { position } = state;
-  const { calendar, endOn } = state.terms.definition;
-  const refuse = (why: string): never => {
-    throw InvalidInputError.at('nextDate', `"${nextDate}" ${why}`);
-  };
-  if (nextDate < draft.dateOf(draft.now)) refuse('has passed. Give today or a later date.');
-  if (position.previousDate !== undefined && nextDate <= position.previousDate) {
-    refuse(`is not after the previous episode's date, ${position.previousDate}. Give a later date.`);
-  }
-  if (endOn !== undefined && nextDate > endOn) refuse(`is after endOn, ${endOn}. Move that too.`);
-  if (!isNewCalendar && calendarEntries(state.terms, position).next().done) {
-    throw new CommandRefusedError('The schedule has no further episode to move.');
-  }
-  // Bringing an episode forward must not leave its own date in a pattern or list to be charged as well.
-  const replaced =
-    calendar.type === 'frequency' || isNewCalendar
-      ? addDays(nextDate, -1)
-      : position.nextDate === undefined
-        ? (nextCalendarDate(calendar, position.anchor, position.after) ?? position.after)
-        : position.after;
-  const following = nextCalendarDate(calendar, position.anchor, replaced);
-  if (calendar.type === 'fixed' && !isNewCalendar && following !== undefined && nextDate >= following) {
-    refuse(`is not before the following fixed date, ${following}. Give a new list of dates instead.`);
-  }
-  state.position = { ...position, anchor: nextDate, after: replaced, nextDate };
-}
-
-function changeAmounts(draft: Draft, amountsMinor: MinorUnits[]): void {
-  const { state } = draft;
-  const definition = { ...state.terms.definition, amountsMinor, totalAmountMinor: undefined };
-  // A later definition that names no amount must fall back to this price, not to the one at creation.
-  state.terms = { ...state.terms, definition, amountMinor: amountsMinor.at(-1) };
-  state.position.amountsFrom = firstNotBegun(draft);
-}
-
-function checkNewPlan(draft: Draft, hasNewDates: boolean): void {
-  const { state } = draft;
-  const { terms } = state;
-  const { totalAmountMinor, calendar } = terms.definition;
-  const { assignedMinor } = state.position;
-  if (totalAmountMinor !== undefined && totalAmountMinor < assignedMinor) {
-    throw InvalidInputError.at(
-      'schedule.totalAmount',
-      `covers the whole plan, whose earlier episodes already come to ${formatMoney(assignedMinor, terms.currency)}.`,
-    );
-  }
-  state.position = withLastIndex(terms, state.position);
-  // A terminator may end the schedule at once, but a calendar with no date is a mistake.
-  if (hasNewDates && nextUnrolledDate(terms.definition, state.position) === undefined) {
-    throw InvalidInputError.at(
-      `schedule.${calendar.type}`,
-      `has no date after ${state.position.after}. Give later dates, or cancel the schedule.`,
-    );
-  }
-  for (const episode of retryingEpisodes(state)) {
-    if (episode.status === 'RETRYING' && episode.plan !== undefined) replanRetry(draft, episode, episode.plan.at);
-  }
-}
-
-function repriceOwedEpisodes(draft: Draft): void {
-  const { terms, position } = draft.state;
-  if (terms.definition.totalAmountMinor !== undefined) return;
-  for (const episode of owedEpisodes(draft).filter(({ index }) => index >= position.amountsFrom)) {
-    const amountMinor = listedAmount(terms, position, episode.index);
-    position.assignedMinor += amountMinor - episode.amountMinor;
-    episode.amountMinor = amountMinor;
-    draft.saveEpisode(episode);
-  }
-}
-
-function changeInstrument(draft: Draft, instrument: Instrument): void {
+function changeInstrument(draft: Draft, instrument: Instrument, { collect, missed }: Changes): void {
   const { state } = draft;
   // Submitting the same card again must not lift a hard decline or the caps on declines.
-  if (isSame(instrument, state.terms.instrument)) return;
+  if (isSameJson(instrument, state.terms.instrument)) return;
   const { hardDeclined } = state;
   state.terms = { ...state.terms, instrument };
   Object.assign(state, { declines: [], declinesInARow: 0, adviceUntil: undefined, hardDeclined: undefined });
@@ -170,11 +131,16 @@ function changeInstrument(draft: Draft, instrument: Instrument): void {
     draft.saveOperation(inFlight);
   }
   if (hardDeclined === undefined || state.statusReason !== 'HARD_DECLINE') return;
-  if (state.stop?.pause !== undefined) {
-    draft.setStatus('PAUSED');
-    return;
-  }
-  resume(draft, draft.now, undefined);
+  liftSuspension(draft, missed);
   const episode = draft.episode(hardDeclined);
-  if (episode.status === 'FAILED') emitAbout(draft, 'payment.requested', queueAttempt(draft, episode, 'MANUAL'));
+  if (state.status !== 'ACTIVE' || collect === true || !isDebt(episode) || unsettledAttempt(state) !== undefined)
+    return;
+  emitAbout(draft, 'payment.requested', queueAttempt(draft, episode, 'MANUAL'));
+}
+
+function collectArrears(draft: Draft, { missed }: Changes): void {
+  const { statusReason } = draft.state;
+  checkMayCharge(draft);
+  if (statusReason === 'FAILURE_COUNT' || statusReason === 'PAYMENT_FAILED') liftSuspension(draft, missed);
+  startCollection(draft);
 }

@@ -2,35 +2,48 @@ import { formatInstant, SECOND_MS } from '../../civil-date.js';
 import { retryPolicies } from '../../retry-policies.js';
 import { DECLINES_REMEMBERED, plannedRetryAt } from '../../retry-timing.js';
 import type { MinorUnits } from '../../terms.js';
-import type { AttentionReason } from '../../vocabulary.js';
+import { ATTENTION_REASONS, type AttentionReason } from '../../vocabulary.js';
 import { lineUpHeldEpisodes } from '../backlog.js';
+import { stopCollection } from '../collection.js';
 import type { Draft } from '../draft.js';
+import { receivedMinor, unpaidMinor } from '../episode-money.js';
 import { emitAbout, queueFollowUp, withdrawQueuedAttempt, withdrawQueuedFollowUp } from '../operations.js';
 import { isHeldIdle, retryingEpisodes, unsettledAttempt } from '../outlook.js';
 import { moveAnchor, planRetry, releaseWaitingEpisodes, replanRetry, retriesAllowedFrom } from '../retrying.js';
-import { type Episode, hasEnded, type Operation } from '../state.js';
-import { cancel, suspend, voidIfCancelled } from '../stopping.js';
+import { type Episode, hasEnded, type Operation, type ScheduleEvent, type ScheduleState } from '../state.js';
+import { cancel, liftSuspension, suspend, voidIfCancelled } from '../stopping.js';
 import { hasNothingLeft } from '../tick.js';
 
 // What a verdict on an attempt does to its episode and to the schedule.
 
-export function raiseAlert(draft: Draft, alert: AttentionReason, operation: Operation): void {
-  draft.state.alert = alert;
-  emitAbout(draft, 'schedule.alert', operation, { alert });
+/** Every alert has its event. The schedule shows the most urgent of those not yet dismissed. */
+export function raiseAlert(
+  draft: Draft,
+  alert: AttentionReason,
+  operation: Operation,
+  more: ScheduleEvent['data'] = {},
+): void {
+  const { state } = draft;
+  state.alert = ATTENTION_REASONS.find((reason) => reason === alert || reason === state.alert);
+  emitAbout(draft, 'schedule.alert', operation, { alert, ...more });
 }
 
 function recordPayment(draft: Draft, attempt: Operation, amountMinor: MinorUnits): Episode {
   const episode = draft.episode(attempt.episode);
   const wasCalledOff = episode.status === 'SKIPPED' || episode.status === 'CANCELLED';
   const tooLate = attempt.trigger === 'INITIAL' && draft.state.statusReason !== undefined && hasEnded(draft.state);
+  const wasPaidBefore = receivedMinor(episode) > 0;
+  // Only a person captures less than is held, and so gives up the rest.
+  const isPartCapture = attempt.status === 'AUTHORISED' && amountMinor < attempt.amountMinor;
   attempt.status = 'PAID';
   attempt.amountMinor = amountMinor;
   draft.saveOperation(attempt);
   episode.payments.push({ attempt: attempt.number, amountMinor, refundedMinor: 0 });
+  episode.short = (unpaidMinor(episode) > 0 && !isPartCapture && episode.status !== 'SKIPPED') || undefined;
   draft.setEpisodeStatus(episode, 'PAID');
   draft.state.declinesInARow = 0;
   emitAbout(draft, 'payment.succeeded', attempt);
-  if (episode.payments.length > 1) raiseAlert(draft, 'PAID_TWICE', attempt);
+  if (wasPaidBefore && receivedMinor(episode) > episode.amountMinor) raiseAlert(draft, 'PAID_TWICE', attempt);
   else if (amountMinor > 0 && (wasCalledOff || tooLate)) raiseAlert(draft, 'PAID_UNEXPECTEDLY', attempt);
   return episode;
 }
@@ -51,6 +64,7 @@ export function overturnAttempt(draft: Draft, attempt: Operation, amountMinor: M
   const episode = draft.episode(attempt.episode);
   const wasRetrying = episode.plan?.trigger === 'RETRY';
   episode.numbersUsed.CHARGE = Math.max(episode.numbersUsed.CHARGE ?? 0, attempt.number);
+  const causedSuspension = hasCausedSuspension(state, attempt);
   if (state.hardDeclined === episode.index && attempt.status === 'HARD_DECLINE') state.hardDeclined = undefined;
   recordPayment(draft, attempt, amountMinor);
   if (attempt.trigger === 'INITIAL') activate(draft);
@@ -60,10 +74,20 @@ export function overturnAttempt(draft: Draft, attempt: Operation, amountMinor: M
     withdrawQueuedFollowUp(draft);
     if (isHeldIdle(state)) queueFollowUp(draft, later, 'VOID', 'SCHEDULE');
   }
-  if (!wasRetrying || hasEnded(state)) return;
-  // It was paid all along, so the episodes that waited behind it since then were held up, not missed.
-  releaseWaitingEpisodes(draft, attempt.plannedAt);
-  lineUpHeldEpisodes(draft, attempt.plannedAt);
+  if (wasRetrying && !hasEnded(state)) {
+    // It was paid all along, so the episodes that waited behind it since then were held up, not missed.
+    releaseWaitingEpisodes(draft, attempt.plannedAt);
+    lineUpHeldEpisodes(draft, attempt.plannedAt);
+  }
+  if (causedSuspension) liftSuspension(draft);
+}
+
+function hasCausedSuspension(state: ScheduleState, attempt: Operation): boolean {
+  const { status, statusReason, hardDeclined, declines, declinesInARow } = state;
+  if (status !== 'SUSPENDED') return false;
+  if (statusReason === 'HARD_DECLINE') return attempt.status === 'HARD_DECLINE' && hardDeclined === attempt.episode;
+  const isOneOfTheRun = declinesInARow > 0 && declines.slice(-declinesInARow).includes(attempt.startedAt);
+  return (statusReason === 'FAILURE_COUNT' || statusReason === 'PAYMENT_FAILED') && isOneOfTheRun;
 }
 
 export function attemptAuthorised(draft: Draft, attempt: Operation): void {
@@ -90,13 +114,31 @@ export function attemptVoided(draft: Draft, attempt: Operation): void {
   attempt.status = 'VOIDED';
   draft.saveOperation(attempt);
   emitAbout(draft, 'payment.voided', attempt);
-  if (episode.status === 'PAID') return;
+  if (episode.status !== 'PROCESSING') return;
   if (draft.state.status === 'CANCELLED') draft.setEpisodeStatus(episode, 'CANCELLED', 'VOIDED');
   else draft.skipEpisode(episode, 'VOIDED');
   if (hasEnded(draft.state)) return;
   if (wasRetrying) releaseWaitingEpisodes(draft, attempt.plannedAt);
   lineUpHeldEpisodes(draft, attempt.plannedAt);
   if (attempt.trigger === 'INITIAL') activate(draft);
+}
+
+/** A person called the payment off at the gateway. That says nothing of the card, and is never tried again by itself. */
+export function attemptCalledOff(draft: Draft, attempt: Operation): void {
+  const episode = draft.episode(attempt.episode);
+  const wasRetrying = episode.plan?.trigger === 'RETRY';
+  attempt.status = 'VOIDED';
+  draft.saveOperation(attempt);
+  emitAbout(draft, 'payment.voided', attempt);
+  if (episode.status === 'PROCESSING') draft.failEpisode(episode, 'CANCELLED_AT_GATEWAY');
+  stopCollection(draft);
+  if (hasEnded(draft.state)) return;
+  if (attempt.trigger === 'INITIAL') {
+    cancel(draft, 'INITIAL_PAYMENT_FAILED');
+    return;
+  }
+  if (wasRetrying) releaseWaitingEpisodes(draft, attempt.plannedAt);
+  lineUpHeldEpisodes(draft, attempt.plannedAt);
 }
 
 export function attemptDeclined(
@@ -122,6 +164,7 @@ export function attemptDeclined(
   const wasRetrying = episode.plan?.trigger === 'RETRY';
   if (attempt.trigger === 'RETRY') episode.retriesUsed += 1;
   const isOpen = episode.status === 'PROCESSING';
+  const wasPlanned = episode.plan !== undefined;
   const wantedAt = isOpen && !isHard ? wantedRetryAt(draft, episode, attempt) : undefined;
   const willRetry = wantedAt !== undefined && planRetry(draft, episode, wantedAt);
   const nextRetryAt = willRetry && episode.plan !== undefined ? formatInstant(episode.plan.at) : null;
@@ -129,6 +172,8 @@ export function attemptDeclined(
   if (isOpen && !willRetry) {
     draft.failEpisode(episode, isHard ? 'HARD_DECLINE' : wantedAt === undefined ? 'DECLINED' : 'PAST_END_DATE');
   }
+  if (!isStale) stopCollection(draft);
+  else if (episode.status === 'FAILED') state.collection?.debts.push(episode);
   if (hasEnded(state)) return;
   if (attempt.trigger === 'INITIAL') {
     cancel(draft, 'INITIAL_PAYMENT_FAILED');
@@ -139,10 +184,14 @@ export function attemptDeclined(
   lineUpHeldEpisodes(draft, attempt.plannedAt);
   holdRetriesToCaps(draft);
   if (hasNothingLeft(draft)) return;
-  if (isHard) suspend(draft, 'HARD_DECLINE');
-  else if (state.declinesInARow >= (state.terms.definition.suspendAfterFailures ?? Infinity)) {
-    if (state.status !== 'SUSPENDED') suspend(draft, 'FAILURE_COUNT');
-  }
+  const hasJustFailed = wasPlanned && episode.status === 'FAILED' && !isStale;
+  const { retry, suspendAfterFailures = Infinity } = state.terms.definition;
+  const onFailure = hasJustFailed ? retry?.onFailure : undefined;
+  if (onFailure === 'CANCEL') cancel(draft, 'PAYMENT_FAILED');
+  else if (isHard) suspend(draft, 'HARD_DECLINE');
+  else if (state.status === 'SUSPENDED') return;
+  else if (state.declinesInARow >= suspendAfterFailures) suspend(draft, 'FAILURE_COUNT');
+  else if (onFailure === 'SUSPEND') suspend(draft, 'PAYMENT_FAILED');
 }
 
 function wantedRetryAt({ state, now }: Draft, episode: Episode, attempt: Operation): number | undefined {
@@ -152,7 +201,10 @@ function wantedRetryAt({ state, now }: Draft, episode: Episode, attempt: Operati
   const { definition } = state.terms;
   const rule = retryPolicies(definition.retry).declines;
   if (episode.retriesUsed >= rule.maxRetries) return undefined;
-  return Math.max(plannedRetryAt(rule, definition, attempt.startedAt), now);
+  return Math.max(
+    plannedRetryAt(rule, definition, { previousAt: attempt.startedAt, retriesUsed: episode.retriesUsed }),
+    now,
+  );
 }
 
 /** The caps are per instrument, so one episode's decline can push back another's retry. */

@@ -1,32 +1,25 @@
 import { DAY_MS, HOUR_MS, type Instant, MINUTE_MS, SECOND_MS } from '../../civil-date.js';
-import type { Instrument } from '../../terms.js';
-import type { Outcome } from '../../vocabulary.js';
-import { attemptAuthorised, attemptDeclined, attemptPaid } from './attempts.js';
+import {
+  attemptAuthorised,
+  attemptCalledOff,
+  attemptDeclined,
+  attemptPaid,
+  attemptVoided,
+  raiseAlert,
+} from './attempts.js';
 import type { Draft } from '../draft.js';
-import { settleFollowUp } from './follow-ups.js';
+import { adjustRefunded, settleFollowUp } from './follow-ups.js';
 import { applyLateResult } from './late-results.js';
 import { emitAbout, queueOperation, withdrawAttempt, withdrawQueuedFollowUp } from '../operations.js';
 import { followUpUnderWay, mayResend } from '../outlook.js';
+import type { Answer, NotSent, OperationResult } from './operation-result.js';
 import { hasEnded, isUnsettled, type Operation } from '../state.js';
 import { cancel, suspend, voidIfCancelled } from '../stopping.js';
 
-/** What is now known of an operation. `NOT_SENT` speaks for the whole operation, not for one call. */
-export type OperationResult = { code?: string; message?: string } & (
-  | { outcome: Outcome | 'AUTHORISED'; retryAfterSeconds?: number; instrument?: Instrument; checkAgainAt?: Instant }
-  | {
-      outcome: 'NOT_SENT';
-      /** `ABSENT`: the gateway has shown that it never got it. `STATED`: a person says so. */
-      cause: 'FAULT' | 'INVALID' | 'ABSENT' | 'STATED';
-      /** The gateway will not take this reference again. */
-      referenceSpent?: boolean;
-      /** For a refund that is to be sent again. */
-      notBefore?: Instant;
-    }
-);
-type NotSent = Extract<OperationResult, { outcome: 'NOT_SENT' }>;
-
 /** After these, once a day for as long as it takes. */
 const CHECK_INTERVALS_MS = [5 * SECOND_MS, 30 * SECOND_MS, 2 * MINUTE_MS, 10 * MINUTE_MS, HOUR_MS, 6 * HOUR_MS];
+/** For a gateway that does not say how long its method takes. Bank debits take up to six business days. */
+const DEFAULT_SETTLING_MS = 10 * DAY_MS;
 
 export function markSent(draft: Draft, operation: Operation, checkAt: Instant): void {
   if (operation.status === 'QUEUED') operation.startedAt = draft.now;
@@ -58,35 +51,60 @@ export function applyResult(draft: Draft, operation: Operation, result: Operatio
   if (operation.type !== 'CHARGE') {
     // A gateway that repeats "authorised" has not yet done the capture, void or refund.
     if (result.outcome === 'AUTHORISED') keepWaiting(draft, operation, 'UNKNOWN', result);
-    else settleFollowUp(draft, operation, declined ?? 'PAID');
+    else if (declined !== undefined) settleFollowUp(draft, operation, declined);
+    else withAmountTaken(draft, operation, result, (takenMinor) => succeedFollowUp(draft, operation, takenMinor));
     return;
   }
+  const isBeingVoided = followUpUnderWay(draft.state)?.type === 'VOID';
   // An authorisation can be settled by other means, such as a capture in the gateway's own portal.
   if (result.outcome !== 'AUTHORISED') withdrawQueuedFollowUp(draft);
   const followUp = followUpUnderWay(draft.state);
   const capture = followUp?.type === 'CAPTURE' ? followUp : undefined;
   if (declined !== undefined) {
     // A capture that is on its way may yet take the money, so no retry can be planned until it is settled.
-    if (capture === undefined) attemptDeclined(draft, operation, declined, result.retryAfterSeconds);
+    if (capture !== undefined) return;
+    if (isBeingVoided || (result.cancelled === true && operation.status === 'AUTHORISED'))
+      attemptVoided(draft, operation);
+    else if (result.cancelled === true) attemptCalledOff(draft, operation);
+    else attemptDeclined(draft, operation, declined, result.retryAfterSeconds);
     return;
   }
   if (operation.trigger === 'INITIAL' && result.instrument !== undefined && !operation.onReplacedInstrument) {
     draft.state.terms = { ...draft.state.terms, instrument: result.instrument };
   }
   if (result.outcome === 'PAID' || operation.amountMinor === 0) {
-    attemptPaid(draft, operation, capture?.amountMinor);
+    withAmountTaken(draft, capture ?? operation, result, (takenMinor) => attemptPaid(draft, operation, takenMinor));
   } else if (operation.status !== 'AUTHORISED') {
-    attemptAuthorised(draft, operation);
+    withAmountTaken(draft, operation, result, (heldMinor) => {
+      operation.amountMinor = heldMinor;
+      attemptAuthorised(draft, operation);
+    });
   }
 }
 
-/** An answer that says less than is already known changes only the time of the next check. */
-function keepWaiting(
+/** Records the amount that the gateway reports, and raises an alert if `asked` was for another. */
+function withAmountTaken(
   draft: Draft,
-  operation: Operation,
-  outcome: 'PENDING' | 'UNKNOWN',
-  { code, message, checkAgainAt }: Exclude<OperationResult, NotSent>,
+  asked: Operation,
+  { amountMinor }: Answer,
+  record: (takenMinor: number) => void,
 ): void {
+  const askedMinor = asked.amountMinor;
+  const takenMinor = asked.type === 'VOID' || askedMinor === 0 ? askedMinor : (amountMinor ?? askedMinor);
+  record(takenMinor);
+  if (takenMinor === askedMinor) return;
+  raiseAlert(draft, 'AMOUNT_DIFFERS', asked, { ...draft.money(takenMinor), asked: draft.money(askedMinor).amount });
+}
+
+function succeedFollowUp(draft: Draft, operation: Operation, takenMinor: number): void {
+  if (operation.type === 'REFUND') adjustRefunded(draft, operation, takenMinor - operation.amountMinor);
+  operation.amountMinor = takenMinor;
+  settleFollowUp(draft, operation, 'PAID');
+}
+
+/** An answer that says less than is already known changes only the time of the next check. */
+function keepWaiting(draft: Draft, operation: Operation, outcome: 'PENDING' | 'UNKNOWN', answer: Answer): void {
+  const { code, message, checkAgainAt } = answer;
   if (operation.status === 'AUTHORISED') return;
   const status = operation.status === 'PENDING' ? 'PENDING' : outcome;
   const isNews = status === 'PENDING' ? operation.status !== 'PENDING' : operation.checks === 0;
@@ -98,7 +116,27 @@ function keepWaiting(
     operation.message = message;
     emitAbout(draft, status === 'PENDING' ? 'payment.pending' : 'payment.unknown', operation);
   }
+  if (status === 'PENDING') watchPending(draft, operation, answer);
   draft.saveOperation(operation);
+}
+
+function watchPending(
+  draft: Draft,
+  operation: Operation,
+  { outcome, submitted, settlesWithinMs, notUnderstood }: Answer,
+): void {
+  const { state, now } = draft;
+  // The customer has done their part, so the schedule waits for as long as the bank takes.
+  if (submitted === true && operation.trigger === 'INITIAL') state.expiresAt = undefined;
+  if (settlesWithinMs !== undefined) operation.overdueAt = operation.startedAt + settlesWithinMs;
+  const overdueAt = operation.overdueAt ?? operation.startedAt + DEFAULT_SETTLING_MS;
+  // Until then, it is the customer that is awaited, and the schedule's expiry bounds that.
+  const isWaitingOnCustomer = operation.trigger === 'INITIAL' && state.expiresAt !== undefined;
+  const isOverdue = now >= overdueAt && !isWaitingOnCustomer;
+  if (now < overdueAt) operation.nextAt = Math.min(operation.nextAt ?? overdueAt, overdueAt);
+  const wasStuck = operation.stuck === true;
+  operation.stuck = isOverdue || notUnderstood === true || (wasStuck && outcome !== 'PENDING') || undefined;
+  if (operation.stuck === true && !wasStuck) emitAbout(draft, 'schedule.alert', operation, { alert: 'PENDING_STUCK' });
 }
 
 function applyNotSent(draft: Draft, operation: Operation, result: NotSent): void {
@@ -131,6 +169,7 @@ function applyNotSent(draft: Draft, operation: Operation, result: NotSent): void
 
   // The next tick plans it afresh, so a pause, a new instrument or a growing backlog is seen first.
   withdrawAttempt(draft, operation);
+  if (cause === 'INVALID' && operation.onReplacedInstrument !== true) state.collection = undefined;
   if (isAutomatic && keepsReference) episode.numbersUsed.CHARGE = operation.number - 1;
   if (cause !== 'INVALID' || operation.onReplacedInstrument === true) return;
   emitAbout(draft, 'payment.failed', operation, { outcome: 'NOT_SENT', nextRetryAt: null });

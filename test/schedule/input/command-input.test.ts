@@ -96,7 +96,8 @@ describe("an update's schedule", () => {
     [{ timeZone: 'asia/tokyo' }, { timeZone: 'Asia/Tokyo' }],
     [{ startDate: '2027-06-01' }, { startDate: '2027-06-01' }],
     [{ retry: null }, { retry: undefined }],
-    [{ terminator: { episodeLimit: 6 } }, { episodeLimit: 6, endOn: undefined }],
+    [{ terminator: { episodeLimit: 6 } }, { episodeLimit: 6 }],
+    [{ terminator: { endOn: null } }, { endOn: undefined }],
     [
       { time: '07:00', end: '2029-01-01' },
       { timeOfDay: '07:00:00', endOn: '2029-01-01' },

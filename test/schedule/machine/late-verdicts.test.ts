@@ -38,8 +38,10 @@ test('PENDING, UNKNOWN and declines never replace a final outcome', () => {
   const { send, tell, episode, record } = schedule();
   send('PAID');
   const before = structuredClone(record.state);
-  for (const outcome of ['PENDING', 'UNKNOWN', 'HARD_DECLINE', 'PAID']) tell(1, outcome);
+  for (const outcome of ['PENDING', 'UNKNOWN', 'PAID']) tell(1, outcome);
   expect(record.state).toEqual(before);
+  tell(1, 'HARD_DECLINE');
+  expect(record.state).toEqual({ ...before, alert: 'GATEWAY_DISAGREES' });
   expect(episode().payments).toHaveLength(1);
 });
 

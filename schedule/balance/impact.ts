@@ -1,0 +1,173 @@
+import { type CivilDate, formatInstant, type Instant } from '../civil-date.js';
+import type { Command } from '../command.js';
+import { isSameJson } from '../input/json.js';
+import { sumOf } from '../machine/episode-money.js';
+import { hasEnded, type ScheduleState, type StepResult } from '../machine/state.js';
+import { formatAmount, formatMoney } from '../money.js';
+import { calendarEntries } from '../position.js';
+import { localDateOf } from '../zone.js';
+import { type Balance, balanceSums, type BalanceSums, formatBalance } from './balance.js';
+import { playUntilSteady, projectCharges, type ProjectedCharge } from './projection.js';
+
+const NEXT_SHOWN = 6;
+/** Ends the search in a calendar that goes on for ever and charges nothing. */
+const MAX_ENTRIES_SEARCHED = 2000;
+
+export interface NextCharge {
+  episode: number;
+  /** The day of the charge, in the schedule's zone. */
+  date: CivilDate;
+  at: string;
+  amount: string;
+}
+
+export interface Standing {
+  balance: Balance;
+  /** The next charges that are not made at once, if every payment succeeds. At most six. */
+  next: NextCharge[];
+}
+
+/** What a command does to the money. Amounts are decimal text in the schedule's currency. */
+export interface Impact {
+  before: Standing;
+  after: Standing;
+  /** What the command has charged or captured at once, if every attempt is paid. */
+  chargedNow: string;
+  refundedNow: string;
+  /** What would have been collected and now never will be, the episodes inside a pause with an end included. */
+  givenUp: string;
+}
+
+export interface Assessment {
+  impact: Impact;
+  warnings: string[];
+}
+
+interface Prospect {
+  state: ScheduleState;
+  sums: BalanceSums;
+  atOnce: ProjectedCharge[];
+  later: ProjectedCharge[];
+  /** The balance's `skipped` once every pause and retry now in view has run its course. */
+  skippedInTheEnd: bigint;
+}
+
+function prospectOf(state: ScheduleState, now: Instant): Prospect {
+  const atOnce: ProjectedCharge[] = [];
+  const later: ProjectedCharge[] = [];
+  let searched = 0;
+  for (const charge of projectCharges(state, now)) {
+    if (charge.at > now && (later.length >= NEXT_SHOWN || (searched += 1) > MAX_ENTRIES_SEARCHED)) break;
+    if (charge.amountMinor > 0 && charge.isSent !== true) (charge.at <= now ? atOnce : later).push(charge);
+  }
+  const playing = playUntilSteady(state, now);
+  let played = playing.next();
+  while (played.done !== true) played = playing.next();
+  return {
+    state,
+    atOnce,
+    later,
+    sums: balanceSums(state, now),
+    skippedInTheEnd: balanceSums(played.value, now).skipped,
+  };
+}
+
+function standingOf({ state: { terms }, sums, later }: Prospect): Standing {
+  return {
+    balance: formatBalance(sums, terms.currency),
+    next: later.map(({ episode, at, amountMinor }) => ({
+      episode,
+      date: localDateOf(at, terms.definition.timeZone),
+      at: formatInstant(at),
+      amount: formatAmount(amountMinor, terms.currency),
+    })),
+  };
+}
+
+/** The whole plan, where it has an end. */
+function planSum({ paid, processing, owed, skipped, remaining }: BalanceSums): bigint | undefined {
+  return remaining === undefined ? undefined : paid + processing + owed + skipped + remaining;
+}
+
+function givenUpSum(before: Prospect, after: Prospect): bigint {
+  const [planBefore, planAfter] = [planSum(before.sums), planSum(after.sums)];
+  const shrunkBy = planBefore === undefined || planAfter === undefined ? 0n : planBefore - planAfter;
+  const candidates = [after.sums.skipped - before.sums.skipped, after.skippedInTheEnd - before.skippedInTheEnd];
+  return candidates.map((skipped) => skipped + shrunkBy).reduce((most, each) => (each > most ? each : most), 0n);
+}
+
+/** The one account of what a command does, for replies, dry runs, confirmations and `simulate` alike. */
+export function assess(state: ScheduleState, command: Command, result: StepResult, now: Instant): Assessment {
+  const { currency } = state.terms;
+  const [before, after] = [prospectOf(state, now), prospectOf(result.state, now)];
+  const queued = (type: string): number =>
+    sumOf(result.effects.operations.filter((operation) => operation.type === type && operation.status === 'QUEUED'));
+  const brought = after.atOnce.filter(({ episode }) => !before.atOnce.some((charge) => charge.episode === episode));
+  const givenUp = givenUpSum(before, after);
+  const money = (minor: number | bigint): string => formatMoney(minor, currency);
+
+  const warnings = [...result.warnings];
+  if (givenUp > 0n) warnings.push(`${money(givenUp)} is given up, and will never be charged.`);
+  if (brought.length > 0 && command.type !== 'retry') {
+    const count = brought.length === 1 ? '' : `, in ${brought.length} payments`;
+    warnings.push(`${money(sumOf(brought))} is charged at once${count}.`);
+  }
+  if (command.type === 'pause') warnings.push(...openPauseWarnings(result.state, command));
+  if (command.type === 'update') warnings.push(...planWarnings(before, after, money));
+  if ((command.type === 'cancel' || (hasEnded(after.state) && !hasEnded(state))) && after.sums.owed > 0n) {
+    warnings.push(`${money(after.sums.owed)} is owed. Once the schedule has ended, nothing collects it automatically.`);
+  }
+  const impact = {
+    before: standingOf(before),
+    after: standingOf(after),
+    chargedNow: formatAmount(sumOf(brought) + queued('CAPTURE'), currency),
+    refundedNow: formatAmount(queued('REFUND'), currency),
+    givenUp: formatAmount(givenUp, currency),
+  };
+  return { impact, warnings };
+}
+
+/** A pause with no end gives up no sum that can be known. */
+function openPauseWarnings({ terms }: ScheduleState, { until, missed }: Extract<Command, { type: 'pause' }>): string[] {
+  const skips = (missed ?? (terms.definition.totalAmountMinor === undefined ? 'SKIP' : 'DEFER')) === 'SKIP';
+  return until === undefined && skips
+    ? [
+        'Each episode that falls due during the pause will be skipped and never charged, unless "continue" says otherwise.',
+      ]
+    : [];
+}
+
+function planWarnings(before: Prospect, after: Prospect, money: (minor: number | bigint) => string): string[] {
+  const warnings: string[] = [];
+  const [planBefore, planAfter] = [planSum(before.sums), planSum(after.sums)];
+  if (planBefore !== undefined && planAfter === undefined) warnings.push('The schedule no longer has an end.');
+  if (planBefore !== undefined && planAfter !== undefined && planAfter !== planBefore) {
+    warnings.push(`The whole plan now comes to ${money(planAfter)}, where it was ${money(planBefore)}.`);
+  }
+  if (after.state.status === 'COMPLETED' && !hasEnded(before.state)) {
+    warnings.push('No episode is left, so the schedule completes now. That cannot be undone.');
+  }
+  const {
+    terms,
+    position: { index, kept = [] },
+  } = after.state;
+  const compared = terms.definition.totalAmountMinor === undefined ? [] : [before.state, after.state];
+  const [was, now] = compared.map((state) => amountOfEpisode(state, index + kept.length));
+  if (was !== undefined && now !== undefined && was !== now) {
+    warnings.push(`The next instalment becomes ${money(now)}, where it was ${money(was)}.`);
+  }
+  const { amountsMinor: listBefore = [] } = before.state.terms.definition;
+  const { position } = before.state;
+  const stepsAhead = new Set(listBefore.slice(Math.max(0, position.index - position.amountsFrom)));
+  if (stepsAhead.size > 1 && !isSameJson(listBefore, after.state.terms.definition.amountsMinor)) {
+    warnings.push(
+      `This replaces a list of amounts that had further steps to come, ending at ${money(listBefore.at(-1) ?? 0)}.`,
+    );
+  }
+  return warnings;
+}
+
+function amountOfEpisode({ terms, position }: ScheduleState, index: number): number | undefined {
+  for (const { episode } of calendarEntries(terms, position)) if (episode.index >= index) return episode.amountMinor;
+  return undefined;
+}
