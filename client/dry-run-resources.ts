@@ -13,6 +13,7 @@ import {
   SCHEDULE_STATUSES,
   STATUS_REASONS,
 } from '../schedule/vocabulary.js';
+import { balanceSchema, impactSchema, plannedChangeSchema } from './balance-resources.js';
 
 // What `preview` and `simulate` take and give over HTTP.
 
@@ -65,6 +66,8 @@ export const simulationSchema = z.object({
   status: z.enum(SCHEDULE_STATUSES),
   statusReason: z.enum(STATUS_REASONS).optional(),
   nextDueAt: z.string().nullable(),
+  balance: balanceSchema,
+  planned: z.array(plannedChangeSchema),
   attempts: z.array(
     z.object({
       ...attemptText,
@@ -82,6 +85,8 @@ export const simulationSchema = z.object({
       at: z.string(),
       type: z.enum(COMMAND_TYPES),
       refused: z.string().optional().describe('Why the command changed nothing.'),
+      warnings: z.array(z.string()),
+      impact: impactSchema.optional().describe('Absent if it was refused.'),
     }),
   ),
   events: z.array(

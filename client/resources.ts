@@ -9,12 +9,9 @@ import {
   SCHEDULE_STATUSES,
   STATUS_REASONS,
 } from '../schedule/vocabulary.js';
+import { amount, balanceSchema, date, instant, plannedChangeSchema } from './balance-resources.js';
 
 // What callers see, in the library and over HTTP alike. Fields may be added; none may change or go.
-
-const instant = z.string().describe('ISO 8601, in UTC.');
-const date = z.string().describe("yyyy-MM-dd, in the schedule's zone.");
-const amount = z.string().describe('A decimal string with the digits of the currency.');
 
 const gatewayCall = {
   number: z.int().describe('Counts from 1 within the episode.'),
@@ -74,6 +71,8 @@ export const scheduleSchema = z.object({
   nextEpisode: z.int().nullable(),
   nextAmount: amount.nullable(),
   pausedUntil: instant.nullable(),
+  balance: balanceSchema,
+  planned: z.array(plannedChangeSchema).describe('Changes that are booked ahead. `withdraw` calls them off.'),
   redirect: z
     .object({ url: z.string().optional(), html: z.string().optional() })
     .nullable()

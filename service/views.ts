@@ -1,7 +1,9 @@
 import type { StoredOperation, StoredSchedule } from '../ledger/schedules/records.js';
+import { balanceOf } from '../schedule/balance/balance.js';
 import { formatInstant, type Instant } from '../schedule/civil-date.js';
 import { describeTerms } from '../schedule/describe.js';
 import { definitionToJson } from '../schedule/input/request-json.js';
+import { plannedChanges } from '../schedule/machine/bookings.js';
 import { attentionReason, nextAttempt } from '../schedule/machine/outlook.js';
 import type { Episode as EpisodeRecord, OperationStatus } from '../schedule/machine/state.js';
 import { formatAmount } from '../schedule/money.js';
@@ -53,8 +55,10 @@ export function scheduleView(stored: StoredSchedule, redirect: Schedule['redirec
     summary: describeTerms(terms),
     nextDueAt: instantOrNull(next?.at),
     nextEpisode: next?.episode.index ?? null,
-    nextAmount: next === undefined ? null : formatAmount(next.episode.amountMinor, currency),
+    nextAmount: next === undefined ? null : formatAmount(next.amountMinor, currency),
     pausedUntil: instantOrNull(state.status === 'PAUSED' ? state.stop?.pause?.until : undefined),
+    balance: balanceOf(state, Date.now()),
+    planned: plannedChanges(state),
     redirect,
     gateway: terms.gateway,
     instrument: terms.instrument ?? null,

@@ -74,6 +74,22 @@ const verbs = (): Record<CommandType, Verb> => ({
     ],
     examples: ['gym-1042 --token tok_ok', 'gym-1042 --amounts 10.00 30.00', 'gym-1042 --file changes.json'],
   },
+  withdraw: {
+    options: [
+      new Option('--change <change>', 'CANCEL, PAUSE or PRICE (default: all)').argParser(
+        oneOf(['CANCEL', 'PAUSE', 'PRICE']),
+      ),
+    ],
+    examples: ['gym-1042', 'gym-1042 --change cancel'],
+  },
+  settle: {
+    more: 'Retries take only the rest.',
+    options: [
+      new Option('--amount <amount>', 'how much (default: all that is left to pay)'),
+      new Option('--method <text>', 'how it was paid'),
+    ],
+    examples: ['gym-1042 3 --method "bank transfer"', 'gym-1042 3 --amount 10.00'],
+  },
   skip: { examples: ['gym-1042 4'] },
   retry: { examples: ['gym-1042 3'] },
   resolve: {

@@ -4,6 +4,7 @@ import { type Text, type Tone, toned } from '../output.js';
 const STATUS_REASON_WORDS: Record<StatusReason, string> = {
   HARD_DECLINE: 'the card was declined for good',
   FAILURE_COUNT: 'too many attempts in a row were declined',
+  PAYMENT_FAILED: 'an episode failed, with no retry to come',
   BACKLOG: 'more than three episodes were held up',
   INVALID_REQUEST: 'the gateway rejected the request as invalid',
   CHARGEBACK: 'a payment was charged back',
@@ -26,13 +27,22 @@ const EPISODE_REASON_WORDS: Record<EpisodeReason, string> = {
   PAST_END_DATE: 'the end date came before its next attempt',
   HELD_UP: 'held up past its date',
   CATCH_UP: 'a catch-up after its date',
+  SETTLED_OUTSIDE: 'paid outside',
+  WRITTEN_OFF: 'written off',
+  RETURNED: 'returned after it was paid',
+  CANCELLED_AT_GATEWAY: 'cancelled at the gateway',
   CHARGEBACK: 'charged back',
 };
 
 const ATTENTION_WORDS: Record<AttentionReason, string> = {
+  BROKEN: 'Episodic cannot work out its next step',
   PAID_TWICE: 'an episode was paid twice',
   PAID_UNEXPECTEDLY: 'a payment went through after it was called off',
   RESOLUTION_CONTRADICTED: 'the gateway contradicted a resolved outcome',
+  GATEWAY_DISAGREES: 'the gateway contradicted the record',
+  AMOUNT_DIFFERS: 'the gateway moved a different amount',
+  PAYMENT_RETURNED: 'a payment was returned, and is owed again',
+  PENDING_STUCK: 'a gateway call has been pending for too long',
   UNKNOWN: "a gateway call's outcome is unknown",
   AUTHORISATION_STUCK: 'money is held, and was neither taken nor released',
   SUSPENDED: 'it is suspended',

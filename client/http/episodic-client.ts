@@ -102,7 +102,17 @@ export class EpisodicClient implements ScheduleOperations, Record<CommandType, u
     return this.command(id, 'dismiss', input, options);
   }
 
-  /** Waives an episode. */
+  /** Calls off a booked cancellation, pause or price. With no `change`, all of them. */
+  withdraw(id: string, input: CommandInput<'withdraw'> = {}, options?: WriteOptions): Promise<CommandResult> {
+    return this.command(id, 'withdraw', input, options);
+  }
+
+  /** Records that an episode was paid outside, in whole or part. */
+  settle(id: string, input: CommandInput<'settle'>, options?: WriteOptions): Promise<CommandResult> {
+    return this.command(id, 'settle', input, options);
+  }
+
+  /** Waives an episode, or writes off a failed one. */
   skip(id: string, input: CommandInput<'skip'>, options?: WriteOptions): Promise<CommandResult> {
     return this.command(id, 'skip', input, options);
   }

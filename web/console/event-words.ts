@@ -1,3 +1,5 @@
+import { plannedChangeSchema } from '../../client/balance-resources.js';
+import type { PlannedChange } from '../../schedule/command.js';
 import type { Terms } from '../../schedule/terms.js';
 import {
   ATTENTION_REASONS,
@@ -10,6 +12,7 @@ import { capitalised } from '../../schedule/text/words.js';
 import { dateText, localDateText, money } from './format.js';
 import {
   ATTENTION_WORDS,
+  BOOKING_WORDS,
   EPISODE_REASON_WORDS,
   episodeName,
   gatewayWords,
@@ -59,6 +62,8 @@ export function describeEvent({ type, episode, data }: AnyEvent, kind: Terms['ki
   const alert = wordsFor(ATTENTION_REASONS, ATTENTION_WORDS, data.alert)?.title;
   const dated = (words: string, at: unknown): string =>
     typeof at === 'string' ? `${words} ${localDateText(at, zone)}` : '';
+  const planned = plannedChangeSchema.safeParse(data).data;
+  const booking = planned && describePlanned(planned, zone);
 
   switch (type) {
     case 'schedule.created':
@@ -67,6 +72,10 @@ export function describeEvent({ type, episode, data }: AnyEvent, kind: Terms['ki
       return 'Schedule started';
     case 'schedule.updated':
       return data.instrumentDeleted === true ? 'Payment method deleted' : joined('Changed', describeChanges(data));
+    case 'schedule.change_planned':
+      return joined('Booked', booking);
+    case 'schedule.change_withdrawn':
+      return joined('Withdrawn', booking);
     case 'schedule.paused':
       return `Paused${dated(' until', data.until)}`;
     case 'schedule.continued':
@@ -110,6 +119,12 @@ export function describeEvent({ type, episode, data }: AnyEvent, kind: Terms['ki
       return `${subject} was sent, and its outcome is unknown`;
     case 'payment.resolved':
       return `${subject} recorded as ${outcome ?? 'settled'}`;
+    case 'payment.settled':
+      return joined(`${amount} of ${payment} paid another way`, typeof data.method === 'string' && data.method);
+    case 'payment.returned':
+      return joined(`${Payment} (${amount}) returned, and owed again`, gatewayWords(data));
+    case 'payment.corrected':
+      return `${subject} corrected by the gateway from ${String(data.previousAmount)} to ${amount}`;
     case 'payment.voided':
       return `Hold on ${payment} released (${amount})`;
     case 'payment.refunded':
@@ -121,6 +136,15 @@ export function describeEvent({ type, episode, data }: AnyEvent, kind: Terms['ki
     case 'payment.chargeback_reversed':
       return `Chargeback on ${payment} reversed (${amount})`;
   }
+}
+
+/** `pause from 1 Mar 2027 until 1 Apr 2027`. */
+export function describePlanned(planned: PlannedChange, zone: string): string {
+  const name = BOOKING_WORDS[planned.change];
+  if (planned.change === 'CANCEL') return `${name} on ${dateText(planned.on)}`;
+  if (planned.change === 'PRICE') return `${name} of ${planned.amount} from ${dateText(planned.from)}`;
+  const until = planned.until === null ? 'further notice' : localDateText(planned.until, zone);
+  return `${name} from ${localDateText(planned.from, zone)} until ${until}`;
 }
 
 function describeChanges({ changed, amounts, nextDate }: AnyEvent['data']): string {

@@ -1,5 +1,5 @@
 import type { Attempt, FollowUp, Schedule } from '../../client/resources.js';
-import type { CommandType } from '../../schedule/command.js';
+import type { CommandType, PlannedChange } from '../../schedule/command.js';
 import type { Customer, Terms } from '../../schedule/terms.js';
 import { capitalised } from '../../schedule/text/words.js';
 import type {
@@ -74,12 +74,17 @@ export const EPISODE_REASON_WORDS: Record<EpisodeReason, string> = {
   PAST_END_DATE: 'no retry is allowed after the end date',
   HELD_UP: 'held up, and still owed',
   CATCH_UP: 'missed earlier, and being caught up',
+  SETTLED_OUTSIDE: 'paid another way',
+  WRITTEN_OFF: 'written off',
+  RETURNED: 'returned after it was paid',
+  CANCELLED_AT_GATEWAY: 'cancelled at the gateway',
   CHARGEBACK: 'charged back',
 };
 
 export const STATUS_REASON_WORDS: Record<StatusReason, string> = {
   HARD_DECLINE: 'The bank declined the payment method for good.',
   FAILURE_COUNT: 'Too many attempts in a row were declined.',
+  PAYMENT_FAILED: 'A payment failed, with no retry to come.',
   BACKLOG: 'Several payments were held up, and would all be charged at once.',
   INVALID_REQUEST: 'The gateway rejected the request as invalid.',
   CHARGEBACK: 'The customer disputed a payment with their bank.',
@@ -90,6 +95,10 @@ export const STATUS_REASON_WORDS: Record<StatusReason, string> = {
 };
 
 export const ATTENTION_WORDS: Record<AttentionReason, { title: string; advice: string }> = {
+  BROKEN: {
+    title: 'Cannot be processed',
+    advice: 'Nothing is charged while this lasts. Pass the reason to whoever runs Episodic, or cancel the schedule.',
+  },
   PAID_TWICE: { title: 'Paid twice', advice: 'Refund the extra payment, then dismiss the alert.' },
   PAID_UNEXPECTEDLY: {
     title: 'Paid after being called off',
@@ -98,6 +107,22 @@ export const ATTENTION_WORDS: Record<AttentionReason, { title: string; advice: s
   RESOLUTION_CONTRADICTED: {
     title: 'The gateway disagrees with the record',
     advice: "Check the payment in the gateway's portal, put things right with the customer, then dismiss the alert.",
+  },
+  GATEWAY_DISAGREES: {
+    title: 'The gateway reports something else',
+    advice: "Check the payment in the gateway's portal, put things right with the customer, then dismiss the alert.",
+  },
+  AMOUNT_DIFFERS: {
+    title: 'A different amount moved',
+    advice: 'Refund the excess or collect the rest, then dismiss the alert.',
+  },
+  PAYMENT_RETURNED: {
+    title: 'Payment returned',
+    advice: 'It is owed again. Retry it, record that it was paid another way or write it off, then dismiss the alert.',
+  },
+  PENDING_STUCK: {
+    title: 'Pending for too long',
+    advice: "Look up the reference in the gateway's portal, then record what happened.",
   },
   UNKNOWN: {
     title: 'Outcome unknown',
@@ -112,6 +137,7 @@ export const COMMAND_WORDS: Record<CommandType, { button: string; title: string;
   continue: { button: 'Continue', title: 'Continue schedule', done: 'The schedule has been continued.' },
   pause: { button: 'Pause', title: 'Pause schedule', done: 'The schedule is paused.' },
   update: { button: 'Change', title: 'Change schedule', done: 'The change is saved.' },
+  withdraw: { button: 'Withdraw', title: 'Withdraw a booked change', done: 'The booking is withdrawn.' },
   dismiss: { button: 'Dismiss alert', title: 'Dismiss alert', done: 'The alert is dismissed.' },
   cancel: { button: 'Cancel schedule', title: 'Cancel schedule', done: 'The schedule is cancelled.' },
   resolve: { button: 'Resolve', title: 'Resolve {episode}', done: 'The outcome is recorded.' },
@@ -119,7 +145,14 @@ export const COMMAND_WORDS: Record<CommandType, { button: string; title: string;
   void: { button: 'Release', title: 'Release {episode}' },
   retry: { button: 'Retry now', title: 'Retry {episode}' },
   refund: { button: 'Refund', title: 'Refund {episode}' },
+  settle: { button: 'Mark paid', title: 'Mark {episode} as paid another way', done: 'The payment is recorded.' },
   skip: { button: 'Skip', title: 'Skip {episode}', done: 'Skipped {episode}.' },
+};
+
+export const BOOKING_WORDS: Record<PlannedChange['change'], string> = {
+  PRICE: 'new price',
+  PAUSE: 'pause',
+  CANCEL: 'cancellation',
 };
 
 export function nounOf(kind: Terms['kind']): string {

@@ -1,10 +1,12 @@
 import { commandSchemas } from '../../../schedule/input/command-schemas.js';
 import { compact } from '../../../schedule/input/json.js';
+import { plannedChanges } from '../../../schedule/machine/bookings.js';
 import { hasEnded, type ScheduleState } from '../../../schedule/machine/state.js';
+import { capitalised } from '../../../schedule/text/words.js';
 import type { CommandTarget } from '../addresses.js';
 import type { Rehearsal } from '../dry-run.js';
 import { type Content, html } from '../html.js';
-import { nounOf } from '../words.js';
+import { BOOKING_WORDS, nounOf } from '../words.js';
 import { AMOUNT, type Choice, DATE, type Form, given } from './form.js';
 import { instrumentFrom, tokenDetailsField, tokenField } from './payment-method.js';
 
@@ -66,6 +68,19 @@ export function commandFields(form: Form, target: CommandTarget, { state }: Rehe
         ...AMOUNT,
         hint: `Leave it empty to ${target.type} it all.`,
       });
+    case 'settle':
+      return [
+        form.input('amount', `Amount (${currency})`, { ...AMOUNT, hint: 'Leave it empty if all the rest was paid.' }),
+        form.input('method', 'How it was paid', { hint: 'Optional. Such as bank transfer or cash.' }),
+      ];
+    case 'withdraw':
+      return form.select('change', 'What to withdraw', [
+        ['', 'Everything that is booked'],
+        ...[...new Set(plannedChanges(state).map(({ change }) => change))].map((change): Choice => [
+          change,
+          capitalised(BOOKING_WORDS[change]),
+        ]),
+      ]);
     case 'cancel':
     case 'dismiss':
     case 'skip':
