@@ -117,6 +117,11 @@ export interface Unknown extends GatewayTrace {
   outcome: 'UNKNOWN';
   code?: string;
   message: string;
+  /**
+   * For a look-up: the gateway did answer, so waiting will not help and a `PENDING` operation needs a person. Default:
+   * true, unless `code` is `HTTP_408`, `HTTP_5xx` or a network error's.
+   */
+  notUnderstood?: boolean;
 }
 
 /** This call provably moved no money: it never left, or the gateway turned it away unprocessed. */
@@ -174,6 +179,11 @@ export interface ListedOperation {
   outcome: Verdict['outcome'];
   amountMinor: MinorUnits;
   currency: string;
+  /** As in the request, if the gateway kept them. They let a payment that the ledger has lost be put back. */
+  scheduleId?: string;
+  episode?: number;
+  /** The payment that a refund is of. */
+  original?: OperationHint;
 }
 
 export interface ListPage {

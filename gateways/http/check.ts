@@ -7,6 +7,7 @@ export const settingsSchema = z.strictObject({
   dedupes: flagSetting.default(false),
   dedupeWindowMs: durationMsSetting.default(24 * 3_600_000),
   lookup: flagSetting.default(false),
+  list: flagSetting.default(false),
   arrivalWindowMs: durationMsSetting.default(60_000),
   refunds: flagSetting.default(true),
   payouts: flagSetting.default(false),

@@ -3,7 +3,7 @@ import { callLimits } from '../json-call.js';
 import { connect } from './api.js';
 import { readCallback } from './callback.js';
 import { type Settings, settingsSchema } from './check.js';
-import { lookUp } from './look-up.js';
+import { list, lookUp } from './look-up.js';
 import { send } from './send.js';
 import { deleteInstrument } from './stored-cards.js';
 
@@ -25,6 +25,7 @@ function create(settings: Settings): Gateway {
     check: () => [],
     send: (request) => send(api(), request, settings.manualCapture),
     ...(settings.lookup && { lookUp: (request, known) => lookUp(api(), request, known) }),
+    ...(settings.list && { list: (query) => list(api(), query) }),
     readCallback: async (callback) => readCallback(callback, settings.secret),
     deleteInstrument: (instrument) => deleteInstrument(api(), instrument),
   };

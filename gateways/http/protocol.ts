@@ -2,6 +2,7 @@ import type { OperationType } from '../../schedule/vocabulary.js';
 
 export const SIGNATURE_HEADER = 'Episodic-Signature';
 export const DELETE_INSTRUMENT_PATH = '/instruments/delete';
+export const LIST_PATH = '/operations';
 
 /** Each is `POST /<collection>` to act and `GET /<collection>/<reference>` to look up. */
 export const COLLECTIONS = {

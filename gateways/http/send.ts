@@ -11,5 +11,5 @@ export async function send(api: HttpApi, request: GatewayRequest, manualCapture:
   }
   const headers = { 'idempotency-key': request.reference };
   const reply = await api.call(`/${collectionOf(request)}`, requestBody(request), headers);
-  return 'outcome' in reply ? reply : readReply(reply);
+  return 'outcome' in reply ? reply : readReply(reply, request);
 }

@@ -64,6 +64,13 @@ describe('a merchant’s own bridge', () => {
     [503, {}, { outcome: 'UNKNOWN' }],
     [404, {}, { outcome: 'UNKNOWN' }],
     [409, {}, { outcome: 'UNKNOWN' }],
+    [200, { outcome: 'PAID', amount: 2500, currency: 'GBP' }, { outcome: 'PAID', amountMinor: undefined }],
+    [200, { outcome: 'PAID', taken: { amount: '8.99', currency: 'GBP' } }, { outcome: 'PAID', amountMinor: 899 }],
+    [200, { outcome: 'PAID', taken: { amount: '8.99', currency: 'EUR' } }, { outcome: 'UNKNOWN' }],
+    [200, { outcome: 'PAID', taken: { amount: 899, currency: 'GBP' } }, { outcome: 'UNKNOWN' }],
+    [200, { outcome: 'PAID', card: { brand: 'VISA', last4: '42424' } }, { card: { brand: 'visa', last4: undefined } }],
+    [200, { outcome: 'CANCELLED' }, { outcome: 'HARD_DECLINE', cancelled: true }],
+    [200, { outcome: 'PENDING', settlesWithinSeconds: 60 }, { settlesWithinMs: 60_000 }],
     [403, {}, { fault: 'CREDENTIALS' }],
     [422, { code: 'bad', message: 'No card-1 here' }, { fault: 'INVALID', code: 'bad', message: 'No [hidden] here' }],
   ])('means by %i %j that it is %j', async (status, body, expected) => {
@@ -71,13 +78,17 @@ describe('a merchant’s own bridge', () => {
     expect(await open().send(charge())).toMatchObject(expected);
   });
 
-  it('proves absence by its own 404 alone', async () => {
+  it('gives evidence of absence only by naming the reference', async () => {
     const gateway = open({ lookup: true });
     const refund = followUpRequest('REFUND', charge(), {});
     reply = { status: 404, body: '' };
     expect(await gateway.lookUp!(refund, {})).toEqual({ outcome: 'NOT_FOUND' });
     expect(bridge.requests[0]!.path).toBe(`/bridge/refunds/${refund.reference}`);
     expect(await gateway.lookUp!(refund, { gatewayId: 'seen-before' })).toMatchObject({ outcome: 'UNKNOWN' });
+    reply = { status: 404, body: { outcome: 'NOT_FOUND', reference: refund.reference } };
+    expect(await gateway.lookUp!(refund, {})).toEqual({ outcome: 'NOT_FOUND', evidence: refund.reference });
+    reply = { status: 404, body: { outcome: 'NOT_FOUND', reference: 'another' } };
+    expect(await gateway.lookUp!(refund, {})).toMatchObject({ outcome: 'UNKNOWN' });
     reply = { status: 404, body: '<!DOCTYPE html><pre>Cannot GET /bridge/refunds</pre>' };
     expect(await gateway.lookUp!(refund, {})).toMatchObject({ outcome: 'UNKNOWN' });
   });

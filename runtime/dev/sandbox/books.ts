@@ -33,12 +33,19 @@ export interface SandboxEntry {
   instrument?: Instrument;
   /** The entry that a capture, void or refund acts on. */
   originalId?: string;
+  /** What was taken, if not `amountMinor`. */
+  takenMinor?: MinorUnits;
+  /** The bank took it back after it was paid. `outcome` stays `PAID`. */
+  returned?: boolean;
+  /** A refund made in the sandbox's own portal. Its `reference` is its id. */
+  outside?: boolean;
 }
 
 /** The sandbox's record. With a file, every change is appended to it as a line of JSON before anyone is answered. */
 export class Books {
   private readonly byId = new Map<string, SandboxEntry>();
   private readonly idByReference = new Map<string, string>();
+  private readonly followUpIds = new Map<string, Set<string>>();
   private readonly attemptedEpisodes = new Set<string>();
 
   constructor(private readonly file?: string) {
@@ -80,6 +87,12 @@ export class Books {
     return this.byId.get(this.idByReference.get(reference) ?? '');
   }
 
+  /** The captures, voids and refunds of a charge that were carried out. */
+  followUpsOf(chargeId: string): SandboxEntry[] {
+    const ids = [...(this.followUpIds.get(chargeId) ?? [])];
+    return ids.flatMap((id) => this.byId.get(id) ?? []).filter(({ outcome }) => outcome === 'PAID');
+  }
+
   hasAttempted(scheduleId: string, episode: number): boolean {
     return this.attemptedEpisodes.has(`${episode}/${scheduleId}`);
   }
@@ -87,6 +100,10 @@ export class Books {
   private index(entry: SandboxEntry): void {
     this.byId.set(entry.id, entry);
     if (!this.idByReference.has(entry.reference)) this.idByReference.set(entry.reference, entry.id);
+    const { originalId } = entry;
+    if (originalId !== undefined) {
+      this.followUpIds.set(originalId, (this.followUpIds.get(originalId) ?? new Set<string>()).add(entry.id));
+    }
     this.attemptedEpisodes.add(`${entry.episode}/${entry.scheduleId}`);
   }
 }

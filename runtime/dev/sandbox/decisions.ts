@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { parseFields } from '../../../platform/parse-fields.js';
 import { type Collection, COLLECTIONS } from '../../../gateways/http/protocol.js';
 import { minorUnitsOf, webAddress } from '../../../gateways/replies.js';
+import { formatAmount } from '../../../schedule/money.js';
 import type { Books, SandboxEntry } from './books.js';
 
 export const SANDBOX_TOKENS = [
@@ -11,6 +12,7 @@ export const SANDBOX_TOKENS = [
   'tok_hard_decline',
   'tok_decline_then_pay',
   'tok_pending',
+  'tok_returned',
   'tok_lost_reply',
   'tok_invalid',
   'tok_redirect',
@@ -43,7 +45,7 @@ export function decide(collection: Collection, body: unknown, books: Books): San
   if (amountMinor === undefined) return { invalid: 'body.amount: is not an amount of that currency' };
 
   const operation: Operation = {
-    id: `sbx_${randomBytes(12).toString('hex')}`,
+    id: newId(),
     ...fields,
     operation: COLLECTIONS[collection],
     collection,
@@ -60,6 +62,25 @@ export function decide(collection: Collection, body: unknown, books: Books): San
   return { ...operation, ...decideCharge(operation, books) };
 }
 
+/** A refund that staff make in the sandbox's own portal. Records nothing. */
+export function decideOutsideRefund(charge: SandboxEntry, amountMinor: number, books: Books): SandboxEntry {
+  const { scheduleId, episode, currency } = charge;
+  const id = newId();
+  const refund: Operation = {
+    ...{ id, reference: id, scheduleId, episode, currency, amountMinor },
+    operation: 'REFUND',
+    collection: 'refunds',
+    amount: formatAmount(amountMinor, currency),
+    receivedAt: Date.now(),
+    outside: true,
+  };
+  return { ...refund, ...decideFollowUp(refund, charge, books) };
+}
+
+function newId(): string {
+  return `sbx_${randomBytes(12).toString('hex')}`;
+}
+
 /** The outcome, code and stored card that go with a charge's settlement. */
 export function settlementOf(charge: Operation & Pick<Decision, 'hosted'>, settlement: Settlement): Decision {
   if (settlement === 'SOFT_DECLINE') return { outcome: settlement, code: '51', message: 'Insufficient funds' };
@@ -74,6 +95,7 @@ export function settlementOf(charge: Operation & Pick<Decision, 'hosted'>, settl
 function decideCharge(charge: Operation, books: Books): Decision {
   switch (charge.token) {
     case 'tok_ok':
+    case 'tok_returned':
     case 'tok_lost_reply':
       return settlementOf(charge, 'PAID');
     case 'tok_soft_decline':
@@ -106,12 +128,13 @@ function decideFollowUp(followUp: Operation, named: SandboxEntry | undefined, bo
     return refuse('no_original', 'The sandbox has no such payment in this currency.');
   }
 
-  const done = books.all().filter(({ originalId, outcome }) => originalId === charge.id && outcome === 'PAID');
+  const done = books.followUpsOf(charge.id);
   const total = (operation: SandboxEntry['operation']): number =>
     done.reduce((sum, entry) => sum + (entry.operation === operation ? entry.amountMinor : 0), 0);
 
   if (followUp.operation === 'REFUND') {
-    const paid = charge.outcome === 'PAID' ? charge.amountMinor : total('CAPTURE');
+    if (charge.returned) return refuse('returned', 'The bank has taken this payment back.');
+    const paid = charge.outcome === 'PAID' ? (charge.takenMinor ?? charge.amountMinor) : total('CAPTURE');
     if (followUp.amountMinor > paid - total('REFUND'))
       return refuse('too_much', 'That is more than is left to refund.');
   } else if (charge.outcome !== 'AUTHORISED' || done.length > 0) {

@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { GatewayEntry } from '../../../gateways/registry.js';
 import type { SandboxEntry } from './books.js';
-import type { Settlement } from './decisions.js';
+import { decideOutsideRefund, type Settlement } from './decisions.js';
 import { Processor, type ProcessorOptions } from './processor.js';
 import { json, route, type SandboxReply, type Site } from './routes.js';
 
@@ -32,7 +32,13 @@ export interface Sandbox {
   /** Every operation processed, oldest first, with its present outcome. */
   books(): SandboxEntry[];
   /** Decides a pending operation and sends its callback. */
-  settle(reference: string, outcome: Settlement): Promise<void>;
+  settle(reference: string, outcome: Settlement, options?: { takenMinor?: number }): Promise<void>;
+  /** Has the bank take back a charge that was paid, and sends the callback. */
+  returnPayment(reference: string): Promise<void>;
+  /** Refunds a charge as staff would in a gateway's portal, and sends the callback. */
+  refundOutside(reference: string, amountMinor: number): Promise<SandboxEntry>;
+  /** Sends the callback for a stored card that can no longer be charged. */
+  closeInstrument(token: string): Promise<void>;
   /** Sends the callback for a chargeback of that whole payment, or for its reversal. */
   chargeBack(reference: string, options?: { reversed?: boolean }): Promise<void>;
   close(): Promise<void>;
@@ -67,7 +73,7 @@ export async function startSandbox(options: SandboxOptions = {}): Promise<Sandbo
     return entry;
   }
 
-  const abilities = { dedupes, lookup, payouts: true, manualCapture: true, hostedSetup: true };
+  const abilities = { dedupes, lookup, list: true, payouts: true, manualCapture: true, hostedSetup: true };
   return {
     url,
     port,
@@ -76,11 +82,25 @@ export async function startSandbox(options: SandboxOptions = {}): Promise<Sandbo
       return requests;
     },
     books: () => processor.books.all(),
-    async settle(reference, outcome) {
+    async settle(reference, outcome, { takenMinor } = {}) {
       const entry = entryFor(reference);
       if (entry.outcome !== 'PENDING') throw new Error(`${reference} is ${entry.outcome}, not PENDING.`);
-      await processor.settle(entry, outcome);
+      await processor.settle(entry, outcome, takenMinor);
     },
+    async returnPayment(reference) {
+      const entry = entryFor(reference);
+      const isCaptured = processor.books.followUpsOf(entry.id).some(({ operation }) => operation === 'CAPTURE');
+      if (entry.outcome !== 'PAID' && !isCaptured) throw new Error(`${reference} is ${entry.outcome}, not PAID.`);
+      await processor.returnPayment(entry);
+    },
+    async refundOutside(reference, amountMinor) {
+      const refund = decideOutsideRefund(entryFor(reference), amountMinor, processor.books);
+      if (refund.outcome !== 'PAID') throw new Error(`${reference} cannot be refunded. ${refund.message ?? ''}`);
+      const { id, amount, currency } = processor.accept(refund);
+      await processor.notify({ type: 'refund', reference, id, amount, currency });
+      return refund;
+    },
+    closeInstrument: (token) => processor.notify({ type: 'instrument-closed', token }),
     async chargeBack(reference, { reversed = false } = {}) {
       const { id, amount, currency } = entryFor(reference);
       const type = reversed ? 'chargeback-reversed' : 'chargeback';
@@ -106,10 +126,11 @@ async function serve(
   try {
     const body = await readBody(incoming);
     const { method = '', url = '', headers } = incoming;
+    const [path = '', query] = url.split(/\?(.*)/s);
     reply =
       body === undefined
         ? json(413, { message: 'The request is too large.' })
-        : await route(site, { method, path: url.replace(/\?.*/s, ''), headers, body });
+        : await route(site, { method, path, query: new URLSearchParams(query), headers, body });
   } catch (error) {
     reply = json(500, { message: String(error) });
   }

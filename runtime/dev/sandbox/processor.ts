@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SIGNATURE_HEADER } from '../../../gateways/http/protocol.js';
 import { timedSignature } from '../../../gateways/signature.js';
 import { callHttp } from '../../../platform/transport.js';
+import { answerOf } from './answers.js';
 import { Books, type SandboxEntry } from './books.js';
 import { type Settlement, settlementOf } from './decisions.js';
 
@@ -12,7 +13,7 @@ export interface ProcessorOptions {
   dataFile?: string;
   /** Told when a pending operation settles. A function is asked each time, for an address not yet known at start. */
   callbackUrl?: string | (() => string | undefined);
-  /** `tok_pending` pays by itself after this long. By default it waits for `settle`. */
+  /** `tok_pending` pays by itself after this long, and `tok_returned` is returned. By default they wait to be told. */
   pendingMs?: number;
 }
 
@@ -35,12 +36,17 @@ export class Processor {
   }
 
   /** Records at once, and resolves after the callback's first delivery. */
-  async settle(entry: SandboxEntry, settlement: Settlement): Promise<void> {
-    const { reference, id, outcome, code, message, instrument } = this.books.record({
-      ...entry,
-      ...settlementOf(entry, settlement),
-    });
-    await this.notify({ type: 'verdict', reference, id, outcome, code, message, instrument });
+  async settle(entry: SandboxEntry, settlement: Settlement, takenMinor?: number): Promise<void> {
+    await this.change({ ...entry, ...settlementOf(entry, settlement), takenMinor });
+  }
+
+  async returnPayment(entry: SandboxEntry): Promise<void> {
+    await this.change({ ...entry, returned: true, code: 'R01', message: 'Returned by the bank' });
+  }
+
+  private async change(entry: SandboxEntry): Promise<void> {
+    this.books.record(entry);
+    await this.notify({ type: 'verdict', reference: entry.reference, ...answerOf(entry, this.books) });
   }
 
   async notify(notice: object, retryDelaysMs = CALLBACK_RETRY_DELAYS_MS): Promise<void> {
@@ -62,12 +68,14 @@ export class Processor {
     this.stopped = true;
   }
 
-  private settleLater({ id, outcome, hosted, receivedAt }: SandboxEntry): void {
+  private settleLater({ id, outcome, hosted, receivedAt, token, operation, returned }: SandboxEntry): void {
     const { pendingMs } = this.options;
-    if (pendingMs === undefined || outcome !== 'PENDING' || hosted) return;
+    const willBeReturned = token === 'tok_returned' && operation === 'CHARGE' && outcome === 'PAID' && !returned;
+    if (pendingMs === undefined || hosted || (outcome !== 'PENDING' && !willBeReturned)) return;
     this.after(Math.max(0, receivedAt + pendingMs - Date.now()), async () => {
       const entry = this.books.withId(id);
       if (entry?.outcome === 'PENDING') await this.settle(entry, 'PAID');
+      else if (willBeReturned && entry !== undefined) await this.returnPayment(entry);
     });
   }
 

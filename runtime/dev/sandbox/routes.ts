@@ -1,7 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { type Collection, COLLECTIONS, DELETE_INSTRUMENT_PATH } from '../../../gateways/http/protocol.js';
+import { type Collection, COLLECTIONS, DELETE_INSTRUMENT_PATH, LIST_PATH } from '../../../gateways/http/protocol.js';
 import { secretsMatch } from '../../../platform/secrets-match.js';
 import { parseJson } from '../../../platform/transport.js';
+import { answerOf, listPage } from './answers.js';
 import type { SandboxEntry } from './books.js';
 import { decide } from './decisions.js';
 import { HOSTED_PAGE_HEADERS, hostedPage } from './hosted-page.js';
@@ -18,6 +19,7 @@ export interface Site {
 export interface SandboxRequest {
   method: string;
   path: string;
+  query: URLSearchParams;
   headers: IncomingHttpHeaders;
   body: string;
 }
@@ -46,14 +48,19 @@ export async function route(site: Site, request: SandboxRequest): Promise<Sandbo
     // Not 404, which would say that the operation never arrived.
     if (!site.lookup) return json(501, { message: 'This sandbox was started without look-up.' });
     const entry = site.processor.books.withReference(key);
-    return entry?.collection === name ? answer(site, entry) : json(404, { message: 'No such reference.' });
+    return entry?.collection === name ? answer(site, entry) : json(404, { outcome: 'NOT_FOUND', reference: key });
+  }
+  if (method === 'GET' && path === LIST_PATH) {
+    const page = listPage(request.query, site.processor.books);
+    return page ? json(200, page) : json(400, { message: 'Give from and to, and a cursor only from an earlier page.' });
   }
   return json(405, { message: 'This is the Episodic sandbox gateway. It has no such route.' });
 }
 
-function answer(site: Site, { id, outcome, code, message, instrument, hosted }: SandboxEntry): SandboxReply {
+function answer(site: Site, entry: SandboxEntry): SandboxReply {
+  const { id, outcome, hosted } = entry;
   const redirect = hosted && outcome === 'PENDING' ? { url: `${site.url}/hosted/${id}` } : undefined;
-  return json(200, { id, outcome, code, message, instrument, redirect });
+  return json(200, { ...answerOf(entry, site.processor.books), redirect });
 }
 
 function operate(site: Site, collection: Collection, request: SandboxRequest): SandboxReply {
