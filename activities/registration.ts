@@ -4,9 +4,9 @@ import { fingerprintOf } from '../ledger/reference.js';
 import type { Cause } from '../ledger/schedules/schedule-transaction.js';
 import { abilityFaults } from '../schedule/abilities.js';
 import type { Command } from '../schedule/command.js';
+import { createImported } from '../schedule/imported.js';
 import type { ParsedRequest } from '../schedule/input/request.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
-import { createSchedule } from '../schedule/machine/creation.js';
 import { unsettledAttempt } from '../schedule/machine/outlook.js';
 import { CommandRefusedError } from '../schedule/machine/refusal.js';
 import type { ScheduleState } from '../schedule/machine/state.js';
@@ -61,7 +61,7 @@ export function checkCommandAgainstGateway(
 export async function registerSchedule(
   { ledger, gateways }: { ledger: Ledger; gateways: ThrottledGateways },
   id: string,
-  { terms, submitted }: ParsedRequest,
+  { terms, submitted, commands = [] }: ParsedRequest & { commands?: unknown[] },
   cause: Cause,
   /** Runs once the request has passed every check, before anything is written. */
   beforeWriting?: () => Promise<void>,
@@ -71,7 +71,7 @@ export async function registerSchedule(
   const existing = await ledger.find(id);
   let registered: Registered;
   if (existing === undefined) {
-    const created = createSchedule(id, terms, cause.now);
+    const created = createImported(id, terms, commands, cause.now);
     checkAgainstGateway(gateways, created.state.terms);
     await beforeWriting?.();
     registered = { ...(await ledger.create(created, fingerprint, cause)), warnings: created.warnings };

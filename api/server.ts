@@ -15,6 +15,7 @@ import { callbackRoutes } from './routes/callbacks.js';
 import { commandRoutes } from './routes/commands.js';
 import { dryRunRoutes } from './routes/dry-runs.js';
 import { healthRoutes } from './routes/health.js';
+import { importRoutes } from './routes/imports.js';
 import { scheduleRoutes } from './routes/schedules.js';
 
 export interface ApiSetup {
@@ -67,6 +68,7 @@ export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
   app.addHook('onClose', () => dryRunner.stop());
   const routes = [
     ...scheduleRoutes(service),
+    ...importRoutes(service),
     ...commandRoutes(service),
     ...dryRunRoutes(dryRunner),
     ...administrationRoutes(service),

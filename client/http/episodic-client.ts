@@ -5,6 +5,7 @@ import type { Preview } from '../../schedule/preview.js';
 import type { Simulation } from '../../schedule/simulate.js';
 import type { Delivery, DeliveryFilter, Erasure, GatewayInfo, ResumedGateway } from '../admin-resources.js';
 import type { PreviewOptions, PreviewRequest, SimulationRequest } from '../dry-run-resources.js';
+import type { ImportedRequest, ImportReply } from '../import-resources.js';
 import type {
   EpisodeFilter,
   EventFilter,
@@ -28,6 +29,11 @@ export class EpisodicClient implements ScheduleOperations, Record<CommandType, u
 
   async create(request: ScheduleRequest, options: WriteOptions = {}): Promise<CreatedSchedule> {
     return this.#transport.send({ method: 'POST', path: '/schedules', body: request, write: options });
+  }
+
+  /** Creates up to 100 running plans, each with the commands that say where it stands. A refusal is in its result. */
+  async importSchedules(schedules: ImportedRequest[]): Promise<ImportReply> {
+    return this.#transport.send({ method: 'POST', path: '/imports', body: { schedules }, write: {} });
   }
 
   async get(id: string): Promise<Schedule> {
