@@ -15,6 +15,9 @@ export class DecryptionError extends Error {
   override readonly name = 'DecryptionError';
 }
 
+/** The key with the payload's id is configured, and does not open it. No key that could be added would. */
+export class WrongKeyError extends DecryptionError {}
+
 const KEYS_VARIABLE = 'EPISODIC_ENCRYPTION_KEYS';
 const ALGORITHM = 'aes-256-gcm';
 const ENCODING = 'binary/encrypted';
@@ -103,7 +106,7 @@ export class EncryptionCodec implements PayloadCodec {
         .setAuthTag(sealed.subarray(-TAG_BYTES));
       return unpack(Buffer.concat([decipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES)), decipher.final()]));
     } catch (cause) {
-      throw new DecryptionError(
+      throw new WrongKeyError(
         `A payload does not decrypt with ${keyName}. It was altered, or that id now names another key.`,
         { cause },
       );

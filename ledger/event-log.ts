@@ -1,3 +1,5 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { sql } from 'kysely';
 import { type Instant, MINUTE_MS } from '../schedule/civil-date.js';
 import type { EventType } from '../schedule/vocabulary.js';
 import type { Ledger } from './ledger.js';
@@ -8,8 +10,10 @@ import type { Database } from './tables.js';
 // memory, in a row of its own, or under a name here.
 
 const EVENTS_PER_PAGE = 500;
-/** Events are in order of commit, which their times follow only this closely. */
+/** Events are in order of writing, which their times follow only this closely. */
 const EVENT_TIME_SLACK_MS = 5 * MINUTE_MS;
+/** A reader waits this long, in all, for the writers that were under way when it came. */
+const WRITER_WAITS_MS = [2, 5, 10, 25, 50, 100];
 
 export interface LogPage {
   /** Oldest first. */
@@ -22,10 +26,40 @@ export interface LogPage {
 
 /**
  * How far the log may now be read: no event with this id or a lower one is still to appear. Whatever reads across
- * schedules must stop here. Ids are given out in order of commit, so it is the newest.
+ * schedules must stop here, and must read in a later statement.
+ *
+ * PostgreSQL's writers commit in any order. Those under way are waited for briefly, so that a caller sees what it has
+ * just done. Past that, the log ends where the slowest began: a frozen one holds back readers, and no writer, until its
+ * transaction times out. So the answer can be lower than an earlier one.
  */
-export async function lastReadableEvent({ db }: Ledger): Promise<number> {
-  return (await db.selectFrom('events').select('id').orderBy('id', 'desc').limit(1).executeTakeFirst())?.id ?? 0;
+export async function lastReadableEvent({ db, engine }: Ledger): Promise<number> {
+  if (engine === 'sqlite') {
+    return (await db.selectFrom('events').select('id').orderBy('id', 'desc').limit(1).executeTakeFirst())?.id ?? 0;
+  }
+  const { newest, settled } = await logEnds(db);
+  let readable = settled;
+  for (const waitMs of WRITER_WAITS_MS) {
+    if (readable >= newest) break;
+    await sleep(waitMs);
+    readable = Math.max(readable, (await logEnds(db)).settled);
+  }
+  return readable;
+}
+
+/**
+ * The locks are those of migration 007. They are read after the statement's snapshot was taken, so the writer of any id
+ * up to `newest` either shows among them or has ended. Transactions that write no event hold nothing back.
+ */
+async function logEnds(db: Database): Promise<{ newest: number; settled: number }> {
+  const { rows } = await sql<{ newest: number; announced: number | null }>`
+    select coalesce((select max(id) from events), 0) as newest, (
+      select min(((classid::bigint & 4095) << 32) + objid::bigint) from pg_locks
+      where locktype = 'advisory' and objsubid = 1 and mode = 'ShareLock'
+        and classid::bigint >> 12 = 'events'::regclass::oid::bigint % 524288
+        and database = (select oid from pg_database where datname = current_database())
+    ) as announced`.execute(db);
+  const { newest = 0, announced = null } = rows[0] ?? {};
+  return { newest, settled: Math.min(newest, announced ?? newest) };
 }
 
 /** The next page for a follower whose place is `after`. Events that `only` leaves out are passed over. */

@@ -123,7 +123,7 @@ export class Ledger {
 
   /**
    * As `change`, for several schedules in one commit. All are locked first and in one order, so that two batches
-   * cannot deadlock, and so that the lock on the event log is never held while waiting for a schedule.
+   * cannot deadlock, and so that readers of the event log are never held back while it waits for a schedule.
    */
   async changeTogether<Value>(
     ids: string[],

@@ -81,7 +81,7 @@ export interface OperationsTable {
 }
 
 export interface EventsTable {
-  /** In order of commit, across all schedules. */
+  /** In order of writing, across all schedules, which is not that of commit. See `lastReadableEvent`. */
   id: Generated<number>;
   schedule_id: string;
   sequence: number;
@@ -170,6 +170,8 @@ export interface Tables extends ReportTables {
   delivery_channels: { name: string; last_event_id: number };
   deliveries: DeliveriesTable;
   upcoming_notices: UpcomingNoticesTable;
+  /** The version of each schedule that a worker last set out to refresh, and until when the others leave it alone. */
+  refresh_claims: { schedule_id: string; version: number; held_until: Instant };
 }
 
 export type Database = Kysely<Tables>;

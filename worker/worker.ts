@@ -8,6 +8,7 @@ import { keepWorkerHeartbeat } from './heartbeat.js';
 import { ensureSearchAttributes, SEARCH_ATTRIBUTES_REMEDY } from './search-attributes.js';
 import { WORKER_TUNING } from './tuning.js';
 import { UntimedWorker } from './untimed-worker.js';
+import { markingUndecryptable } from './undecryptable.js';
 import { sweepRefreshes } from './recovery/refresh-sweep.js';
 import { loadWorkflowBundle } from './workflow-bundle.js';
 import type { TemporalTarget } from '../service/workflow-starter.js';
@@ -51,7 +52,7 @@ export async function startWorker({
     connection,
     namespace,
     taskQueue,
-    dataConverter,
+    dataConverter: markingUndecryptable(dataConverter),
     workflowBundle: await loadWorkflowBundle(dataConverter),
     activities: createActivities({ ...context, searchAttributes }),
     // The SDK's default of zero would cancel a ledger write that is under way.

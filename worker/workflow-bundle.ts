@@ -36,6 +36,7 @@ export async function bundleWorkflows(workflowsPath: string, encodesFailures: bo
       // Our modules keep no state of their own, so all workflows can share one copy.
       preloadModules: [join(ROOT, 'workflows', `stack-capture${extname(THIS_FILE)}`), workflowsPath],
       payloadConverterPath: join(ROOT, 'workflows', `payload-converter${extname(THIS_FILE)}`),
+      workflowInterceptorModules: [join(ROOT, 'workflows', `interceptors${extname(THIS_FILE)}`)],
       logger: new DefaultLogger('WARN', ({ message }) => complaints.push(message)),
       ...(encodesFailures && { failureConverterPath: join(ROOT, 'workflows', 'failure-converter.cjs') }),
     });

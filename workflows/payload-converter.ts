@@ -1,5 +1,6 @@
 import { defaultPayloadConverter, type Payload, type PayloadConverter } from '@temporalio/common';
 import { UNDECODABLE } from './contract.js';
+import { UNDECRYPTABLE_FIELD } from './undecryptable.js';
 
 /**
  * The SDK decodes a signal before any handler sees it, and a failure there stalls the workflow for good. This turns
@@ -12,6 +13,8 @@ export const payloadConverter: PayloadConverter = {
     try {
       return defaultPayloadConverter.fromPayload(payload);
     } catch (error) {
+      const reason = payload.metadata?.[UNDECRYPTABLE_FIELD];
+      if (reason !== undefined) throw new Error(String.fromCharCode(...reason), { cause: error });
       // A worker started without the encryption keys must stall until it is given them, and decide nothing.
       if (String.fromCharCode(...(payload.metadata?.encoding ?? [])) === 'binary/encrypted') throw error;
       return UNDECODABLE as Value;

@@ -65,19 +65,25 @@ export async function planIfAny(schedules: VendorSchedules, payment: Payment): P
 export function startPlanSweep(schedules: VendorSchedules, logger: Logger): RepeatingTask {
   const { ledger, idPrefix } = schedules;
   let place = 0;
+  /** Each is tried until it works, and holds up no other. */
+  const waiting = new Set<string>();
   return repeat({ name: 'starting IXOPAY schedules', pauseMs: SWEEP_PAUSE_MS, logger }, async (stopping) => {
     const page = await followLog(ledger, place, { type: 'payment.authorised', since: Date.now() - SWEEP_REACH_MS });
-    for (const { id, scheduleId } of page.events.filter((event) => event.scheduleId.startsWith(idPrefix))) {
+    for (const { scheduleId } of page.events) if (scheduleId.startsWith(idPrefix)) waiting.add(scheduleId);
+    place = page.through;
+    for (const scheduleId of waiting) {
       if (stopping.aborted) return false;
       try {
         await planOf(schedules, await schedules.firstPayment(scheduleId));
       } catch (error) {
-        if (!(error instanceof InvalidInputError)) throw error;
+        if (!(error instanceof InvalidInputError)) {
+          logger.warn({ scheduleId, err: error }, 'starting an IXOPAY schedule failed and will be tried again');
+          continue;
+        }
         logger.error({ scheduleId, faults: error.faults }, 'The schedule of a preauthorize was refused');
       }
-      place = id;
+      waiting.delete(scheduleId);
     }
-    place = page.through;
     return page.hasMore;
   });
 }

@@ -9,6 +9,9 @@ import type { DeliveriesTable } from '../tables.js';
 
 /** For how long a delivery is tried, from when it is queued or resent. */
 export const RETRY_WINDOW_MS = 3 * DAY_MS;
+/** For how long a delivery that was accepted can still be listed and resent. */
+const KEEP_DELIVERED_MS = 90 * DAY_MS;
+const PRUNED_AT_ONCE = 2000;
 
 export interface ClaimedDelivery {
   id: number;
@@ -150,4 +153,23 @@ export async function failAbandonedDeliveries({ db }: Ledger, now: Instant): Pro
     .set({ status: 'FAILED', next_try_at: null, lease: null, last_result: 'No worker sent it for three days.' })
     .where('next_try_at', '<', now - RETRY_WINDOW_MS)
     .execute();
+}
+
+/** Deletes some deliveries that were accepted long ago, and returns whether there may be more. Their events stay. */
+export async function pruneDeliveries({ db }: Ledger, now: Instant): Promise<boolean> {
+  const before = now - KEEP_DELIVERED_MS;
+  const oldest = db.selectFrom('deliveries').select('id').orderBy('id');
+  // Ids follow time, so this bound keeps the search off the recent ones, which are nearly all.
+  const firstRecent = await oldest.where('created_at', '>=', before).limit(1).executeTakeFirst();
+  const old = await oldest
+    .where('id', '<', firstRecent?.id ?? Number.MAX_SAFE_INTEGER)
+    .where('status', '=', 'DELIVERED')
+    .where('last_try_at', '<', before)
+    .limit(PRUNED_AT_ONCE)
+    .execute();
+  if (old.length === 0) return false;
+  const ids = old.map(({ id }) => id);
+  // One of them may just have been resent.
+  await db.deleteFrom('deliveries').where('id', 'in', ids).where('status', '=', 'DELIVERED').execute();
+  return old.length === PRUNED_AT_ONCE;
 }

@@ -21,6 +21,7 @@ export interface ScheduleOutline {
   status: ScheduleStatus;
   /** Whether it needs a running workflow. */
   isUnfinished: boolean;
+  needsRefresh: boolean;
   updatedAt: Instant;
 }
 
@@ -33,7 +34,8 @@ const NEEDS_ATTENTION = sql<SqlBool>`attention is not null`;
 const NEEDS_REFRESH = sql<SqlBool>`untold = 1`;
 
 function isOverdue(now: Instant): Condition {
-  return sql<SqlBool>`wake_at < ${now - OVERDUE_AFTER_MS}`;
+  // As a subquery, so that asking for them in order of creation does not walk every schedule.
+  return sql<SqlBool>`serial in (select serial from schedules where wake_at < ${now - OVERDUE_AFTER_MS})`;
 }
 
 async function count({ db }: Ledger, condition: Condition): Promise<number> {
@@ -44,13 +46,17 @@ async function count({ db }: Ledger, condition: Condition): Promise<number> {
 async function outlines({ db }: Ledger, condition: Condition, limit: number, after = 0): Promise<ScheduleOutline[]> {
   const rows = await db
     .selectFrom('schedules')
-    .select(['id', 'serial', 'status', 'updated_at as updatedAt', IS_UNFINISHED.as('unfinished')])
+    .select(['id', 'serial', 'status', 'untold', 'updated_at as updatedAt', IS_UNFINISHED.as('unfinished')])
     .where(condition)
     .where('serial', '>', sql.lit(after))
     .orderBy('serial')
     .limit(limit)
     .execute();
-  return rows.map(({ unfinished, ...outline }) => ({ ...outline, isUnfinished: Boolean(unfinished) }));
+  return rows.map(({ unfinished, untold, ...outline }) => ({
+    ...outline,
+    needsRefresh: untold === 1,
+    isUnfinished: Boolean(unfinished),
+  }));
 }
 
 async function tally(ledger: Ledger, condition: Condition): Promise<Tally> {
@@ -77,6 +83,12 @@ export async function listUnfinished(ledger: Ledger, limit: number, after = 0): 
 /** In order of creation, carrying on past the serial `after`. */
 export async function listOverdue(ledger: Ledger, now: Instant, limit: number, after = 0): Promise<ScheduleOutline[]> {
   return outlines(ledger, isOverdue(now), limit, after);
+}
+
+/** The ids of those whose workflow should have acted before then, the longest ago first. */
+export async function listLate({ db }: Ledger, before: Instant, limit: number): Promise<string[]> {
+  const late = db.selectFrom('schedules').select('id').where('wake_at', '<', before);
+  return (await late.orderBy('wake_at').limit(limit).execute()).map(({ id }) => id);
 }
 
 export async function tallyOverdue(ledger: Ledger, now: Instant): Promise<Tally> {

@@ -144,13 +144,6 @@ export async function listEvents(ledger: Ledger, query: EventQuery): Promise<Sto
   return rows.map(eventFromRow);
 }
 
-/** Schedules whose workflow has yet to read their creation or their latest change, in order of creation. */
-export async function listNeedingRefresh({ db }: Ledger, limit: number): Promise<{ id: string; version: number }[]> {
-  // A literal, so that the partial index is used.
-  const waiting = db.selectFrom('schedules').select(['id', 'version']).where('untold', '=', sql.lit(1));
-  return waiting.orderBy('serial').limit(limit).execute();
-}
-
 /** Whether any worker has begun a gateway call since then. */
 export async function hasChargedSince({ db }: Ledger, since: Instant): Promise<boolean> {
   const begun = db

@@ -13,12 +13,11 @@ import {
 } from '../../schedule/machine/state.js';
 import { type MachineEvent, step, subjectOf } from '../../schedule/machine/step.js';
 import { OPERATION_TYPES } from '../../schedule/vocabulary.js';
-import { takeAdvisoryLock } from '../engines/advisory-lock.js';
 import { findDebts } from './debts.js';
 import { episodeFromRow, operationFromRow, type StoredOperation, type StoredSchedule } from './records.js';
 import { referenceOf } from '../reference.js';
 import { episodeRow, operationRow, scheduleColumns, stateJson } from './rows.js';
-import type { Database, Engine } from '../tables.js';
+import type { Database } from '../tables.js';
 
 /** Well inside both engines' limits on parameters. */
 const ROWS_PER_INSERT = 500;
@@ -60,7 +59,7 @@ export class ScheduleTransaction {
   constructor(
     /** For queries that must commit or fail with this transaction. */
     readonly db: Database,
-    private readonly ledger: { engine: Engine; identity: string },
+    private readonly ledger: { identity: string },
     readonly stored: StoredSchedule,
   ) {
     this.state = stored.state;
@@ -286,9 +285,7 @@ export class ScheduleTransaction {
       actor: event.actor,
       data: JSON.stringify({ ...event.data, ...this.identifiers(event), note: event.note }),
     }));
-    // Ids must appear in order, or a reader that follows the log would pass over one still being committed. The lock is
-    // taken last, to hold it briefly and never while waiting for another.
-    await takeAdvisoryLock(this.db, this.ledger.engine, 'eventOrder');
+    // Written last, because readers of the log wait from here until the commit.
     for (let start = 0; start < rows.length; start += ROWS_PER_INSERT) {
       await this.db
         .insertInto('events')

@@ -5,7 +5,8 @@ import { promisify } from 'node:util';
 import { sql } from 'kysely';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Ledger, NoSuchScheduleError } from '../../ledger/ledger.js';
-import { listEpisodes, listEvents, listSchedules, listNeedingRefresh } from '../../ledger/schedules/queries.js';
+import { listEpisodes, listEvents, listSchedules } from '../../ledger/schedules/queries.js';
+import { listUnclaimedRefreshes } from '../../ledger/recovery/refresh-claims.js';
 import { bookSlot } from '../../ledger/gateways/rate-buckets.js';
 import { referenceOf } from '../../ledger/reference.js';
 import { parseRequest } from '../../schedule/input/request.js';
@@ -152,9 +153,9 @@ describe.each(['sqlite', 'postgres'])('on %s', (engine) => {
     await create(ledger, 'one');
     await ledger.change('one', (tx) => tx.apply(command('pause'), cause));
     await ledger.markRefreshed('one', 1);
-    expect(await listNeedingRefresh(ledger, 9)).toEqual([{ id: 'one', version: 2 }]);
+    expect(await listUnclaimedRefreshes(ledger, 0, 9)).toEqual([{ id: 'one', version: 2, updatedAt: cause.now }]);
     await ledger.markRefreshed('one', 2);
-    expect(await listNeedingRefresh(ledger, 9)).toEqual([]);
+    expect(await listUnclaimedRefreshes(ledger, 0, 9)).toEqual([]);
   });
 
   test("lists filter and page, and a search's wildcards are plain text", async () => {

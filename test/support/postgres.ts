@@ -81,7 +81,7 @@ interface Account {
 }
 
 /** PostgreSQL refuses to run as root. */
-async function unprivilegedAccount(): Promise<Account | undefined> {
+export async function unprivilegedAccount(): Promise<Account | undefined> {
   if (process.getuid?.() !== 0) return undefined;
   const idOfNobody = async (flag: string) => Number((await run('id', [flag, 'nobody'])).stdout);
   return { uid: await idOfNobody('-u'), gid: await idOfNobody('-g') };

@@ -11,6 +11,7 @@ import {
 } from '../../ledger/notifications/delivery-queue.js';
 import { type Ledger, NoSuchScheduleError } from '../../ledger/ledger.js';
 import type { StoredEvent, StoredSchedule } from '../../ledger/schedules/records.js';
+import { togetherOrApart } from '../../ledger/schedules/apart.js';
 import { findSchedules } from '../../ledger/schedules/find-schedules.js';
 import { type Instant, MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
 import { stackFrames } from '../../platform/error-trace.js';
@@ -133,10 +134,18 @@ export class Courier {
     }
   }
 
+  /** One that is unreadable is left out, so that only its own events fail. */
   private async schedulesOf(events: StoredEvent[]): Promise<Map<string, StoredSchedule>> {
-    const ids = new Set(events.map(({ scheduleId }) => scheduleId));
-    const schedules = await findSchedules(this.setup.ledger.db, [...ids]);
-    return new Map(schedules.map((stored) => [stored.state.id, stored]));
+    const { ledger, logger } = this.setup;
+    const schedules = new Map<string, StoredSchedule>();
+    await togetherOrApart(
+      [...new Set(events.map(({ scheduleId }) => scheduleId))],
+      async (ids) => {
+        for (const stored of await findSchedules(ledger.db, ids)) schedules.set(stored.state.id, stored);
+      },
+      (scheduleId, error) => logger.error({ scheduleId, frames: stackFrames(error) }, 'a schedule could not be read'),
+    );
+    return schedules;
   }
 
   /** Only the frames are logged, because a message could quote the address. */

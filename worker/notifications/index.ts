@@ -1,4 +1,4 @@
-import { failAbandonedDeliveries } from '../../ledger/notifications/delivery-queue.js';
+import { failAbandonedDeliveries, pruneDeliveries } from '../../ledger/notifications/delivery-queue.js';
 import { HOUR_MS } from '../../schedule/civil-date.js';
 import { repeat, type RepeatingTask, together } from '../../platform/repeating-task.js';
 import { type DeliverySetup, startDeliveries } from './deliveries.js';
@@ -20,12 +20,13 @@ export function startWebhooks({ settings, ...setup }: WebhookSetup): RepeatingTa
   const tidyFrom = clock() + HOUR_MS / 2;
   const tasks = [
     startDeliveries({ ...setup, channels: settings.endpoints.map(standardChannel) }),
-    repeat({ name: 'failing abandoned webhooks', pauseMs: setup.pauseMs ?? HOUR_MS, logger }, async () => {
+    repeat({ name: 'tidying webhook deliveries', pauseMs: setup.pauseMs ?? HOUR_MS, logger }, async () => {
       if (clock() >= tidyFrom) await failAbandonedDeliveries(ledger, clock());
+      return pruneDeliveries(ledger, clock());
     }),
   ];
   if (settings.upcomingNoticeHours > 0) {
-    const sweep = new UpcomingSweep(ledger, Math.ceil(settings.upcomingNoticeHours * HOUR_MS), clock);
+    const sweep = new UpcomingSweep(ledger, Math.ceil(settings.upcomingNoticeHours * HOUR_MS), clock, logger);
     tasks.push(repeat({ name: 'announcing upcoming payments', pauseMs, logger }, (stopping) => sweep.round(stopping)));
   }
   return together(tasks);

@@ -1,4 +1,5 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import type { Logger } from 'pino';
 import { followLog, lastReadableEvent } from '../../ledger/event-log.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import {
@@ -7,6 +8,7 @@ import {
   candidatesByEvent,
   type DueKey,
 } from '../../ledger/notifications/upcoming-notices.js';
+import { togetherOrApart } from '../../ledger/schedules/apart.js';
 import { HOUR_MS, type Instant } from '../../schedule/civil-date.js';
 
 const PAGE_SIZE = 500;
@@ -27,6 +29,7 @@ export class UpcomingSweep {
     private readonly ledger: Ledger,
     private readonly noticeMs: number,
     private readonly clock: () => Instant,
+    private readonly logger: Logger,
   ) {}
 
   async round(stopping: AbortSignal): Promise<void> {
@@ -43,7 +46,11 @@ export class UpcomingSweep {
       if (byTime.last === undefined && events.length === 0) return;
       const ids = [...new Set([...byTime.ids, ...(await candidatesByEvent(ledger, events, { now, horizon }))])];
       for (let start = 0; start < ids.length; start += NOTICES_PER_COMMIT) {
-        await announceUpcoming(ledger, ids.slice(start, start + NOTICES_PER_COMMIT), { now: this.clock(), horizon });
+        await togetherOrApart(
+          ids.slice(start, start + NOTICES_PER_COMMIT),
+          (some) => announceUpcoming(ledger, some, { now: this.clock(), horizon }),
+          (scheduleId, err) => this.logger.error({ scheduleId, err }, 'an upcoming payment could not be announced'),
+        );
         await yieldToOthers();
       }
       places.due = byTime.last ?? places.due;

@@ -10,6 +10,7 @@ import { dueInCalendar } from '../../schedule/machine/outlook.js';
 import { hasEnded } from '../../schedule/machine/state.js';
 import type { ScheduleStatus } from '../../schedule/vocabulary.js';
 import { bindLedger, boundLedger, WrongLedgerError } from '../../service/ledger-binding.js';
+import { moveStrandedRun, stallOf } from './stalls.js';
 import {
   applyCorrection,
   type Correction,
@@ -160,6 +161,8 @@ class Recovery {
     const run = await latestRun(client, id);
     if (this.span !== undefined && this.changes) await this.pinPresumedSent(id, this.span, run);
     if (run?.state === 'running') {
+      const isStranded = this.changes && (await stallOf(temporal, run, Date.now())) === 'stranded';
+      if (isStranded) await moveStrandedRun(temporal, ledger, run);
       if (run.showsCancelled) await this.correct(async () => lostCancellation(await this.stored(id), run));
     } else if (run !== undefined) {
       await this.correct(() => correctionFor(this.records, run));

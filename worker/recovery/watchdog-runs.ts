@@ -8,6 +8,8 @@ import { scheduleIdOf, SEARCH_ATTRIBUTES, WORKFLOW_TYPE, workflowIdOf } from '..
 
 const CALL_TIMEOUT_MS = 10 * SECOND_MS;
 const PAGE_SIZE = 500;
+/** In Temporal's states of a pending workflow task and of a pending activity alike. */
+const SCHEDULED = 1;
 
 /** `stopped` is any end that the workflow did not choose. */
 export type RunState = 'running' | 'completed' | 'stopped';
@@ -33,6 +35,11 @@ export interface Run {
 export interface LatestRun extends Run {
   /** It has a task or an activity waiting or under way, so a signal would tell it nothing sooner. */
   isBusy: boolean;
+  taskQueue: string;
+  /** Of its workflow task, if it has one. Each failure or time-out raises it. */
+  taskAttempt: number;
+  /** Since when a task of either kind has been ready, and taken by no worker. */
+  waitingSince?: Instant;
   /** Its search attribute says that the schedule was cancelled. */
   showsCancelled: boolean;
 }
@@ -59,7 +66,13 @@ export async function latestRun(client: Client, scheduleId: string): Promise<Lat
   const handle = client.workflow.getHandle(workflowIdOf(scheduleId));
   const description = await withRpcDeadline(client, () => handle.describe()).catch(unlessNotFound);
   if (description === undefined) return undefined;
-  const { runId, status, startTime, closeTime, raw, typedSearchAttributes } = description;
+  const { runId, status, startTime, closeTime, raw, typedSearchAttributes, taskQueue } = description;
+  const task = raw.pendingWorkflowTask;
+  // An activity in back-off is not ready.
+  const ready = [task, ...(raw.pendingActivities ?? []).filter(({ attempt }) => attempt === 1)];
+  const untaken = ready.flatMap((each) =>
+    Number(each?.state) === SCHEDULED ? (instantOf(each?.scheduledTime) ?? []) : [],
+  );
   return {
     scheduleId,
     runId,
@@ -67,6 +80,9 @@ export async function latestRun(client: Client, scheduleId: string): Promise<Lat
     startedAt: startTime.getTime(),
     closedAt: closeTime?.getTime(),
     isBusy: raw.pendingWorkflowTask != null || (raw.pendingActivities?.length ?? 0) > 0,
+    taskQueue,
+    taskAttempt: task?.attempt ?? 0,
+    waitingSince: untaken.length === 0 ? undefined : Math.min(...untaken),
     showsCancelled: typedSearchAttributes.get(SEARCH_ATTRIBUTES.status) === 'CANCELLED',
   };
 }
@@ -84,8 +100,14 @@ export function runsQuery(state: RunState, closedSince?: Instant): string {
 }
 
 /** A page at a time, each with a deadline of its own, which the SDK's iterator cannot give. */
-export async function* listRuns(client: Client, state: RunState, closedSince?: Instant): AsyncGenerator<Run[], void> {
-  const request = { namespace: client.options.namespace, query: runsQuery(state, closedSince), pageSize: PAGE_SIZE };
+export async function* listRuns(
+  client: Client,
+  state: RunState,
+  closedSince?: Instant,
+  filter?: string,
+): AsyncGenerator<Run[], void> {
+  const query = runsQuery(state, closedSince) + (filter === undefined ? '' : ` AND ${filter}`);
+  const request = { namespace: client.options.namespace, query, pageSize: PAGE_SIZE };
   let nextPageToken: Uint8Array = new Uint8Array();
   do {
     const page = await withRpcDeadline(client, () =>

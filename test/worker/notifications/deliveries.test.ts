@@ -4,7 +4,7 @@ import { pino } from 'pino';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ScheduleReader } from '../../../service/reader.js';
 import { listDeliveries, resendDelivery } from '../../../service/webhooks.js';
-import { deliveryBacklog, messageIdOf } from '../../../ledger/notifications/deliveries.js';
+import { deliveryBacklog, messageIdOf, requeueDelivery } from '../../../ledger/notifications/deliveries.js';
 import { claimDeliveries, settleDeliveries } from '../../../ledger/notifications/delivery-queue.js';
 import type { Ledger } from '../../../ledger/ledger.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../../schedule/civil-date.js';
@@ -57,6 +57,45 @@ describe.each(ENGINES)('on %s', (engine) => {
     const url = await newDatabase(engine);
     return { url, ledger: await openLedger(url), receiver: await startReceiver(answer) };
   };
+
+  test('an unreadable schedule fails its own deliveries alone, and those can be resent', async () => {
+    const { ledger, receiver } = await setUp();
+    for (const id of ['a', 'bad', 'z']) await writeSchedule(ledger, id, Date.now());
+    const { state } = await ledger.db
+      .selectFrom('schedule_documents')
+      .select('state')
+      .where('schedule_id', '=', 'bad')
+      .executeTakeFirst();
+    const store = (state) =>
+      ledger.db.updateTable('schedule_documents').set({ state }).where('schedule_id', '=', 'bad').execute();
+    await store('{');
+    start(ledger, [{ url: receiver.url }], () => Date.now() - MINUTE_MS);
+    const [, failed] = await until(
+      ledger,
+      ['DELIVERED', 'FAILED', 'DELIVERED'].map((status) => ({ status })),
+    );
+    await store(state);
+    await requeueDelivery(ledger, Number(failed.id.replace('dlv_', '')), 0);
+    await until(ledger, Array(3).fill({ status: 'DELIVERED' }));
+  });
+
+  test('only deliveries accepted over 90 days ago are pruned', async () => {
+    const { ledger } = await setUp();
+    const row = (status, createdDaysAgo, triedDaysAgo) => ({
+      ...{ channel: 'gone', event_id: 1, schedule_id: `${status} ${createdDaysAgo} ${triedDaysAgo}`, status },
+      ...{ tries: 1, failures: 0, give_up_at: 0 },
+      created_at: Date.now() - createdDaysAgo * DAY_MS,
+      last_try_at: Date.now() - triedDaysAgo * DAY_MS,
+    });
+    const kept = [row('FAILED', 99, 96), row('PENDING', 99, 99), row('DELIVERED', 99, 1), row('DELIVERED', 89, 89)];
+    const rows = [...kept.slice(0, 3), ...Array(2100).fill(row('DELIVERED', 91, 91)), kept[3]];
+    await ledger.db.insertInto('deliveries').values(rows).execute();
+    start(ledger, []);
+    const left = ledger.db.selectFrom('deliveries').select('schedule_id').orderBy('id').limit(9);
+    await eventually(async () =>
+      expect(await left.execute()).toEqual(kept.map(({ schedule_id }) => ({ schedule_id }))),
+    );
+  });
 
   test('a message is the event with its customer and metadata, signed with every secret', async () => {
     const { ledger, receiver } = await setUp();

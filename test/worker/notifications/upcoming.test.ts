@@ -1,3 +1,4 @@
+import { pino } from 'pino';
 import { describe, expect, test } from 'vitest';
 import type { Ledger } from '../../../ledger/ledger.js';
 import { listEvents } from '../../../ledger/schedules/queries.js';
@@ -9,7 +10,7 @@ const newDatabase = useDatabases();
 const START = Date.parse('2027-01-01T08:30:00Z');
 
 function sweeper(ledger: Ledger, clock: () => number) {
-  const sweep = new UpcomingSweep(ledger, 72 * HOUR_MS, clock);
+  const sweep = new UpcomingSweep(ledger, 72 * HOUR_MS, clock, pino({ level: 'silent' }));
   return () => sweep.round(new AbortController().signal);
 }
 
@@ -19,6 +20,17 @@ const notices = async (ledger: Ledger) =>
   );
 
 describe.each(ENGINES)('on %s', (engine) => {
+  test('a schedule that is unreadable, or breaks the rules, stops no other from being announced', async () => {
+    const ledger = await openLedger(await newDatabase(engine));
+    for (const id of ['a', 'unreadable', 'breaking', 'z'])
+      await writeSchedule(ledger, id, START, { startDate: '2027-01-03' });
+    const documents = ledger.db.updateTable('schedule_documents');
+    await documents.set({ state: '{' }).where('schedule_id', '=', 'unreadable').execute();
+    await documents.set({ terms: 'null' }).where('schedule_id', '=', 'breaking').execute();
+    await sweeper(ledger, () => START)();
+    expect((await notices(ledger)).map((notice) => notice.split(' ')[0])).toEqual(['a', 'z']);
+  });
+
   test('an attempt is announced once as it comes within the notice, and again if its amount or date changes', async () => {
     const ledger = await openLedger(await newDatabase(engine));
     let now = START;

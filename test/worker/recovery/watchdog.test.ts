@@ -23,7 +23,7 @@ let watchdog: Watchdog;
 
 beforeAll(async () => {
   system = await startSystem({ databaseUrl: await newDatabase('postgres') });
-  watchdog = new Watchdog(system, logger);
+  watchdog = new Watchdog(system.service.temporal, system.ledger, logger);
 });
 afterAll(() => system.stop());
 
@@ -143,7 +143,7 @@ test('the scan keeps its place in the ledger, and reads on from there', async ()
   await terminate(id);
   await noteScannedThrough(system.ledger, 'stopped', Date.now() - 20 * DAY_MS);
   const before = Date.now();
-  await new Watchdog(system, logger).scan('stopped', NEVER);
+  await new Watchdog(system.service.temporal, system.ledger, logger).scan('stopped', NEVER);
   expect((await system.service.get(id)).status).toBe('SUSPENDED');
   expect(await scannedThrough(system.ledger, 'stopped')).toBeGreaterThanOrEqual(before);
 });

@@ -1,6 +1,6 @@
 import { once, setMaxListeners } from 'node:events';
 import type { Ledger } from '../../../ledger/ledger.js';
-import { SECOND_MS } from '../../../schedule/civil-date.js';
+import { type Instant, SECOND_MS } from '../../../schedule/civil-date.js';
 import type { TemporalTarget } from '../../../service/workflow-starter.js';
 import type { CheckName, Finding, Verdict } from './findings.js';
 import {
@@ -13,6 +13,7 @@ import {
   checkRefreshes,
   checkWebhooks,
 } from './ledger-checks.js';
+import { checkStalls } from './stall-checks.js';
 import { checkBinding, checkSearchAttributes, checkTemporal, checkWorkers } from './temporal-checks.js';
 import { checkWorkflows } from './workflow-checks.js';
 
@@ -78,7 +79,7 @@ export async function runDoctor(setup: DoctorSetup): Promise<Finding[]> {
     ...(await withTemporal('workflows', async () =>
       ledger === undefined || hasFailed(binding)
         ? skip('workflows', "the namespace's own ledger")
-        : run('workflows', () => checkWorkflows({ client, ledger }, Date.now() + limitMs / 2), { limitMs }),
+        : run('workflows', () => compareWorkflows(temporal, ledger, Date.now() + limitMs / 2), { limitMs }),
     )),
     ...(await withLedger('restoration', checkRestoration)),
     ...(await withLedger('untold', checkRefreshes)),
@@ -87,6 +88,12 @@ export async function runDoctor(setup: DoctorSetup): Promise<Finding[]> {
     ...(await withLedger('alerts', checkAlerts)),
     ...(await withLedger('webhooks', checkWebhooks)),
   ];
+}
+
+async function compareWorkflows(temporal: TemporalTarget, ledger: Ledger, listUntil: Instant): Promise<Verdict[]> {
+  const stalls = await checkStalls(temporal, ledger);
+  const differences = await checkWorkflows({ client: temporal.client, ledger }, listUntil);
+  return [...stalls, ...differences.filter(({ status }) => status !== 'ok' || stalls.length === 0)];
 }
 
 export function hasFailed(findings: Finding[]): boolean {

@@ -1,17 +1,11 @@
 import type { Client } from '@temporalio/client';
 import type { Ledger } from '../../../ledger/ledger.js';
-import { MINUTE_MS } from '../../../schedule/civil-date.js';
 import { boundLedger } from '../../../service/ledger-binding.js';
 import { missingSearchAttributes, SEARCH_ATTRIBUTES_REMEDY } from '../../search-attributes.js';
-import { instantOf } from '../watchdog-runs.js';
+import { pollers } from '../stalls.js';
 import type { TemporalTarget } from '../../../service/workflow-starter.js';
 import { counted } from '../../../schedule/text/words.js';
 import { type Verdict } from './findings.js';
-
-/** A poll lasts a minute at most. Temporal goes on listing a dead worker for five. */
-const POLLED_WITHIN_MS = 1.5 * MINUTE_MS;
-/** Temporal's `TaskQueueType`. */
-const QUEUE_TYPES = { workflow: 1, activity: 2 };
 
 /** Asks for a workflow, as workers do: Temporal Cloud may refuse them calls about the namespace itself. */
 export async function checkTemporal(client: Client): Promise<Verdict[]> {
@@ -38,18 +32,10 @@ export async function checkSearchAttributes(client: Client): Promise<Verdict[]> 
   return [{ status: 'warn', message: `The namespace lacks ${missing.join(', ')}.`, remedy }];
 }
 
-async function pollers({ client, taskQueue }: TemporalTarget, taskQueueType: number): Promise<Set<string>> {
-  const request = { namespace: client.options.namespace, taskQueue: { name: taskQueue }, taskQueueType };
-  // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- The client does not export the enum.
-  const { pollers: all } = await client.workflowService.describeTaskQueue(request);
-  const recent = all.filter(({ lastAccessTime }) => Date.now() - (instantOf(lastAccessTime) ?? 0) < POLLED_WITHIN_MS);
-  return new Set(recent.map(({ identity }) => identity ?? ''));
-}
-
 export async function checkWorkers(temporal: TemporalTarget, ledger: Ledger | undefined): Promise<Verdict[]> {
   const [forWorkflows, forActivities] = await Promise.all([
-    pollers(temporal, QUEUE_TYPES.workflow),
-    pollers(temporal, QUEUE_TYPES.activity),
+    pollers(temporal, 'workflow'),
+    pollers(temporal, 'activity'),
   ]);
   const queue = `task queue "${temporal.taskQueue}"`;
   if (forWorkflows.size === 0 || forActivities.size === 0) {

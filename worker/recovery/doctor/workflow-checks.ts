@@ -1,7 +1,6 @@
 import pMap from 'p-map';
 import { findOutlines, listUnfinished, type Tally, tallySuspendedBy } from '../../../ledger/recovery/health.js';
 import type { Instant } from '../../../schedule/civil-date.js';
-import { isFinished } from '../../../schedule/machine/outlook.js';
 import { idsOf, type Records, suspectRuns } from '../watchdog-closed-runs.js';
 import { latestRun, listRuns, type RunState } from '../watchdog-runs.js';
 import { counted } from '../../../schedule/text/words.js';
@@ -95,9 +94,9 @@ async function confirm({ client, ledger }: Records, ids: string[], expectsRow: b
   const found: Confirmed['found'] = [];
   const confirm = async (id: string): Promise<void> => {
     const run = await latestRun(client, id);
-    const stored = await ledger.find(id);
-    const isWaiting = stored !== undefined && !stored.needsRefresh && !isFinished(stored.state);
-    if (expectsRow ? isWaiting : stored === undefined) found.push({ id, state: run?.state });
+    const outline = (await findOutlines(ledger, [id])).get(id);
+    const isWaiting = outline !== undefined && outline.isUnfinished && !outline.needsRefresh;
+    if (expectsRow ? isWaiting : outline === undefined) found.push({ id, state: run?.state });
   };
   await pMap(ids.slice(0, MAX_CONFIRMED), confirm, { concurrency: CONCURRENCY });
   found.sort((first, second) => first.id.localeCompare(second.id));
