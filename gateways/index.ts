@@ -28,6 +28,14 @@ export type {
 } from './gateway.js';
 export { formatAmount } from '../schedule/money.js';
 export { classifyDecline } from './card-scheme.js';
+export {
+  type ChargeFunction,
+  type ChargeRequest,
+  type ChargeResult,
+  plainGateway,
+  type PlainGateway,
+  type RefundRequest,
+} from './plain.js';
 export { failureResult } from './results.js';
 export { callHttp, type HttpCall, type HttpFailure, type HttpReply, type HttpResult } from '../platform/transport.js';
 

@@ -91,7 +91,8 @@ export async function openParts(settings: BackendSettings, logger: Logger): Prom
   };
 }
 
-async function openLedger(url: string): Promise<Ledger> {
+/** @param setting Where the address came from, for the remedy. */
+export async function openLedger(url: string, setting = 'EPISODIC_DATABASE_URL'): Promise<Ledger> {
   try {
     return await Ledger.open(url);
   } catch (error) {
@@ -101,7 +102,7 @@ async function openLedger(url: string): Promise<Ledger> {
     const kind = code.startsWith('28') ? 'unauthorised' : isOutage(error) ? 'unavailable' : 'broken';
     const reason = messageOf(error).replace(/\.$/, '');
     throw new ForeseenError(kind, `The ledger at ${ledgerName(url)} cannot be opened: ${reason}.`, {
-      remedy: 'Check EPISODIC_DATABASE_URL.',
+      remedy: `Check ${setting}.`,
     });
   }
 }

@@ -22,19 +22,28 @@ const ENVIRONMENT_KEY_NAME = 'default';
 
 const proxyRange = z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()], 'is not an IP address or a CIDR range');
 
+// `startEpisodicWorker` takes these two groups as options, with the same names and checks.
+export const sharedSettingsSchema = z.object({
+  publicUrl: baseUrlSetting.optional(),
+  taskQueue: z.string().trim().min(1).max(200).optional(),
+});
+export const workerSettingsSchema = z.object({
+  stickyTimeoutSeconds: numberSetting(z.number().int().min(1).max(900)).optional(),
+  webhooks: webhookSettingsSchema.prefault({}),
+});
+export type WorkerSettings = z.output<typeof workerSettingsSchema>;
+
 const fileSchema = z.strictObject({
+  ...sharedSettingsSchema.shape,
+  ...workerSettingsSchema.shape,
   gateways: z.record(z.string(), z.looseObject({ type: z.string() })).default({}),
   gatewayModules: z.array(z.string().min(1)).default([]),
-  publicUrl: baseUrlSetting.optional(),
   apiKeys: z.array(apiKeySchema).default([]),
   rateLimitPerMinute: numberSetting(z.number().int().min(1)).optional(),
   trustProxy: z
     .union([flagSetting, proxyRange, z.array(proxyRange)], 'must be true, false, or IP addresses and CIDR ranges')
     .optional(),
-  taskQueue: z.string().trim().min(1).max(200).optional(),
-  stickyTimeoutSeconds: numberSetting(z.number().int().min(1).max(900)).optional(),
   temporalUiUrl: z.url({ protocol: /^https?$/, error: 'must be an http or https address' }).optional(),
-  webhooks: webhookSettingsSchema.prefault({}),
   compat: compatSettingsSchema.prefault({}),
 });
 type FileSettings = z.output<typeof fileSchema>;

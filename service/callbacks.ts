@@ -16,10 +16,11 @@ export async function recordNotice(
   ledger: Ledger,
   throttled: ThrottledGateway,
   notice: CallbackNotice,
+  now = Date.now(),
 ): Promise<StoredSchedule | undefined> {
   const subject = await subjectOf(ledger, throttled, notice);
   if (subject === undefined) return undefined;
-  const cause = { actor: `gateway:${throttled.name}`, now: Date.now() };
+  const cause = { actor: `gateway:${throttled.name}`, now };
   const change = async (
     work: (transaction: ScheduleTransaction) => Promise<void>,
   ): Promise<StoredSchedule | undefined> => {

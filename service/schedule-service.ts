@@ -9,7 +9,7 @@ import { claimCreationKey } from '../ledger/schedules/creation-keys.js';
 import type { Ledger } from '../ledger/ledger.js';
 import type { StoredSchedule } from '../ledger/schedules/records.js';
 import { fingerprintOf, referenceOf } from '../ledger/reference.js';
-import { MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
+import { type Instant, MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
 import type { CommandType } from '../schedule/command.js';
 import { parseCommand } from '../schedule/input/command.js';
 import { type ParsedRequest, parseRequest } from '../schedule/input/request.js';
@@ -39,6 +39,8 @@ export interface ServiceSetup {
   temporalTimeoutMs?: number;
   /** How long a reply waits for the outcome of a gateway call that it started. Default 10,000. */
   outcomeWaitMs?: number;
+  /** The time that schedules live by, which is not this host's on a time-skipping server. Default `Date.now`. */
+  clock?: () => Instant;
 }
 
 export interface ActingOptions extends WriteOptions {
@@ -55,6 +57,7 @@ export interface CreateOptions extends ActingOptions {
 export class ScheduleService extends ScheduleReader implements ScheduleOperations {
   readonly gateways: ThrottledGateways;
   readonly temporal: TemporalTarget;
+  readonly clock: () => Instant;
   private readonly temporalTimeoutMs: number;
   private readonly outcomeWaitMs: number;
   private reachableUntil = 0;
@@ -63,6 +66,7 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
     super(setup.ledger);
     this.gateways = setup.gateways;
     this.temporal = setup.temporal;
+    this.clock = setup.clock ?? (() => Date.now());
     this.temporalTimeoutMs = setup.temporalTimeoutMs ?? 8 * SECOND_MS;
     this.outcomeWaitMs = setup.outcomeWaitMs ?? 10 * SECOND_MS;
   }
@@ -126,7 +130,7 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
   /** Records a callback's notices. Once this returns they are safe, whether or not Temporal could be told. */
   async acceptNotices(throttled: ThrottledGateway, notices: CallbackNotice[]): Promise<void> {
     for (const notice of notices) {
-      const changed = await recordNotice(this.ledger, throttled, notice);
+      const changed = await recordNotice(this.ledger, throttled, notice, this.clock());
       if (changed === undefined) continue;
       const refresh = (): Promise<void> =>
         refreshWorkflow(this.temporal, this.ledger, changed.state.id, changed.version);
@@ -151,7 +155,7 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
       `sch_${fingerprintOf(key === undefined ? randomUUID() : this.ledger.identity + key)
         .replace(/[-_]/g, '')
         .slice(0, 22)}`;
-    const cause = { actor: options.actor ?? 'library', now: Date.now() };
+    const cause = { actor: options.actor ?? 'library', now: this.clock() };
     try {
       return await registerSchedule(this, id, parsed, cause, async () => {
         // A row written now would start later, unknown to a caller who has been told that the call failed.

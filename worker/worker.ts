@@ -1,4 +1,4 @@
-import type { NativeConnection } from '@temporalio/worker';
+import type { NativeConnection, WorkerOptions } from '@temporalio/worker';
 import type { ActivityContext } from '../activities/context.js';
 import { createActivities } from '../activities/index.js';
 import { liftHalts } from '../ledger/gateways/halts.js';
@@ -19,6 +19,8 @@ export interface WorkerSetup extends Omit<ActivityContext, 'searchAttributes'> {
   connection: NativeConnection;
   /** How long a workflow task waits for the worker that last ran its workflow. Default 300. See `tuning.ts`. */
   stickyTimeoutSeconds?: number;
+  /** A merchant's own. */
+  sdkOptions?: Pick<WorkerOptions, 'interceptors' | 'sinks' | 'identity'>;
 }
 
 export interface RunningWorker {
@@ -34,6 +36,7 @@ export async function startWorker({
   temporal,
   connection,
   stickyTimeoutSeconds,
+  sdkOptions: { interceptors: { workflowModules, ...interceptors } = {}, ...sdkOptions } = {},
   ...context
 }: WorkerSetup): Promise<RunningWorker> {
   const { client, taskQueue } = temporal;
@@ -49,11 +52,13 @@ export async function startWorker({
   const worker = await UntimedWorker.create({
     ...WORKER_TUNING,
     ...(stickyTimeoutSeconds !== undefined && { stickyQueueScheduleToStartTimeout: stickyTimeoutSeconds * SECOND_MS }),
+    ...sdkOptions,
+    interceptors,
     connection,
     namespace,
     taskQueue,
     dataConverter: markingUndecryptable(dataConverter),
-    workflowBundle: await loadWorkflowBundle(dataConverter),
+    workflowBundle: await loadWorkflowBundle(dataConverter, workflowModules),
     activities: createActivities({ ...context, searchAttributes }),
     // The SDK's default of zero would cancel a ledger write that is under way.
     shutdownGraceTime: '5 minutes',

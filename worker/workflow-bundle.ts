@@ -5,20 +5,33 @@ import { createRequire } from 'node:module';
 import { dirname, extname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { DataConverter } from '@temporalio/common';
-import { bundleWorkflowCode, DefaultLogger, type WorkflowBundleOption } from '@temporalio/worker';
+import { type BundleOptions, bundleWorkflowCode, DefaultLogger, type WorkflowBundleOption } from '@temporalio/worker';
 
 const THIS_FILE = fileURLToPath(import.meta.url);
 const ROOT = dirname(dirname(THIS_FILE));
 const CACHE_LIFETIME_MS = 24 * 3_600_000;
+const ENCODING_FAILURE_CONVERTER = join(ROOT, 'workflows', 'failure-converter.cjs');
+
+/** A merchant's own modules that run inside the workflow. */
+interface OwnModules extends Pick<DataConverter, 'payloadConverterPath' | 'failureConverterPath'> {
+  workflowInterceptorModules?: string[];
+}
 
 /**
  * The workflow code for a worker: prebuilt in the published package, bundled and cached when running from source.
+ * The SDK ignores converters and interceptors that a bundle was not made with, so a merchant's own need a new one.
  *
  * @param dataConverter The worker's own. The SDK fixes a workflow's failure converter when it bundles, so a worker that
  *   encrypts must pass this, or the messages of failures raised in the workflow reach history as plain text.
  */
-export async function loadWorkflowBundle(dataConverter?: DataConverter): Promise<WorkflowBundleOption> {
-  const encodesFailures = dataConverter?.failureConverterPath !== undefined;
+export async function loadWorkflowBundle(dataConverter: DataConverter = {}, workflowInterceptorModules: string[] = []): Promise<WorkflowBundleOption> {
+  const { payloadConverterPath, failureConverterPath } = dataConverter;
+  const encodesFailures = failureConverterPath === ENCODING_FAILURE_CONVERTER;
+  const hasOwnFailures = failureConverterPath !== undefined && !encodesFailures;
+  if (hasOwnFailures || payloadConverterPath !== undefined || workflowInterceptorModules.length > 0) {
+    const own = { payloadConverterPath, failureConverterPath, workflowInterceptorModules };
+    return { code: await bundleWorkflows(join(ROOT, 'workflows', `index${extname(THIS_FILE)}`), encodesFailures, own) };
+  }
   if (THIS_FILE.endsWith('.ts')) return bundleFromSource(ROOT, encodesFailures);
   return { codePath: prebuiltBundlePath(encodesFailures) };
 }
@@ -28,7 +41,7 @@ export function prebuiltBundlePath(encodesFailures: boolean): string {
 }
 
 /** Prints nothing; the bundler's complaints are in the error. */
-export async function bundleWorkflows(workflowsPath: string, encodesFailures: boolean): Promise<string> {
+export async function bundleWorkflows(workflowsPath: string, encodesFailures: boolean, own: OwnModules = {}): Promise<string> {
   const complaints: string[] = [];
   try {
     const { code } = await bundleWorkflowCode({
@@ -36,15 +49,27 @@ export async function bundleWorkflows(workflowsPath: string, encodesFailures: bo
       // Our modules keep no state of their own, so all workflows can share one copy.
       preloadModules: [join(ROOT, 'workflows', `stack-capture${extname(THIS_FILE)}`), workflowsPath],
       payloadConverterPath: join(ROOT, 'workflows', `payload-converter${extname(THIS_FILE)}`),
-      workflowInterceptorModules: [join(ROOT, 'workflows', `interceptors${extname(THIS_FILE)}`)],
+      workflowInterceptorModules: [join(ROOT, 'workflows', `interceptors${extname(THIS_FILE)}`), ...(own.workflowInterceptorModules ?? [])],
       logger: new DefaultLogger('WARN', ({ message }) => complaints.push(message)),
-      ...(encodesFailures && { failureConverterPath: join(ROOT, 'workflows', 'failure-converter.cjs') }),
+      failureConverterPath: encodesFailures ? ENCODING_FAILURE_CONVERTER : own.failureConverterPath,
+      ...(own.payloadConverterPath !== undefined && aroundOwnConverter(own.payloadConverterPath)),
     });
     return code;
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message : String(cause);
     throw new Error([`Could not bundle ${workflowsPath}.`, ...complaints, reason].join('\n'), { cause });
   }
+}
+
+/** Whatever the converter, a signal that it cannot read must not stall the workflow. */
+function aroundOwnConverter(path: string): Pick<BundleOptions, 'payloadConverterPath' | 'webpackConfigHook'> {
+  return {
+    payloadConverterPath: join(ROOT, 'workflows', 'own-payload-converter.cjs'),
+    webpackConfigHook: ({ resolve, ...config }) => ({
+      ...config,
+      resolve: { ...resolve, alias: { ...(resolve?.alias as object), __episodic_own_payload_converter$: path } },
+    }),
+  };
 }
 
 /** Bundling takes seconds, and every worker process in the tests would repeat it. */

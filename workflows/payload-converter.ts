@@ -1,4 +1,4 @@
-import { defaultPayloadConverter, type Payload, type PayloadConverter } from '@temporalio/common';
+import { defaultPayloadConverter, type ConverterHint, type Payload, type PayloadConverter, type SerializationContext } from '@temporalio/common';
 import { UNDECODABLE } from './contract.js';
 import { UNDECRYPTABLE_FIELD } from './undecryptable.js';
 
@@ -6,12 +6,11 @@ import { UNDECRYPTABLE_FIELD } from './undecryptable.js';
  * The SDK decodes a signal before any handler sees it, and a failure there stalls the workflow for good. This turns
  * such a payload into a value that the command's own checks refuse.
  */
-export const payloadConverter: PayloadConverter = {
-  toPayload: (value) => defaultPayloadConverter.toPayload(value),
-  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the SDK's signature
-  fromPayload<Value>(payload: Payload): Value {
+export const forgiving = (converter: PayloadConverter): PayloadConverter => ({
+  toPayload: (...args) => converter.toPayload(...args),
+  fromPayload<Value>(payload: Payload, context?: SerializationContext, hint?: ConverterHint<Value>): Value {
     try {
-      return defaultPayloadConverter.fromPayload(payload);
+      return converter.fromPayload<Value>(payload, context, hint);
     } catch (error) {
       const reason = payload.metadata?.[UNDECRYPTABLE_FIELD];
       if (reason !== undefined) throw new Error(String.fromCharCode(...reason), { cause: error });
@@ -20,4 +19,6 @@ export const payloadConverter: PayloadConverter = {
       return UNDECODABLE as Value;
     }
   },
-};
+});
+
+export const payloadConverter = forgiving(defaultPayloadConverter);

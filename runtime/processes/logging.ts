@@ -29,6 +29,8 @@ function describeError([error, ...causes]: unknown[]): LoggedError {
   };
 }
 
+export const LOG_SERIALIZERS = { err: (error: unknown): LoggedError => describeError(causeChain(error)) };
+
 export function loggerOptions(defaultLevel: string): LoggerOptions {
   const level = variable('EPISODIC_LOG_LEVEL')?.toLowerCase() ?? defaultLevel;
   if (!LEVELS.includes(level)) {
@@ -38,7 +40,7 @@ export function loggerOptions(defaultLevel: string): LoggerOptions {
     level,
     timestamp: stdTimeFunctions.isoTime,
     formatters: { level: (label) => ({ level: label }) },
-    serializers: { err: (error: unknown) => describeError(causeChain(error)) },
+    serializers: LOG_SERIALIZERS,
   };
 }
 

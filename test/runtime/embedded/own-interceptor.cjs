@@ -1,0 +1,12 @@
+const { proxySinks } = require('@temporalio/workflow');
+
+exports.interceptors = () => ({
+  inbound: [
+    {
+      handleSignal(input, next) {
+        proxySinks().audit.signalled(input.signalName);
+        return next(input);
+      },
+    },
+  ],
+});
