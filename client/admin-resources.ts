@@ -42,8 +42,6 @@ export const webhookBodySchema = z.object({
   timestamp: instant.describe('When the event happened.'),
   data: eventSchema.extend({ customerReference: z.string().nullable(), metadata: z.record(z.string(), z.string()) }),
 });
-/** What an endpoint receives. */
-export type WebhookBody = z.infer<typeof webhookBodySchema>;
 
 export const GATEWAY_STATUSES = ['OK', 'HALTED', 'FAILING'] as const;
 

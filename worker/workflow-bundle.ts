@@ -24,7 +24,10 @@ interface OwnModules extends Pick<DataConverter, 'payloadConverterPath' | 'failu
  * @param dataConverter The worker's own. The SDK fixes a workflow's failure converter when it bundles, so a worker that
  *   encrypts must pass this, or the messages of failures raised in the workflow reach history as plain text.
  */
-export async function loadWorkflowBundle(dataConverter: DataConverter = {}, workflowInterceptorModules: string[] = []): Promise<WorkflowBundleOption> {
+export async function loadWorkflowBundle(
+  dataConverter: DataConverter = {},
+  workflowInterceptorModules: string[] = [],
+): Promise<WorkflowBundleOption> {
   const { payloadConverterPath, failureConverterPath } = dataConverter;
   const encodesFailures = failureConverterPath === ENCODING_FAILURE_CONVERTER;
   const hasOwnFailures = failureConverterPath !== undefined && !encodesFailures;
@@ -41,7 +44,11 @@ export function prebuiltBundlePath(encodesFailures: boolean): string {
 }
 
 /** Prints nothing; the bundler's complaints are in the error. */
-export async function bundleWorkflows(workflowsPath: string, encodesFailures: boolean, own: OwnModules = {}): Promise<string> {
+export async function bundleWorkflows(
+  workflowsPath: string,
+  encodesFailures: boolean,
+  own: OwnModules = {},
+): Promise<string> {
   const complaints: string[] = [];
   try {
     const { code } = await bundleWorkflowCode({
@@ -49,7 +56,10 @@ export async function bundleWorkflows(workflowsPath: string, encodesFailures: bo
       // Our modules keep no state of their own, so all workflows can share one copy.
       preloadModules: [join(ROOT, 'workflows', `stack-capture${extname(THIS_FILE)}`), workflowsPath],
       payloadConverterPath: join(ROOT, 'workflows', `payload-converter${extname(THIS_FILE)}`),
-      workflowInterceptorModules: [join(ROOT, 'workflows', `interceptors${extname(THIS_FILE)}`), ...(own.workflowInterceptorModules ?? [])],
+      workflowInterceptorModules: [
+        join(ROOT, 'workflows', `interceptors${extname(THIS_FILE)}`),
+        ...(own.workflowInterceptorModules ?? []),
+      ],
       logger: new DefaultLogger('WARN', ({ message }) => complaints.push(message)),
       failureConverterPath: encodesFailures ? ENCODING_FAILURE_CONVERTER : own.failureConverterPath,
       ...(own.payloadConverterPath !== undefined && aroundOwnConverter(own.payloadConverterPath)),

@@ -1,4 +1,10 @@
-import { defaultPayloadConverter, type ConverterHint, type Payload, type PayloadConverter, type SerializationContext } from '@temporalio/common';
+import {
+  defaultPayloadConverter,
+  type ConverterHint,
+  type Payload,
+  type PayloadConverter,
+  type SerializationContext,
+} from '@temporalio/common';
 import { UNDECODABLE } from './contract.js';
 import { UNDECRYPTABLE_FIELD } from './undecryptable.js';
 

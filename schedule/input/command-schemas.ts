@@ -106,4 +106,5 @@ export const commandSchemas = {
   dismiss: plainCommandSchema,
 } satisfies Record<CommandType, z.ZodObject> & Record<CommandTypeThat<'takesEpisode'>, z.ZodType<{ episode: number }>>;
 
-export type CommandInput<Type extends CommandType> = z.output<(typeof commandSchemas)[Type]>;
+type CommandInputs = { [Type in CommandType]: z.output<(typeof commandSchemas)[Type]> };
+export type CommandInput<Type extends CommandType> = CommandInputs[Type];

@@ -20,9 +20,16 @@ test('a function alone promises nothing', () => {
   expect(gateway.lookUp).toBeUndefined();
 });
 
-test.each([undefined, true, 'PAID', { outcome: 'paid' }, { outcome: 'AUTHORISED' }, { outcome: 'NOT_SENT' }, { outcome: 'NOT_FOUND' }])(
-  'the result %j is UNKNOWN',
-  async (result: any) => expect(await plainGateway(() => result).send(request)).toMatchObject({ outcome: 'UNKNOWN' }),
+test.each([
+  undefined,
+  true,
+  'PAID',
+  { outcome: 'paid' },
+  { outcome: 'AUTHORISED' },
+  { outcome: 'NOT_SENT' },
+  { outcome: 'NOT_FOUND' },
+])('the result %j is UNKNOWN', async (result: any) =>
+  expect(await plainGateway(() => result).send(request)).toMatchObject({ outcome: 'UNKNOWN' }),
 );
 
 test('a payment is still PAID when its details are of the wrong type', async () => {

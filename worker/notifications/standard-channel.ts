@@ -1,4 +1,5 @@
 import { createHmac } from 'node:crypto';
+import type { WebhookBody } from '../../client/webhook-events.js';
 import { eventView } from '../../ledger/schedules/event-view.js';
 import type { StoredEvent, StoredSchedule } from '../../ledger/schedules/records.js';
 import { SECOND_MS } from '../../schedule/civil-date.js';
@@ -13,7 +14,7 @@ export function standardChannel(endpoint: WebhookEndpoint): Channel {
     name: endpointName(endpoint),
     wants: ({ type }) => events.some((entry) => coversEvent(entry, type)),
     render({ event, schedule, messageId, now }) {
-      const body = bodyOf(event, schedule);
+      const body = JSON.stringify(webhookBodyOf(event, schedule));
       const seconds = String(Math.floor(now / SECOND_MS));
       const signatures = keys.map(
         (key) => `v1,${createHmac('sha256', key).update(`${messageId}.${seconds}.${body}`).digest('base64')}`,
@@ -29,9 +30,9 @@ export function standardChannel(endpoint: WebhookEndpoint): Channel {
   };
 }
 
-function bodyOf(stored: StoredEvent, { state }: StoredSchedule): string {
+export function webhookBodyOf(stored: StoredEvent, { state }: StoredSchedule): WebhookBody {
   const event = eventView(stored);
   const { customer, metadata = {} } = state.terms;
   const data = { ...event, customerReference: customer?.reference ?? null, metadata };
-  return JSON.stringify({ type: event.type, timestamp: event.at, data });
+  return { type: event.type, timestamp: event.at, data } as WebhookBody;
 }

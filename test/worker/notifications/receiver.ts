@@ -4,7 +4,8 @@ import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { Webhook } from 'standardwebhooks';
 import { onTestFinished } from 'vitest';
-import { type WebhookBody, webhookBodySchema } from '../../../client/admin-resources.js';
+import { webhookBodySchema } from '../../../client/admin-resources.js';
+import type { WebhookBody } from '../../../client/webhook-events.js';
 
 export const SECRET = `whsec_${Buffer.from('a signing key of thirty-two bytes').toString('base64')}`;
 
