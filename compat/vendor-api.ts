@@ -40,8 +40,8 @@ export interface VendorReply {
 export interface VendorRoute {
   method: 'GET' | 'POST' | 'PUT' | 'DELETE';
   path: string;
-  /** For a route that takes its credentials in the body. It stands in for the vendor's `admits`. */
-  admitsBody?: (body: unknown) => boolean;
+  /** For a route that refuses wrong credentials in its own body: whether they are right, for the rate limits. */
+  hasCredentials?: (body: unknown) => boolean;
   handle: (call: VendorCall) => Promise<VendorReply>;
 }
 
@@ -128,15 +128,8 @@ export function vendorPlugin(vendor: string, api: VendorApi, rateLimitPerMinute?
 
   return async (scope) => {
     const limit = await createLimit(scope, rateLimitPerMinute);
-    async function admit(
-      request: FastifyRequest,
-      reply: FastifyReply,
-      isRight: boolean,
-      isGiven = true,
-    ): Promise<void> {
-      if (isGiven) await limit(request, reply, isRight ? `compat:${vendor}` : undefined);
-      if (!isRight) throw new EpisodicError('unauthenticated', 'The credentials are missing, wrong or expired.');
-    }
+    const count = (request: FastifyRequest, reply: FastifyReply, isRight: boolean): Promise<void> =>
+      limit(request, reply, isRight ? `compat:${vendor}` : undefined);
 
     scope.removeAllContentTypeParsers();
     scope.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, bytes, done) => done(null, bytes));
@@ -154,12 +147,15 @@ export function vendorPlugin(vendor: string, api: VendorApi, rateLimitPerMinute?
           bodyLimit: MAX_REQUEST_BYTES,
           async onRequest(request, reply) {
             reply.header('cache-control', 'no-store');
-            if (route.admitsBody !== undefined) return;
+            if (route.hasCredentials !== undefined) return;
             // Some clients send no credentials until they are challenged, which is no guess.
-            await admit(request, reply, api.admits(callerOf(request)), request.headers.authorization !== undefined);
+            const isRight = api.admits(callerOf(request));
+            if (request.headers.authorization !== undefined) await count(request, reply, isRight);
+            if (!isRight) throw new EpisodicError('unauthenticated', 'The credentials are missing, wrong or expired.');
           },
           async handler(request, reply) {
-            if (route.admitsBody) await admit(request, reply, route.admitsBody(parseJson(bytesOf(request).toString())));
+            const isRight = route.hasCredentials?.(parseJson(bytesOf(request).toString()));
+            if (isRight !== undefined) await count(request, reply, isRight);
             const { status, body } = await withinDeadline(TIMEOUT_MS, LATE, serve(api, route, request));
             return reply.code(status).send(body);
           },

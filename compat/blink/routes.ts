@@ -30,8 +30,8 @@ export function blinkApi(schedules: VendorSchedules, settings: BlinkSettings): V
       {
         method: 'POST',
         path: '/tokens',
-        admitsBody: (body) => hasKeys(body, settings),
-        handle: async () => ({ status: 201, body: issueToken(settings, Date.now()) }),
+        hasCredentials: (body) => hasKeys(body, settings),
+        handle: async ({ body }) => ({ status: 201, body: issueToken(body, settings, Date.now()) }),
       },
       ...reads,
       { method: 'POST', path: REPEATS, handle: (call) => createRepeatPayment(schedules, settings, call) },

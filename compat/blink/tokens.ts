@@ -1,5 +1,6 @@
 import { createHmac } from 'node:crypto';
 import { z } from 'zod';
+import { EpisodicError } from '../../client/errors.js';
 import { formatInstant, type Instant, MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
 import type { BlinkSettings } from '../settings.js';
 import { allMatch, type Caller } from '../vendor-api.js';
@@ -18,7 +19,8 @@ export function hasKeys(body: unknown, settings: BlinkSettings): boolean {
   return allMatch([keys?.api_key, settings.apiKey], [keys?.secret_key, settings.secretKey]);
 }
 
-export function issueToken(settings: BlinkSettings, now: Instant): object {
+export function issueToken(body: unknown, settings: BlinkSettings, now: Instant): object {
+  if (!hasKeys(body, settings)) throw new EpisodicError('unauthenticated', 'The api_key or secret_key is missing or wrong.');
   const expirySeconds = Math.floor((now + TOKEN_LIFE_MS) / SECOND_MS);
   return {
     access_token: tokenFor(String(expirySeconds), settings),

@@ -24,7 +24,7 @@ export function requestBody(request: GatewayRequest): string {
     gatewayOptions: request.gatewayOptions,
     ...(request.agreement === 'INSTALMENT' && { agreement: 'INSTALMENT' }),
     ...(request.operation === 'CHARGE' && request.capture === 'MANUAL' && { capture: 'MANUAL' }),
-    ...(initial && { initial, customer: request.customer }),
+    ...(initial && { initial: { returnUrl: initial.returnUrl }, customer: request.customer }),
     ...(original && { original: { reference: original.reference, id: original.gatewayId } }),
   });
 }
