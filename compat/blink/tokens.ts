@@ -20,7 +20,8 @@ export function hasKeys(body: unknown, settings: BlinkSettings): boolean {
 }
 
 export function issueToken(body: unknown, settings: BlinkSettings, now: Instant): object {
-  if (!hasKeys(body, settings)) throw new EpisodicError('unauthenticated', 'The api_key or secret_key is missing or wrong.');
+  if (!hasKeys(body, settings))
+    throw new EpisodicError('unauthenticated', 'The api_key or secret_key is missing or wrong.');
   const expirySeconds = Math.floor((now + TOKEN_LIFE_MS) / SECOND_MS);
   return {
     access_token: tokenFor(String(expirySeconds), settings),

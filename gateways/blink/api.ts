@@ -11,6 +11,8 @@ interface BlinkCall {
   /** Makes it a POST. */
   json?: object;
   headers?: Record<string, string>;
+  /** A 401 to a new token, or a 403, is about this call and not the keys. Default false. */
+  refusable?: boolean;
 }
 
 interface AccessToken {
@@ -56,18 +58,25 @@ export function connect(settings: Settings): () => BlinkApi {
     return token;
   }
 
-  async function authorised(call: Call, { path, json, headers }: BlinkCall): Promise<CallResult> {
+  async function authorised(call: Call, { path, json, headers, refusable }: BlinkCall): Promise<CallResult> {
+    function screened(reply: CallResult): CallResult {
+      if ('outcome' in reply || (refusable === true && (reply.status === 401 || reply.status === 403))) return reply;
+      // Blink's 403 means that the API is switched off for the account. A firewall's is not JSON.
+      return reply.status === 403 && reply.body !== undefined
+        ? credentialsRejected('HTTP_403')
+        : unlessTurnedAway(reply);
+    }
     const callWith = ({ value }: AccessToken): Promise<CallResult> =>
       call(json ? 'POST' : 'GET', ROOT + path, { json, headers: { ...headers, authorization: `Bearer ${value}` } });
     const kept = token;
     if (kept && Date.now() < kept.renewAt) {
       const reply = await callWith(kept);
       // A token can end early. A 401 was not processed, and only a new token's refusal is a fault in the credentials.
-      if ('outcome' in reply || reply.status !== 401) return unlessTurnedAway(reply);
+      if ('outcome' in reply || reply.status !== 401) return screened(reply);
       if (token === kept) token = undefined;
     }
     const current = await currentToken(call);
-    return 'outcome' in current ? current : unlessTurnedAway(await callWith(current));
+    return 'outcome' in current ? current : screened(await callWith(current));
   }
 
   return perOperation(settings, (call) => ({ call: (request) => authorised(call, request) }));

@@ -30,9 +30,12 @@ function noticesOf(transaction: Transaction): CallbackNotice[] {
   const hint = { reference, gatewayId: transaction.id };
   const storesCard = reference !== undefined && reference === initialReference;
   const isCardCheck = storesCard && transaction.merchant_data?.cardCheck === true;
-  const verdict = statusResult(transaction, { held: false, isCardCheck, storesCard });
-  if (verdict.outcome === 'UNKNOWN') return [{ type: 'recheck', ...hint }];
-  // Only the request can tell a hold from a wait. The verdict supplies the id, with which a look-up then decides.
-  const recheck: CallbackNotice[] = verdict.outcome === 'PENDING' ? [{ type: 'recheck', ...hint }] : [];
+  const result = statusResult(transaction, { held: undefined, isCardCheck, storesCard });
+  if (result.outcome === 'UNKNOWN') return [{ type: 'recheck', ...hint }];
+  // A rerun or refund may inherit the original's references, so this is never called `CURRENT`, and what has been
+  // refunded is left to a look-up of the payment's own id. So is telling a hold from a wait, which needs the request.
+  const { refundedMinor, ...verdict } = result;
+  const needsLookUp = verdict.outcome === 'PENDING' || refundedMinor !== undefined;
+  const recheck: CallbackNotice[] = needsLookUp ? [{ type: 'recheck', ...hint }] : [];
   return [{ type: 'verdict', verdict, ...hint }, ...recheck];
 }

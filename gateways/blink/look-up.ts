@@ -15,7 +15,7 @@ export async function lookUp(api: BlinkApi, request: GatewayRequest, known: Gate
     // Until the customer has been through 3-D Secure there is no transaction to read. After an hour they have left,
     // or the notification was lost, and only a person can tell which.
     if (known.data?.awaits === '3DS' && Date.now() - request.requestedAt < HOUR_MS)
-      return { outcome: 'PENDING', data: known.data };
+      return { outcome: 'PENDING', data: known.data, submitted: false };
     return unknown('Blink cannot be searched by reference. Find it in the portal.');
   }
   const transaction = await fetchTransaction(api, id);

@@ -5,9 +5,9 @@ import type { BlinkOptions } from './check.js';
 /** Blink's longest delay. When it runs out Blink captures the payment by itself. */
 const CAPTURE_DELAY_DAYS = 30;
 
-/** Blink wants a JSON number. No amount has more digits than one can carry exactly. */
-function amountOf({ amountMinor, currency }: GatewayRequest): number {
-  return Number(formatAmount(amountMinor, currency));
+/** Blink wants a JSON number, and none for a card check. No amount has more digits than one can carry exactly. */
+function amountOf({ amountMinor, currency }: GatewayRequest): number | undefined {
+  return amountMinor === 0 ? undefined : Number(formatAmount(amountMinor, currency));
 }
 
 function captureDelay({ capture, amountMinor }: GatewayRequest): number | undefined {
@@ -59,9 +59,10 @@ export function cardPaymentBody(request: GatewayRequest, intent: string, options
   };
 }
 
-/** Blink passes this call's headers to the issuer as the browser's. */
+/** Blink requires these, and passes them to the issuer as the browser's. A compressed reply could not be read. */
 export function browserHeaders({ device }: BlinkOptions): Record<string, string> {
-  return device ? { 'user-agent': device.userAgent, accept: device.accept } : {};
+  const browser = device && { 'user-agent': device.userAgent, accept: device.accept };
+  return { ...browser, 'accept-encoding': 'identity', 'accept-charset': 'utf-8' };
 }
 
 function captureBody(request: GatewayRequest): object {

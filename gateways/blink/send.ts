@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { DAY_MS } from '../../schedule/civil-date.js';
 import type { GatewayRequest, NotSent, SendResult } from '../gateway.js';
-import { bodyOf } from '../replies.js';
+import { bodyOf, minorUnitsOf } from '../replies.js';
 import { beforeSending, notSent, notUnderstood, refusingFollowUps } from '../results.js';
 import type { BlinkApi } from './api.js';
 import { optionsSchema, transactionIdSchema } from './check.js';
@@ -9,9 +9,11 @@ import { fetchTransaction, transactionIdOf } from './look-up.js';
 import {
   chargeReplyResult,
   chargeResult,
+  findFollowUp,
   type FollowUpAction,
   followUpReplyResult,
   readCardPayment,
+  settlementOf,
 } from './mapping.js';
 import {
   BODY_BY_ACTION,
@@ -21,6 +23,10 @@ import {
   refundsEverything,
   rerunBody,
 } from './requests.js';
+
+/** After this a payment that still shows as unsettled is refunded anyway, and Blink decides. */
+const SETTLED_WITHIN_MS = 3 * DAY_MS;
+const SETTLEMENT_CHECK_SECONDS = 3600;
 
 const intentSchema = z.object({ payment_intent: z.string().min(1) });
 
@@ -60,8 +66,11 @@ async function payByToken(api: BlinkApi, request: GatewayRequest, callbackUrl?: 
   }
 
   const json = cardPaymentBody(request, intent, options);
-  const reply = await api.call({ path: '/creditcards', json, headers: browserHeaders(options) });
+  const reply = await api.call({ path: '/creditcards', json, headers: browserHeaders(options), refusable: true });
   if ('outcome' in reply) return reply;
+  // The keys have just made the intent. Blink answers 401 for one that is used or expired, and the next try makes another.
+  if (reply.status === 401) return notSent('UNAVAILABLE', 'Blink did not accept the payment intent.', 'HTTP_401');
+  if (reply.status === 403) return notSent('INVALID', 'Blink does not let the account take this payment.', 'HTTP_403');
   const next = readCardPayment(reply);
   if (!next) return chargeReplyResult(reply, request);
   if (next.gatewayId === undefined) return { ...next, data: { awaits: '3DS' } };
@@ -75,17 +84,26 @@ async function followUp(api: BlinkApi, request: GatewayRequest): Promise<SendRes
   const action = await actionFor(api, request, id);
   if (typeof action !== 'string') return action;
   const json = BODY_BY_ACTION[action](request);
-  const reply = await api.call({ path: `/transactions/${id}/${action}`, json });
-  return 'outcome' in reply ? reply : followUpReplyResult(reply, action, id);
+  const reply = await api.call({ path: `/transactions/${id}/${action}`, json, refusable: true });
+  if ('outcome' in reply) return reply;
+  const result = followUpReplyResult(reply, action, id);
+  if (action !== 'captures' || result.outcome !== 'HARD_DECLINE') return result;
+  // The refusal may mean that the money was captured in the portal or by Blink itself, and must not be asked for again.
+  const payment = await fetchTransaction(api, id);
+  if (!payment) return result;
+  if ('outcome' in payment) return beforeSending(payment);
+  const found = findFollowUp(payment, request, false);
+  return found.outcome === 'PAID' ? { ...found, amountMinor: minorUnitsOf(payment.amount, payment.currency) } : result;
 }
 
 async function actionFor(api: BlinkApi, request: GatewayRequest, id: string): Promise<FollowUpAction | NotSent> {
   if (request.operation === 'CAPTURE') return 'captures';
   if (request.operation === 'VOID') return 'cancels';
-  const sameDay = request.requestedAt - (request.original?.requestedAt ?? 0) < DAY_MS;
-  if (!sameDay || !refundsEverything(request)) return 'refunds';
-  // Until it settles, a payment is cancelled instead.
   const payment = await fetchTransaction(api, id);
   if (payment && 'outcome' in payment) return beforeSending(payment);
-  return payment?.status === 'captured' ? 'cancels' : 'refunds';
+  const settlement = payment ? settlementOf(payment) : 'OVER';
+  if (settlement === 'CANCELLABLE' && refundsEverything(request)) return 'cancels';
+  if (settlement === 'OVER' || Date.now() - (request.original?.requestedAt ?? 0) >= SETTLED_WITHIN_MS) return 'refunds';
+  const waiting = notSent('UNAVAILABLE', 'Blink takes this refund only once the payment has settled.', payment?.status);
+  return { ...waiting, retryAfterSeconds: SETTLEMENT_CHECK_SECONDS };
 }

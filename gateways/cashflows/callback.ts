@@ -4,7 +4,7 @@ import { HOUR_MS } from '../../schedule/civil-date.js';
 import type { CallbackNotice, CallbackReading, IncomingCallback } from '../gateway.js';
 import type { CashflowsApi } from './api.js';
 import { fetchJob } from './look-up.js';
-import { jobResult, referenceSchema } from './mapping.js';
+import { decisivePayment, jobResult, referenceSchema } from './mapping.js';
 
 const webhookSchema = z.object({ paymentJobReference: referenceSchema, paymentReference: referenceSchema });
 
@@ -23,8 +23,14 @@ export async function readCallback(api: CashflowsApi, callback: IncomingCallback
   const hint = { reference: job.order?.orderNumber, gatewayId: job.reference };
   const result = jobResult(job);
   const notice: CallbackNotice =
-    result.outcome === 'UNKNOWN' ? { type: 'recheck', ...hint } : { type: 'verdict', verdict: result, ...hint };
+    result.outcome === 'UNKNOWN'
+      ? { type: 'recheck', ...hint }
+      : { type: 'verdict', verdict: { ...result, freshness: 'CURRENT' }, ...hint };
+  // A refund can fail after it was reported done.
+  const failedRefunds = (decisivePayment(job)?.refunds ?? [])
+    .filter(({ status }) => status === 'Failed')
+    .map(({ reference: gatewayId }): CallbackNotice => ({ type: 'recheck', gatewayId }));
   // Cashflows repeats the webhook for a month unless both references are echoed.
   const acknowledgement = { contentType: 'application/json', body: JSON.stringify(webhook) };
-  return { accepted: true, notices: [notice], acknowledgement };
+  return { accepted: true, notices: [notice, ...failedRefunds], acknowledgement };
 }

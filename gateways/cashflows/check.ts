@@ -1,8 +1,10 @@
 import { z } from 'zod';
 import { parseFields } from '../../platform/parse-fields.js';
 import { commonSettings, flagSetting, secretSetting } from '../../platform/settings.js';
+import { nextCalendarDate } from '../../schedule/calendar.js';
+import { addDays, daysBetween } from '../../schedule/civil-date.js';
 import type { InputFault } from '../../schedule/invalid-input.js';
-import type { Terms } from '../../schedule/terms.js';
+import type { Definition, Terms } from '../../schedule/terms.js';
 import { currenciesSetting, schemaFaults } from '../checks.js';
 
 export const settingsSchema = z.strictObject({
@@ -64,6 +66,13 @@ export const optionsSchema = z.strictObject({
         .optional(),
     })
     .optional(),
+  /** A parent job made from a card token is a mail or telephone order, with no 3-D Secure. Default false. */
+  moto: flagSetting.default(false),
+  /** The merchant category code, which financial institutions send with `recipientDetails`. */
+  mcc: z.coerce
+    .string()
+    .regex(/^\d{4}$/, 'must be four digits, such as "6012"')
+    .optional(),
   /** Demanded of financial institutions. */
   recipientDetails: z
     .strictObject({
@@ -79,7 +88,16 @@ export type CashflowsOptions = z.infer<typeof optionsSchema>;
 
 export function checkTerms(terms: Terms): InputFault[] {
   const options = parseFields(optionsSchema, terms.gatewayOptions ?? {}, 'gatewayOptions');
-  return [...instrumentFaults(terms), ...(options.success ? recurrenceFaults(terms, options.data) : options.faults)];
+  if (!options.success) return [...instrumentFaults(terms), ...options.faults];
+  return [...instrumentFaults(terms), ...parentFaults(terms, options.data), ...recurrenceFaults(terms, options.data)];
+}
+
+function parentFaults({ instrument, initialPayment, customer }: Terms, { moto }: CashflowsOptions): InputFault[] {
+  if (moto && !instrument) {
+    return [{ field: 'gatewayOptions.moto', message: 'is not for the hosted page. Give a "CARD_TOKEN" instrument' }];
+  }
+  const needsName = !moto && instrument?.type === 'CARD_TOKEN' && initialPayment && customer?.name === undefined;
+  return needsName ? [{ field: 'customer.name', message: "is required for Cashflows' 3-D Secure" }] : [];
 }
 
 function instrumentFaults({ instrument, initialPayment }: Terms): InputFault[] {
@@ -107,4 +125,35 @@ function recurrenceFaults({ definition, instrument }: Terms, options: CashflowsO
   const lastKnownDate = finalDate ?? endOn ?? lastFixedDate ?? startDate;
   if (lastKnownDate === undefined || lastKnownDate <= criteria.recurringExpiry) return [];
   return fault('recurringExpiry', `"${criteria.recurringExpiry}" is too early. Use ${lastKnownDate} or later`);
+}
+
+/** From Cashflows' API description of 2021. There may be more by now. */
+const LOCALES = ['el_GR', 'en_GB', 'en_US', 'es_ES', 'nl_NL'];
+/** Enough for a monthly plan to meet a February of 28 days. */
+const GAPS_MEASURED = 24;
+
+function shortestGapDays({ calendar, startDate: anchor = '2001-01-01' }: Definition): number {
+  let shortest = Infinity;
+  let date = nextCalendarDate(calendar, { anchor, after: addDays(anchor, -1) });
+  for (let gap = 0; gap < GAPS_MEASURED && date !== undefined; gap++) {
+    const next = nextCalendarDate(calendar, { anchor, after: date });
+    if (next !== undefined) shortest = Math.min(shortest, daysBetween(date, next));
+    date = next;
+  }
+  return shortest;
+}
+
+export function warnOfTerms({ gatewayOptions, definition }: Terms): InputFault[] {
+  const { locale = 'en_GB', recurrenceCriteria: criteria } = optionsSchema.safeParse(gatewayOptions).data ?? {};
+  const warnings: InputFault[] = [];
+  if (!LOCALES.includes(locale)) {
+    const message = `"${locale}" may be refused: Cashflows is known to take ${LOCALES.join(', ')}`;
+    warnings.push({ field: 'gatewayOptions.locale', message });
+  }
+  const gapDays = shortestGapDays(definition);
+  if (criteria && criteria.recurrenceType !== 'Unscheduled' && criteria.recurringFrequency > gapDays) {
+    const message = `is the fewest days between payments, and this schedule has ${gapDays}. Banks may decline the rest`;
+    warnings.push({ field: 'gatewayOptions.recurrenceCriteria.recurringFrequency', message });
+  }
+  return warnings;
 }

@@ -3,7 +3,7 @@ import type { Gateway, GatewayContext, GatewayType } from '../gateway.js';
 import { callLimits } from '../json-call.js';
 import { connect } from './api.js';
 import { readCallback } from './callback.js';
-import { checkTerms, type Settings, settingsSchema } from './check.js';
+import { checkTerms, type Settings, settingsSchema, warnOfTerms } from './check.js';
 import { lookUp } from './look-up.js';
 import { send } from './send.js';
 
@@ -21,6 +21,7 @@ function create(settings: Settings, { callbackUrl }: GatewayContext): Gateway {
       hostedSetup: true,
     },
     check: (terms) => [...checkTerms(terms), ...currencyFaults(terms, settings.currencies)],
+    warn: warnOfTerms,
     send: (request) => send(api(), request, callbackUrl),
     lookUp: (request, known) => lookUp(api(), request, known),
     readCallback: (callback) => readCallback(api(), callback),

@@ -14,9 +14,9 @@ export async function lookUp(api: CashflowsApi, request: GatewayRequest, known: 
   const job = await fetchJob(api, jobReference);
   if (!job) return unknown('Cashflows does not know the payment job.', 'HTTP_404');
   if ('outcome' in job) return job;
-  if (!isCharge) return findFollowUp(job, request, known.gatewayId);
-  const orderNumber = job.order?.orderNumber ?? request.reference;
-  return orderNumber === request.reference ? jobResult(job) : unknown('The payment job is for another order.');
+  const reference = isCharge ? request.reference : request.original?.reference;
+  if ((job.order?.orderNumber ?? reference) !== reference) return unknown('The payment job is for another order.');
+  return isCharge ? jobResult(job) : findFollowUp(job, request, known.gatewayId);
 }
 
 export async function fetchJob(api: CashflowsApi, reference: string): Promise<Job | Unanswered | undefined> {

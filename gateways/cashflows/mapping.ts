@@ -1,7 +1,17 @@
 import { z } from 'zod';
 import { parseJson } from '../../platform/transport.js';
+import { HOUR_MS } from '../../schedule/civil-date.js';
+import { cardDetails } from '../card-details.js';
 import { classifyDecline } from '../card-scheme.js';
-import type { GatewayRequest, LookupResult, SendResult, Unknown, Verdict } from '../gateway.js';
+import type {
+  GatewayRequest,
+  LookupResult,
+  NotSent,
+  ReportedRefund,
+  SendResult,
+  Unknown,
+  Verdict,
+} from '../gateway.js';
 import { bodyOf, type JsonReply, lenient, minorUnitsOf, replyText, webAddress } from '../replies.js';
 import { notSent, notUnderstood, unknown } from '../results.js';
 import { JOB_REFERENCE } from './check.js';
@@ -13,7 +23,14 @@ const errorReportSchema = z.object({ errors: z.array(z.object({ code: replyText,
 const acquiringDetailsSchema = z
   .string()
   .transform(parseJson)
-  .pipe(z.object({ IssuerResponseCode: replyText, AcquirerResponseCode: replyText, Message: replyText }));
+  .pipe(
+    z.object({
+      IssuerResponseCode: replyText,
+      AcquirerResponseCode: replyText,
+      Message: replyText,
+      TruncatedCardNumber: replyText,
+    }),
+  );
 
 /** A capture or a refund. */
 const transferSchema = z.object({
@@ -21,12 +38,14 @@ const transferSchema = z.object({
   status: z.string(),
   refundNumber: replyText,
   amountToCapture: replyText,
+  amountToRefund: replyText,
   lastErrorReport: lenient(errorReportSchema),
 });
 
 const paymentSchema = z.object({
   reference: referenceSchema,
   status: z.string(),
+  paidAmount: replyText,
   steps: lenient(z.array(z.object({ status: replyText }))),
   attributes: lenient(z.object({ cashFlowsAcquiringDetails: lenient(acquiringDetailsSchema) })),
   lastErrorReport: lenient(errorReportSchema),
@@ -59,8 +78,13 @@ const ACCEPTED = new Set(['Paid', 'Reserved', 'Verified']);
 const UNDECIDED = new Set(['Pending', 'Commissioned']);
 const REFUSED = new Set(['Failed', 'Rejected', 'Declined', 'Blocked', 'Expired', 'Cancelled']);
 
-/** A letter, a digit to ignore and two digits: blocked, authentication needed, fraud, unusable card details. */
-const HARD_ACQUIRER_CODE = /^(B\d{3}|D\d(49|90|91)|V\d(02|06|29|30))$/;
+/**
+ * A letter, a digit to ignore and two digits: blocked; retain the card, deny list, authentication needed, fraud; and
+ * every fault that validation finds, which no retry can mend.
+ */
+const HARD_ACQUIRER_CODE = /^([BV]\d{3}|D\d(03|05|49|90|91))$/;
+/** The faults that are not the card's: its dates, number, issue number, security code or type. */
+const INVALID_ACQUIRER_CODE = /^V\d(?!0[2-6]|19|29|3[0-29])\d\d$/;
 /** A system fault or a suspected duplicate, which says nothing of whether the issuer approved. */
 const DOUBTFUL_ACQUIRER_CODE = /^(S\d{3}|V\d(33|54))$/;
 
@@ -95,24 +119,47 @@ function jobOutcome(job: Job, payment: Payment | undefined): Verdict | Unknown {
   const isParent = job.flags?.recurringParent === true && job.parentPaymentJobReference === undefined;
   // While a parent job is open the customer can try another card. Nobody can add a payment to a child job.
   const followsPayment = UNDECIDED.has(job.paymentStatus) && payment && (!isParent || ACCEPTED.has(payment.status));
-  const status = followsPayment ? payment.status : job.paymentStatus;
+  const isUndone = payment?.status === 'Cancelled' && wasAccepted(payment);
+  const status = payment && (followsPayment || isUndone) ? payment.status : job.paymentStatus;
 
   if (UNDECIDED.has(status)) {
     const redirect = isParent && job.actionUrl !== undefined ? { url: job.actionUrl } : undefined;
-    return { outcome: 'PENDING', code: status, redirect };
+    return {
+      outcome: 'PENDING',
+      code: status,
+      ...(isParent ? { redirect, submitted: false } : { settlesWithinMs: HOUR_MS }),
+    };
   }
-  if (REFUSED.has(status)) return declineOf(status, payment);
+  // A page that nobody used still holds the payment that was opened with it.
+  if (REFUSED.has(status)) return declineOf(status, isParent && payment?.status === 'Pending' ? undefined : payment);
   const isCardCheck = minorUnitsOf(job.amountToCollect, job.currency) === 0;
   if (!ACCEPTED.has(status) || (status === 'Verified' && !isCardCheck)) {
     return unknown('Cashflows reported a status that is not understood.', status);
   }
-  // A capture is an operation of its own, perhaps for less, so the charge that it follows stays an authorisation.
-  const onlyHeld = !isCardCheck && (status === 'Reserved' || (payment?.captures ?? []).length > 0);
-  const instrument = isParent ? { token: job.reference } : undefined;
-  return { outcome: onlyHeld ? 'AUTHORISED' : 'PAID', code: status, instrument };
+  const captures = payment?.captures ?? [];
+  const isCaptured = captures.some((capture) => capture.status === 'Completed');
+  const onlyHeld = !isCardCheck && !isCaptured && (status === 'Reserved' || captures.length > 0);
+  const accepted = {
+    code: status,
+    instrument: isParent ? { token: job.reference } : undefined,
+    card: cardDetails({ maskedNumber: payment?.attributes?.cashFlowsAcquiringDetails?.TruncatedCardNumber }),
+  };
+  if (onlyHeld) return { outcome: 'AUTHORISED', ...accepted };
+  const capturedMinor = completed(captures, job).reduce((sum, { amountMinor }) => sum + amountMinor, 0);
+  const amountMinor = capturedMinor || minorUnitsOf(payment?.paidAmount, job.currency) || undefined;
+  return { outcome: 'PAID', ...accepted, amountMinor, refunds: payment?.refunds && completed(payment.refunds, job) };
+}
+
+function completed(transfers: Transfer[], { currency }: Job): ReportedRefund[] {
+  return transfers.flatMap(({ reference: id, status, amountToCapture, amountToRefund, refundNumber: reference }) => {
+    const amountMinor = minorUnitsOf(amountToCapture ?? amountToRefund, currency);
+    return status === 'Completed' && amountMinor !== undefined ? [{ id, amountMinor, reference }] : [];
+  });
 }
 
 function declineOf(status: string, payment: Payment | undefined): Verdict | Unknown {
+  if ((payment?.status ?? status) === 'Cancelled')
+    return { outcome: 'HARD_DECLINE', code: 'Cancelled', cancelled: true };
   if (payment && wasAccepted(payment)) return unknown('The payment was accepted and later undone.', status);
   if (payment && !REFUSED.has(payment.status)) return unknown('The job has ended, but not its payment.', status);
 
@@ -126,29 +173,51 @@ function declineOf(status: string, payment: Payment | undefined): Verdict | Unkn
   return { ...classifyDecline({ responseCode: details?.IssuerResponseCode, hard }), code, message };
 }
 
+/** A new job that the acquirer turned down for a fault in the request, which a new card would not mend. */
+export function invalidJob(job: Job): NotSent | undefined {
+  const { outcome, code, message = 'The acquirer turned the request down.' } = jobResult(job);
+  const acquirerCode = decisivePayment(job)?.attributes?.cashFlowsAcquiringDetails?.AcquirerResponseCode ?? '';
+  if (outcome !== 'HARD_DECLINE' || !INVALID_ACQUIRER_CODE.test(acquirerCode)) return undefined;
+  return { ...notSent('INVALID', message, code), referenceSpent: true };
+}
+
+/** The outcome of a capture that was not needed, if somebody has captured the payment already. */
+export function capturedAlready(job: Job): Verdict | undefined {
+  const result = jobResult(job);
+  if (result.outcome !== 'PAID') return undefined;
+  return { outcome: 'PAID', code: result.code, amountMinor: result.amountMinor, data: result.data };
+}
+
 /** Anything but success. A capture, void or refund that Cashflows turns down is refused; a charge is invalid. */
 export function errorResult(reply: JsonReply, { operation }: GatewayRequest): SendResult {
   const [error] = z.object({ errorReport: errorReportSchema }).safeParse(reply.body).data?.errorReport.errors ?? [];
-  if (!error || ![400, 403, 404].includes(reply.status)) return notUnderstood(reply);
-  const { code = `HTTP_${reply.status}`, message = 'Cashflows turned the request down.' } = error;
+  const isRefusal = error ? [400, 403, 404].includes(reply.status) : reply.status === 403 && operation !== 'CHARGE';
+  if (!isRefusal) return notUnderstood(reply);
+  const { code = `HTTP_${reply.status}`, message = 'Cashflows turned the request down.' } = error ?? {};
   if (DOUBTFUL_ERROR.test(message)) return unknown(message, code);
   if (operation !== 'CHARGE') return { outcome: 'HARD_DECLINE', code, message };
   return DECLINE_ERROR.test(message) ? { outcome: 'SOFT_DECLINE', code, message } : notSent('INVALID', message, code);
 }
 
-function transferResult({ reference, status, lastErrorReport }: Transfer, data: PaymentAddress): Verdict | Unknown {
+function transferResult(transfer: Transfer, data: PaymentAddress, currency: string): Verdict | Unknown {
+  const { reference, status, lastErrorReport } = transfer;
+  const amountMinor = minorUnitsOf(transfer.amountToCapture ?? transfer.amountToRefund, currency);
   const trace = { gatewayId: reference, data, code: status };
-  if (status === 'Completed') return { outcome: 'PAID', ...trace };
+  if (status === 'Completed') return { outcome: 'PAID', ...trace, amountMinor };
   if (status === 'Pending') return { outcome: 'PENDING', ...trace };
   if (status === 'Failed') return { outcome: 'HARD_DECLINE', message: lastErrorReport?.errors[0]?.message, ...trace };
   return { ...unknown('Cashflows reported a status that is not understood.'), ...trace };
 }
 
 /** The reply to a capture, void or refund that succeeded as a call. */
-export function followUpResult(reply: JsonReply, { operation }: GatewayRequest, data: PaymentAddress): SendResult {
+export function followUpResult(
+  reply: JsonReply,
+  { operation, currency }: GatewayRequest,
+  data: PaymentAddress,
+): SendResult {
   const transfer = z.object({ data: transferSchema }).safeParse(reply.body).data?.data;
   if (!transfer) return notUnderstood(reply);
-  if (operation !== 'VOID') return transferResult(transfer, data);
+  if (operation !== 'VOID') return transferResult(transfer, data, currency);
   return transfer.status === 'Cancelled' ? { outcome: 'PAID', code: transfer.status, data } : notUnderstood(reply);
 }
 
@@ -157,12 +226,13 @@ export function findFollowUp(job: Job, request: GatewayRequest, knownId?: string
   const payment = decisivePayment(job);
   if (!payment) return unknown('The payment job holds no payment.');
   const data = { jobReference: job.reference, paymentReference: payment.reference };
+  const absent = { outcome: 'NOT_FOUND', evidence: request.original?.reference } as const;
   const stillHeld = payment.status === 'Reserved';
   const undecided = unknown('The payment does not show whether this operation reached it.', payment.status);
 
   if (request.operation === 'VOID') {
     if (payment.status === 'Cancelled') return { outcome: 'PAID', code: payment.status, data };
-    return stillHeld ? { outcome: 'NOT_FOUND' } : undecided;
+    return stillHeld ? absent : undecided;
   }
   if (request.operation === 'CAPTURE') {
     // A capture carries no reference of ours. Each is final, so a payment has at most one that did not fail.
@@ -170,13 +240,13 @@ export function findFollowUp(job: Job, request: GatewayRequest, knownId?: string
     const capture = captures?.find(
       ({ amountToCapture }) => minorUnitsOf(amountToCapture, request.currency) === request.amountMinor,
     );
-    if (capture) return transferResult(capture, data);
-    return stillHeld && captures?.length === 0 ? { outcome: 'NOT_FOUND' } : undecided;
+    if (capture) return transferResult(capture, data, request.currency);
+    return capturedAlready(job) ?? (stillHeld && captures?.length === 0 ? absent : undecided);
   }
   const refund = payment.refunds?.find(
     ({ reference, refundNumber }) => refundNumber === request.reference || reference === knownId,
   );
-  if (refund) return transferResult(refund, data);
+  if (refund) return transferResult(refund, data, request.currency);
   const allNamed = payment.refunds?.every(({ refundNumber }) => refundNumber !== undefined) ?? false;
-  return allNamed && knownId === undefined ? { outcome: 'NOT_FOUND' } : undecided;
+  return allNamed && knownId === undefined ? absent : undecided;
 }

@@ -1,3 +1,4 @@
+import { formatInstant } from '../../schedule/civil-date.js';
 import { formatAmount } from '../../schedule/money.js';
 import type { GatewayRequest } from '../gateway.js';
 import type { CashflowsOptions } from './check.js';
@@ -8,7 +9,7 @@ export function makesParentJob({ initial, instrument }: GatewayRequest): boolean
 
 /** A parent job, which the customer completes and which stores the card, or a child job charged under one. */
 export function jobBody(request: GatewayRequest, options: CashflowsOptions, callbackUrl?: string): object {
-  const { recurrenceCriteria, locale, billingAddress, recipientDetails } = options;
+  const { recurrenceCriteria, locale, billingAddress, recipientDetails, mcc, moto } = options;
   const emailAddress = request.customer?.email;
   const job = {
     type: 'Payment',
@@ -26,16 +27,20 @@ export function jobBody(request: GatewayRequest, options: CashflowsOptions, call
   const parameters = {
     // A child job needs no webhook, but one is the only way to learn its reference after a lost reply.
     webhookUrl: callbackUrl,
+    mcc,
     recipientDetails:
       recipientDetails &&
       JSON.stringify({ ...recipientDetails, dateOfBirth: recipientDetails.dateOfBirth.replaceAll('-', '') }),
   };
   if (!makesParentJob(request)) return { ...job, parentPaymentJobReference: request.instrument?.token, parameters };
 
-  const returnUrl = request.initial?.returnUrl;
+  const { returnUrl, expiresAt } = request.initial ?? {};
   return {
     ...job,
-    options: ['IsRecurringPaymentJobParent'],
+    // On the hosted page the customer is present, whatever the schedule began with.
+    options: ['IsRecurringPaymentJobParent', ...(moto && request.instrument ? ['IsMoto'] : [])],
+    // The job could otherwise be paid for six months. Its children do not depend on this.
+    expirationDateTimeUtc: expiresAt === undefined ? undefined : formatInstant(expiresAt),
     paymentMethodsToUse: ['card'],
     parameters: {
       ...parameters,

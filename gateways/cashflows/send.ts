@@ -4,7 +4,16 @@ import { beforeSending, notSent, refusingFollowUps } from '../results.js';
 import type { CashflowsApi } from './api.js';
 import { optionsSchema } from './check.js';
 import { fetchJob, jobReferenceOf } from './look-up.js';
-import { decisivePayment, errorResult, followUpResult, jobResult, type PaymentAddress, readJob } from './mapping.js';
+import {
+  capturedAlready,
+  decisivePayment,
+  errorResult,
+  followUpResult,
+  invalidJob,
+  jobResult,
+  type PaymentAddress,
+  readJob,
+} from './mapping.js';
 import { captureBody, jobBody, makesParentJob, refundBody } from './requests.js';
 
 export async function send(api: CashflowsApi, request: GatewayRequest, callbackUrl?: string): Promise<SendResult> {
@@ -26,7 +35,7 @@ async function charge(api: CashflowsApi, request: GatewayRequest, callbackUrl?: 
   const reply = await api.call('POST', '/payment-jobs', body);
   if ('outcome' in reply) return reply;
   const job = readJob(reply);
-  return job ? jobResult(job) : errorResult(reply, request);
+  return job ? (invalidJob(job) ?? jobResult(job)) : errorResult(reply, request);
 }
 
 async function followUp(api: CashflowsApi, request: GatewayRequest): Promise<SendResult> {
@@ -39,7 +48,12 @@ async function followUp(api: CashflowsApi, request: GatewayRequest): Promise<Sen
       ? api.call('POST', `${path}/captures`, captureBody(request))
       : api.call('POST', `${path}/refunds`, refundBody(request)));
   if ('outcome' in reply) return reply;
-  return succeeded(reply) ? followUpResult(reply, request, address) : errorResult(reply, request);
+  const result = succeeded(reply) ? followUpResult(reply, request, address) : errorResult(reply, request);
+  if (request.operation !== 'CAPTURE' || result.outcome !== 'HARD_DECLINE') return result;
+  // The refusal may mean that the money was captured in the portal, and must not be asked for again.
+  const job = await fetchJob(api, address.jobReference);
+  if (!job) return result;
+  return 'outcome' in job ? beforeSending(job) : (capturedAlready(job) ?? result);
 }
 
 /** A payment that a person resolved has only the job's reference. */

@@ -1,22 +1,21 @@
 import { z } from 'zod';
-import type { OperationType } from '../../schedule/vocabulary.js';
-import { classifyDecline } from '../card-scheme.js';
-import type { GatewayRequest, SendResult, Unknown, Verdict } from '../gateway.js';
-import { type JsonReply, lenient, replyText, webAddress } from '../replies.js';
-import { notSent, notUnderstood, unknown } from '../results.js';
+import { HOUR_MS } from '../../schedule/civil-date.js';
+import { cardDetails } from '../card-details.js';
+import type { CardDetails, GatewayRequest, ReportedRefund, SendResult, Unknown, Verdict } from '../gateway.js';
+import { lenient, minorUnitsOf, replyText, webAddress } from '../replies.js';
+import { unknown } from '../results.js';
 import type { VaultedCard } from './check.js';
+import { declineOf } from './errors.js';
 
 const verificationUrl = lenient(webAddress);
-
-const errorSchema = z.object({
-  code: z.union([z.string().min(1), z.number().transform(String)]),
-  message: replyText,
-  details: lenient(z.object({ responseCode: replyText })),
-});
 
 export const paymentSchema = z.object({
   id: z.guid(),
   status: z.string(),
+  amount: replyText,
+  capturedAmount: replyText,
+  currency: replyText,
+  fundSource: lenient(z.object({ details: lenient(z.object({ scheme: replyText, last4: replyText })) })),
   canVoid: lenient(z.boolean()),
   canRefund: lenient(z.boolean()),
   errorCode: replyText,
@@ -26,113 +25,115 @@ export const paymentSchema = z.object({
   verificationUrl,
 });
 
-export const cardSchema = z.object({ cardTokenId: z.string(), state: z.string(), id: replyText, verificationUrl });
+export const cardSchema = z.object({
+  cardTokenId: z.string(),
+  state: z.string(),
+  id: replyText,
+  cardType: replyText,
+  maskedPan: replyText,
+  verificationUrl,
+});
 
 export const customerSchema = z.object({ id: z.guid() });
 
 /** A void or a refund. */
-export const reversalSchema = z.object({ id: z.guid(), status: z.string(), reason: replyText });
+export const reversalSchema = z.object({ id: z.guid(), status: z.string(), reason: replyText, amount: replyText });
 
 export type Payment = z.infer<typeof paymentSchema>;
 export type Card = z.infer<typeof cardSchema>;
 export type Reversal = z.infer<typeof reversalSchema>;
 
-/** `CAPTURED` and `DONE` are an authorisation whose capture is a payment of its own. */
-const HELD = new Set(['AUTHORIZED', 'CAPTURED', 'DONE']);
-const UNDECIDED = new Set([
-  'PENDING_TOKEN',
-  'PENDING_PAYMENT',
-  'FOR_AUTHENTICATION',
-  'AUTHENTICATING',
-  'AUTH_SUCCESS',
-  'PAYMENT_PROCESSING',
-  // Maya's reference spells it so.
-  'PAYMENT_PROCESSIING',
-]);
-const FAILED = new Set(['PAYMENT_FAILED', 'PAYMENT_EXPIRED', 'PAYMENT_CANCELLED', 'AUTH_FAILED']);
-
-/** PY0119 covers lost cards among other issuer declines, and Maya says not to retry it. */
-const HARD_CODES = new Set(
-  'PY0002 PY0007 PY0008 PY0023 PY0027 PY0029 PY0030 PY0036 PY0117 PY0119 PY0121 PY0136 2041'.split(' '),
-);
-const SOFT_CODES = new Set(['PY0105', 'PY0120', 'PY0123', '2051']);
-const INVALID_CODES = new Set(['PY0037', 'PY0044', '2553']);
-/** No such payment, cannot be voided, cannot be refunded, refund too large. */
-const REFUSAL_CODES = new Set(['PY0009', 'PY0045', 'PY0047', 'PY0048']);
-
-export const NO_SUCH_PAYMENT = 'PY0009';
-export const REFUND_BEFORE_CUT_OFF = 'PY0072';
-/** No such customer, no such card, the customer has no card. */
-export const NO_SUCH_CARD = new Set(['PY0023', 'PY0027', 'PY0029']);
-
-function errorOf({ status, body }: JsonReply): z.infer<typeof errorSchema> | undefined {
-  return status >= 400 && status < 500 ? errorSchema.safeParse(body).data : undefined;
-}
-
-export function errorCodeOf(reply: JsonReply): string | undefined {
-  return errorOf(reply)?.code;
-}
-
-/** Maya writes the issuer's code behind a 20, as in 2051. */
-function declineOf(code: string, message?: string, detailCode = code): Verdict {
-  const responseCode = /^20(\w\w)$/.exec(detailCode)?.[1];
-  return { ...classifyDecline({ responseCode, hard: HARD_CODES.has(code) }), code, message };
-}
-
-/**
- * HTTP 400 proves nothing here: PY9999 and PY0015 are timeouts, and PY0001 and PY0016 are faults in mid-payment.
- * They are unknown, as is every other code that is not listed.
- */
-export function errorResult(reply: JsonReply, operation: OperationType): SendResult {
-  const error = errorOf(reply);
-  if (!error) return notUnderstood(reply);
-  const { code, message = 'Maya gave no reason.' } = error;
-  if (HARD_CODES.has(code) || SOFT_CODES.has(code)) return declineOf(code, message, error.details?.responseCode);
-  if (operation === 'CHARGE')
-    return INVALID_CODES.has(code) ? notSent('INVALID', message, code) : unknown(message, code);
-  const refused = INVALID_CODES.has(code) || REFUSAL_CODES.has(code);
-  return refused ? { outcome: 'HARD_DECLINE', code, message } : unknown(message, code);
-}
+/** An authorisation whose capture is a payment of its own. */
+const CAPTURED = new Set(['CAPTURED', 'DONE']);
+const PAID = new Set(['PAYMENT_SUCCESS', 'REFUNDED', ...CAPTURED]);
+const AWAITING_CUSTOMER = new Set(['PENDING_TOKEN', 'PENDING_PAYMENT', 'FOR_AUTHENTICATION', 'AUTHENTICATING']);
+/** Maya's reference has the last spelling. */
+const PROCESSING = new Set(['AUTH_SUCCESS', 'PAYMENT_PROCESSING', 'PAYMENT_PROCESSIING']);
+const FAILED = new Set(['PAYMENT_FAILED', 'PAYMENT_EXPIRED', 'AUTH_FAILED', 'AUTHORIZATION_HOLD_EXPIRED']);
+const CANCELLED = new Set(['PAYMENT_CANCELLED', 'VOIDED']);
 
 export function paymentResult(payment: Payment): Verdict | Unknown {
   const { id: gatewayId, status: code, verificationUrl: url } = payment;
-  if (code === 'PAYMENT_SUCCESS') return { outcome: 'PAID', gatewayId, code };
-  if (HELD.has(code)) return { outcome: 'AUTHORISED', gatewayId, code };
-  if (UNDECIDED.has(code)) return { outcome: 'PENDING', gatewayId, code, redirect: url ? { url } : undefined };
+  if (PAID.has(code) || code === 'AUTHORIZED') {
+    const amountMinor = minorUnitsOf(CAPTURED.has(code) ? payment.capturedAmount : payment.amount, payment.currency);
+    const { scheme: brand, last4: maskedNumber } = payment.fundSource?.details ?? {};
+    const card = cardDetails({ brand, maskedNumber });
+    return { outcome: PAID.has(code) ? 'PAID' : 'AUTHORISED', gatewayId, code, amountMinor, card };
+  }
+  if (AWAITING_CUSTOMER.has(code) || PROCESSING.has(code)) {
+    return {
+      outcome: 'PENDING',
+      gatewayId,
+      code,
+      redirect: url ? { url } : undefined,
+      submitted: PROCESSING.has(code),
+    };
+  }
   if (FAILED.has(code)) return { ...declineOf(payment.errorCode ?? code, payment.errorMessage), gatewayId };
-  return { ...unknown('The payment was undone outside Episodic, or its status is not understood.', code), gatewayId };
+  if (CANCELLED.has(code)) return { outcome: 'HARD_DECLINE', gatewayId, code, cancelled: true };
+  return { ...unknown('Maya reported a status that is not understood.', code), gatewayId };
+}
+
+export function chargeResult(payment: Payment, { currency, initial }: GatewayRequest): Verdict | Unknown {
+  if ((payment.currency ?? currency) !== currency) {
+    return { ...unknown('Maya reported the payment in another currency.', payment.status), gatewayId: payment.id };
+  }
+  const result = paymentResult(payment);
+  return result.outcome === 'PENDING' && !initial ? { ...result, settlesWithinMs: HOUR_MS } : result;
 }
 
 /** Maya allows several payments under one reference. A failure counts only if they all failed. */
 export function decisivePayment(payments: Payment[]): Payment | undefined {
   return (
-    payments.find(({ status }) => status === 'PAYMENT_SUCCESS' || HELD.has(status)) ??
-    payments.find(({ status }) => !FAILED.has(status)) ??
+    payments.find(({ status }) => PAID.has(status) || status === 'AUTHORIZED') ??
+    payments.find(({ status }) => !FAILED.has(status) && !CANCELLED.has(status)) ??
+    payments.find(({ status }) => CANCELLED.has(status)) ??
     payments[0]
   );
 }
 
+export function detailsOf({ cardType: brand, maskedPan: maskedNumber }: Card): CardDetails | undefined {
+  return cardDetails({ brand, maskedNumber });
+}
+
 /** The outcome of a card check. */
-export function cardResult({ id: gatewayId, state: code, verificationUrl: url }: Card): Verdict | Unknown {
-  if (code === 'VERIFIED') return { outcome: 'PAID', gatewayId, code };
+export function cardResult(vaulted: Card): Verdict | Unknown {
+  const { id: gatewayId, state: code, verificationUrl: url } = vaulted;
+  const found = { gatewayId, code, card: detailsOf(vaulted) };
+  if (code === 'VERIFIED') return { outcome: 'PAID', ...found };
   if (code === 'PREVERIFICATION' || code === 'VERIFYING') {
-    return { outcome: 'PENDING', gatewayId, code, redirect: url ? { url } : undefined };
+    return { outcome: 'PENDING', ...found, redirect: url ? { url } : undefined, submitted: false };
   }
-  if (code === 'VERIFICATION_FAILED' || code === 'EXPIRED') return { outcome: 'HARD_DECLINE', gatewayId, code };
+  if (code === 'VERIFICATION_FAILED' || code === 'EXPIRED') return { outcome: 'HARD_DECLINE', ...found };
   return { ...unknown("The card's state is not understood.", code), gatewayId };
 }
 
-export function reversalResult({ id: gatewayId, status: code }: Reversal): Verdict | Unknown {
-  if (code === 'SUCCESS') return { outcome: 'PAID', gatewayId, code };
+export function reportedRefunds(refunds: Reversal[], currency: string): ReportedRefund[] {
+  return refunds.flatMap(({ id, status, amount, reason: reference }) => {
+    const amountMinor = minorUnitsOf(amount, currency);
+    return status === 'SUCCESS' && amountMinor !== undefined ? [{ id, amountMinor, reference }] : [];
+  });
+}
+
+export function reversalResult({ id: gatewayId, status: code, amount }: Reversal, currency: string): Verdict | Unknown {
+  if (code === 'SUCCESS') return { outcome: 'PAID', gatewayId, code, amountMinor: minorUnitsOf(amount, currency) };
   if (code === 'PENDING') return { outcome: 'PENDING', gatewayId, code };
   if (code === 'FAILED') return { outcome: 'HARD_DECLINE', gatewayId, code };
   return { ...unknown('Maya reported a status that is not understood.', code), gatewayId };
 }
 
 export function captureResult(capture: Payment): SendResult {
-  const result = paymentResult(capture);
+  // A capture that was voided afterwards had been made all the same.
+  const result = paymentResult(capture.status === 'VOIDED' ? { ...capture, status: 'PAYMENT_SUCCESS' } : capture);
   if (result.outcome === 'AUTHORISED') return unknown('Maya answered a capture with an authorisation.', result.code);
   return { ...result, data: { capturePaymentId: capture.id } };
+}
+
+/** The outcome of a capture that was not needed, if somebody has captured the payment already. */
+export function capturedAlready({ status: code, capturedAmount, currency }: Payment): Verdict | undefined {
+  return CAPTURED.has(code)
+    ? { outcome: 'PAID', code, amountMinor: minorUnitsOf(capturedAmount, currency) }
+    : undefined;
 }
 
 /** Adds what a later look-up needs and, once the card is proven, the instrument for the episodes to come. */

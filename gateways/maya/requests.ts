@@ -34,7 +34,13 @@ export function customerBody({ customer, gatewayOptions }: GatewayRequest): obje
 
 /** No reference goes with it: a verification found under the reference would pass for the payment. */
 export function vaultBody(request: GatewayRequest): object {
-  return { paymentTokenId: request.instrument?.token, isDefault: true, redirectUrl: redirectUrl(request) };
+  const { instrument } = request;
+  // A customer that the merchant made may have a default card, which the merchant's own code relies on.
+  return {
+    paymentTokenId: instrument?.token,
+    isDefault: instrument?.customerId === undefined,
+    redirectUrl: redirectUrl(request),
+  };
 }
 
 export function paymentBody(request: GatewayRequest, customerId: string): object {

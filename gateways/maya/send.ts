@@ -4,20 +4,18 @@ import type { JsonApi } from '../json-call.js';
 import { bodyOf, type CallResult } from '../replies.js';
 import { beforeSending, notSent, refusingFollowUps } from '../results.js';
 import { initialCardSchema, type VaultedCard, vaultedCardSchema } from './check.js';
+import { errorCodeOf, errorResult, NO_SUCH_CARD, NO_SUCH_PAYMENT, REFUND_BEFORE_CUT_OFF } from './errors.js';
 import { fetchPayment } from './look-up.js';
 import {
+  capturedAlready,
   captureResult,
   type Card,
   cardResult,
   cardSchema,
+  chargeResult,
   customerSchema,
-  errorCodeOf,
-  errorResult,
-  NO_SUCH_CARD,
-  NO_SUCH_PAYMENT,
-  paymentResult,
+  detailsOf,
   paymentSchema,
-  REFUND_BEFORE_CUT_OFF,
   reversalResult,
   reversalSchema,
   withCard,
@@ -50,14 +48,15 @@ async function sendCharge(api: JsonApi, request: GatewayRequest): Promise<SendRe
   const card = { token: vaulted.cardTokenId, customerId: vaulted.customerId };
   // Maya verifies a new card by its first payment, or else on the page that vaulting it gave.
   const result = request.amountMinor === 0 ? cardResult(vaulted) : await pay(api, request, card);
-  return withCard(result, request, card);
+  const isVerdict = result.outcome !== 'UNKNOWN' && result.outcome !== 'NOT_SENT';
+  return withCard(isVerdict ? { ...result, card: detailsOf(vaulted) ?? result.card } : result, request, card);
 }
 
 async function pay(api: JsonApi, request: GatewayRequest, card: VaultedCard): Promise<SendResult> {
   const reply = await api.call('POST', `${cardPath(card)}/payments`, paymentBody(request, card.customerId));
   if ('outcome' in reply) return reply;
   const payment = bodyOf(reply, paymentSchema);
-  return payment ? paymentResult(payment) : errorResult(reply, 'CHARGE');
+  return payment ? chargeResult(payment, request) : errorResult(reply, 'CHARGE');
 }
 
 async function vault(api: JsonApi, request: GatewayRequest): Promise<(Card & { customerId: string }) | SendResult> {
@@ -99,7 +98,11 @@ async function sendFollowUp(api: JsonApi, request: GatewayRequest): Promise<Send
   const reply = await api.call('POST', `${path}/capture`, captureBody(request));
   if ('outcome' in reply) return reply;
   const capture = bodyOf(reply, paymentSchema);
-  return capture ? captureResult(capture) : errorResult(reply, 'CAPTURE');
+  const result = capture ? captureResult(capture) : errorResult(reply, 'CAPTURE');
+  if (result.outcome !== 'HARD_DECLINE' || result.code === NO_SUCH_PAYMENT) return result;
+  // The refusal may mean that the money was captured in the portal, and must not be asked for again.
+  const payment = await fetchPayment(api, path);
+  return 'outcome' in payment ? beforeSending(payment) : (capturedAlready(payment) ?? result);
 }
 
 async function refund(api: JsonApi, request: GatewayRequest, path: string): Promise<SendResult> {
@@ -132,6 +135,6 @@ async function reverse(api: JsonApi, request: GatewayRequest, path: string, body
   const reply = await api.call('POST', path, body);
   if ('outcome' in reply) return reply;
   const reversal = bodyOf(reply, reversalSchema);
-  if (reversal) return reversalResult(reversal);
+  if (reversal) return reversalResult(reversal, request.currency);
   return errorCodeOf(reply) === REFUND_BEFORE_CUT_OFF ? waitForCutOff() : errorResult(reply, request.operation);
 }

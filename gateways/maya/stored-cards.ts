@@ -2,7 +2,7 @@ import type { Instrument } from '../../schedule/terms.js';
 import type { JsonApi } from '../json-call.js';
 import { succeeded } from '../replies.js';
 import { initialCardSchema } from './check.js';
-import { errorCodeOf, NO_SUCH_CARD } from './mapping.js';
+import { errorCodeOf, NO_SUCH_CARD } from './errors.js';
 import { cardPath } from './requests.js';
 
 export async function deleteInstrument(api: JsonApi, instrument: Instrument): Promise<void> {

@@ -72,11 +72,35 @@ export function checkTerms(terms: Terms, callbackUrl: string | undefined): Input
     ...textLimitFaults(terms, 'description', 40),
     ...textLimitFaults(terms, 'merchantRef', 50),
   ];
-  if (terms.initialPayment?.amountMinor === 0) {
-    const message = 'cannot be zero: banks decline recurring payments above the first. Take a real first payment';
+  const { instrument, customer, initialPayment, gatewayOptions } = terms;
+  if (instrument && (instrument.payerReference ?? customer?.reference) === undefined) {
+    const message = 'is required: the payer that the token was made for. Give it, or customer.reference';
+    faults.push({ field: 'instrument.payerReference', message });
+  }
+  if (initialPayment?.amountMinor === 0 && gatewayOptions?.tokenType !== 'UNSCHEDULED') {
+    const message =
+      'cannot be zero for a recurrence token: banks decline recurring payments above the first. Take a real first ' +
+      'payment, or set gatewayOptions.tokenType to "UNSCHEDULED"';
     faults.push({ field: 'initialPayment.amount', message });
   }
   return faults;
+}
+
+export function warnOfTerms({
+  instrument,
+  initialPayment,
+  gatewayOptions,
+  amountMinor,
+  definition,
+}: Terms): InputFault[] {
+  if (instrument || !initialPayment || gatewayOptions?.tokenType === 'UNSCHEDULED') return [];
+  const { amountsMinor, finalAmountMinor = 0, totalAmountMinor = 0, episodeLimit = Infinity } = definition;
+  const regular = amountsMinor ?? [amountMinor ?? Math.ceil(totalAmountMinor / episodeLimit)];
+  if (Math.max(finalAmountMinor, ...regular) <= initialPayment.amountMinor) return [];
+  const message =
+    'is below a later payment, and banks decline recurring payments above the first. Raise it, or set ' +
+    'gatewayOptions.tokenType to "UNSCHEDULED"';
+  return [{ field: 'initialPayment.amount', message }];
 }
 
 function setUpFaults({ initialPayment, customer }: Terms, callbackUrl: string | undefined): InputFault[] {

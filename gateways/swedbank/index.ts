@@ -4,7 +4,7 @@ import type { Gateway, GatewayContext, GatewayType } from '../gateway.js';
 import { callLimits } from '../json-call.js';
 import { connect } from './api.js';
 import { readCallback } from './callback.js';
-import { checkTerms, type Settings, settingsSchema } from './check.js';
+import { checkTerms, type Settings, settingsSchema, warnOfTerms } from './check.js';
 import { lookUp } from './look-up.js';
 import { send } from './send.js';
 import { deleteInstrument } from './stored-cards.js';
@@ -19,12 +19,15 @@ function create(settings: Settings, { callbackUrl }: GatewayContext): Gateway {
       ...callLimits(settings),
       // Swedbank Pay promises to refuse a repeated payeeReference, without saying for how long.
       dedupeWindowMs: DAY_MS,
+      // The fifth failure in a row locks the payment until Swedbank Pay's support frees it.
+      maxSends: { CAPTURE: 4, REFUND: 4 },
       refund: true,
       payout: false,
       manualCapture: true,
       hostedSetup: true,
     },
     check: (terms) => [...checkTerms(terms, callbackUrl), ...currencyFaults(terms, settings.currencies)],
+    warn: warnOfTerms,
     send: (request) => send(api(), request, payee),
     lookUp: (request, known) => lookUp(api(), request, known, payee),
     readCallback: async (callback) => readCallback(callback),

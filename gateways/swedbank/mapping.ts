@@ -1,10 +1,11 @@
 import { z } from 'zod';
-import type { Instrument } from '../../schedule/terms.js';
-import type { OperationType } from '../../schedule/vocabulary.js';
-import type { GatewayTrace, Unknown, Verdict } from '../gateway.js';
+import { HOUR_MS, type Instant } from '../../schedule/civil-date.js';
+import type { Instrument, MinorUnits } from '../../schedule/terms.js';
+import { cardDetails } from '../card-details.js';
+import type { GatewayRequest, GatewayTrace, NotFound, ReportedRefund, Unknown, Verdict } from '../gateway.js';
 import { bodyOf, type JsonReply, lenient, replyText, webAddress } from '../replies.js';
 import { unknown } from '../results.js';
-import { declineOf, problemSchema } from './problems.js';
+import { declineOf, messageOf, problemSchema } from './problems.js';
 
 /** A payment order's UUID, alone or as its path. Only the UUID is kept, so no reply or callback can steer a call. */
 export const orderIdSchema = z
@@ -12,16 +13,30 @@ export const orderIdSchema = z
   .transform((id) => id.replace(/^\/psp\/paymentorders\//i, '').toLowerCase())
   .pipe(z.guid());
 
-const transactionSchema = z.object({ id: z.string(), payeeReference: replyText });
+const minorUnits = lenient(z.int().min(0));
+
+const transactionSchema = z.object({
+  id: z.string().transform((path) => path.slice(path.lastIndexOf('/') + 1)),
+  type: replyText,
+  amount: minorUnits,
+  payeeReference: replyText,
+});
 
 const orderSchema = z.object({
   id: orderIdSchema,
   operation: replyText,
   status: z.string(),
-  remainingCaptureAmount: lenient(z.number()),
+  amount: minorUnits,
+  currency: replyText,
+  remainingCaptureAmount: minorUnits,
+  remainingReversalAmount: minorUnits,
+  payeeInfo: lenient(z.object({ payeeReference: replyText })),
+  metadata: lenient(z.object({ reference: replyText })),
   paid: lenient(
     z.object({
       transactionType: replyText,
+      amount: minorUnits,
+      details: lenient(z.object({ cardBrand: replyText, maskedPan: replyText, expiryDate: replyText })),
       tokens: lenient(z.array(z.object({ type: z.string().toUpperCase(), token: z.string() }))),
     }),
   ),
@@ -38,8 +53,19 @@ export type Order = z.infer<typeof orderSchema> & { redirectUrl?: string };
 
 export function readOrder(reply: JsonReply): Order | undefined {
   const parsed = bodyOf(reply, replySchema);
-  const redirectUrl = parsed?.operations.find(({ rel }) => rel === 'redirect-checkout')?.href;
+  const redirectUrl = parsed?.operations.find(
+    ({ rel }) => rel === 'redirect-checkout' || rel === 'redirect-verification',
+  )?.href;
   return parsed && { ...parsed.paymentOrder, redirectUrl };
+}
+
+/** Whether nothing on an order shows it to be another payment's. Twelve-digit references can collide. */
+export function mayBelongTo(order: Order, { reference, currency }: GatewayRequest, payeeReference: string): boolean {
+  return (
+    (order.payeeInfo?.payeeReference ?? payeeReference) === payeeReference &&
+    (order.metadata?.reference ?? reference) === reference &&
+    (order.currency ?? currency) === currency
+  );
 }
 
 export function chargeResult(order: Order, payerReference: string | undefined): Verdict | Unknown {
@@ -48,22 +74,46 @@ export function chargeResult(order: Order, payerReference: string | undefined): 
 
 function chargeOutcome(order: Order, payerReference: string | undefined): Verdict | Unknown {
   const { status, paid, failed, redirectUrl: url } = order;
-  const isSetUp = order.operation === 'Purchase';
-  if (status === 'Initialized') return { outcome: 'PENDING', redirect: isSetUp && url ? { url } : undefined };
-  if (status === 'Aborted') return { outcome: 'SOFT_DECLINE' };
+  const isSetUp = order.operation === 'Purchase' || order.operation === 'Verify';
+  if (status === 'Initialized') {
+    if (!isSetUp) return { outcome: 'PENDING', settlesWithinMs: HOUR_MS };
+    return { outcome: 'PENDING', redirect: url ? { url } : undefined, submitted: false };
+  }
   if (status === 'Failed') return (failed?.problem && declineOf(failed.problem)) ?? { outcome: 'SOFT_DECLINE' };
-  if (status !== 'Paid')
-    return unknown('The payment was undone outside Episodic, or its status is not understood.', status);
+  const taken = takenOf(order);
+  if (!taken && (status === 'Aborted' || status === 'Cancelled')) return { outcome: 'HARD_DECLINE', cancelled: true };
+  if (!taken && status !== 'Paid') return unknown('Swedbank Pay reported a status that is not understood.', status);
 
   // "Paid" is also the status of a payment that is only authorised.
-  const isSale = paid?.transactionType === 'Sale';
-  if (!isSale && paid?.transactionType !== 'Authorization' && !order.remainingCaptureAmount) {
+  if (!taken && paid?.transactionType !== 'Authorization' && !order.remainingCaptureAmount) {
     return unknown('Swedbank Pay did not say whether the payment is captured.', status);
   }
-  const outcome = isSale ? 'PAID' : 'AUTHORISED';
-  if (!isSetUp) return { outcome };
+  const { cardBrand: brand, maskedPan: maskedNumber, expiryDate: expiry } = paid?.details ?? {};
+  const card = cardDetails({ brand, maskedNumber, expiry });
+  const verdict: Verdict = taken
+    ? { outcome: 'PAID', ...taken, card, refunds: transactionsOf(order, 'Reversal') }
+    : { outcome: 'AUTHORISED', amountMinor: paid?.amount, card };
+  if (!isSetUp) return verdict;
   const instrument = instrumentOf(order, payerReference);
-  return instrument ? { outcome, instrument } : unknown('The first payment succeeded, but it has no token.', status);
+  // An order that has moved on from "Paid" no longer shows its token.
+  if (instrument || status !== 'Paid') return { ...verdict, instrument };
+  return unknown('The first payment succeeded, but it has no token.', status);
+}
+
+function transactionsOf({ financialTransactions }: Order, wanted: string): ReportedRefund[] {
+  return (financialTransactions?.financialTransactionsList ?? []).flatMap(({ id, type, amount, payeeReference }) =>
+    type === wanted && amount !== undefined ? [{ id, amountMinor: amount, reference: payeeReference }] : [],
+  );
+}
+
+/** Defined once the order needs no capture from here, whoever made one, with the amount if the order shows it. */
+function takenOf(order: Order): { amountMinor?: MinorUnits } | undefined {
+  const { status, paid, remainingCaptureAmount, remainingReversalAmount = 0 } = order;
+  const capturedMinor = transactionsOf(order, 'Capture').reduce((sum, { amountMinor }) => sum + amountMinor, 0);
+  if (capturedMinor > 0) return { amountMinor: capturedMinor };
+  if (status !== 'Paid' && status !== 'Reversed') return undefined;
+  if (order.operation === 'Verify' || paid?.transactionType === 'Sale') return { amountMinor: paid?.amount };
+  return status === 'Reversed' || remainingCaptureAmount === 0 || remainingReversalAmount > 0 ? {} : undefined;
 }
 
 function instrumentOf({ paid }: Order, payerReference: string | undefined): Instrument | undefined {
@@ -71,19 +121,44 @@ function instrumentOf({ paid }: Order, payerReference: string | undefined): Inst
   return made && { token: made.token, type: made.type, ...(payerReference !== undefined && { payerReference }) };
 }
 
-/** Finds a capture, cancellation or reversal on its payment order. */
+/** Finds a capture, cancellation or reversal on its payment order. A capture made in the portal does for ours. */
 export function findFollowUp(
   order: Order,
-  operation: OperationType,
+  { operation, original }: GatewayRequest,
   payeeReference: string,
-): Verdict | Unknown | { outcome: 'NOT_FOUND' } {
+): Verdict | Unknown | NotFound {
   const data = { paymentOrderId: order.id };
   const transactions = order.financialTransactions?.financialTransactionsList;
   const ours = transactions?.find((transaction) => transaction.payeeReference === payeeReference);
-  if (ours) return { outcome: 'PAID', gatewayId: ours.id.slice(ours.id.lastIndexOf('/') + 1), data };
+  if (ours) return { outcome: 'PAID', gatewayId: ours.id, data, amountMinor: ours.amount };
   if (operation === 'VOID' && order.status === 'Cancelled') return { outcome: 'PAID', code: order.status, data };
-  if (transactions?.every((transaction) => transaction.payeeReference !== undefined)) return { outcome: 'NOT_FOUND' };
+  const taken = operation === 'CAPTURE' && takenOf(order);
+  if (taken) return { outcome: 'PAID', code: order.status, data, ...taken };
+  if (transactions?.every((transaction) => transaction.payeeReference !== undefined)) {
+    return { outcome: 'NOT_FOUND', evidence: original?.reference };
+  }
   return unknown('The payment order does not show whether this operation reached it.', order.status);
+}
+
+const failedAttemptList = z.object({
+  postpurchaseFailedAttemptList: z.array(
+    z.object({ created: replyText, type: replyText, problem: lenient(problemSchema) }),
+  ),
+});
+/** The API writes the first, and its documentation the second. */
+const failedAttemptsSchema = z.union([
+  z.object({ postpurchaseFailedAttempts: failedAttemptList }).transform((reply) => reply.postpurchaseFailedAttempts),
+  z.object({ postPurchaseFailedAttempts: failedAttemptList }).transform((reply) => reply.postPurchaseFailedAttempts),
+]);
+
+/** A failed attempt carries no reference. It is ours if it is of our kind, and no older than our call. */
+export function failureSince(reply: JsonReply, { operation }: GatewayRequest, sentAt: Instant): Verdict | undefined {
+  const kind = operation === 'REFUND' ? 'Reversal' : operation === 'CAPTURE' ? 'Capture' : 'Cancellation';
+  const attempts = bodyOf(reply, failedAttemptsSchema)?.postpurchaseFailedAttemptList;
+  const ours = attempts?.find(({ type, created = '' }) => type === kind && Date.parse(created) >= sentAt);
+  return (
+    ours && { outcome: 'HARD_DECLINE', code: ours.problem?.type, message: ours.problem && messageOf(ours.problem) }
+  );
 }
 
 export function orderIdOf(trace: GatewayTrace | undefined): string | undefined {
@@ -91,6 +166,7 @@ export function orderIdOf(trace: GatewayTrace | undefined): string | undefined {
 }
 
 /** Accepted, but not yet among the payment order's transactions. */
-export function accepted(paymentOrderId: string): Verdict {
-  return { outcome: 'PENDING', data: { paymentOrderId, accepted: 'true' } };
+export function accepted(paymentOrderId: string, sentAt?: Instant): Verdict {
+  const data = { paymentOrderId, accepted: 'true' };
+  return { outcome: 'PENDING', data: sentAt === undefined ? data : { ...data, sentAt: String(sentAt) } };
 }

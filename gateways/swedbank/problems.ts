@@ -52,7 +52,7 @@ const WAIT_DAYS_BY_TYPE = new Map([
   ['monthlylimitexceeded', 30],
 ]);
 
-function messageOf({ title, detail, problems }: Problem): string {
+export function messageOf({ title, detail, problems }: Problem): string {
   const specifics = problems.flatMap(({ name, description }) => (name === 'Component' ? [] : (description ?? [])));
   return [detail ?? title ?? 'Swedbank Pay gave no reason.', ...specifics].join(' ');
 }
@@ -63,6 +63,12 @@ function names({ problems }: Problem, field: RegExp): boolean {
 
 export function namesToken(problem: Problem): boolean {
   return names(problem, /(recurrence|unscheduled)token$/i);
+}
+
+/** The order that already has a payeeReference, which the refusal of a duplicate names. */
+export function conflictingOrderId({ status, body }: JsonReply): string | undefined {
+  const problems = status === 409 ? problemSchema.safeParse(body).data?.problems : undefined;
+  return z.guid().safeParse(problems?.find(({ name }) => name === 'ConflictingPaymentOrderId')?.description).data;
 }
 
 /** The decline that a problem stands for, if it is one. */
@@ -99,11 +105,11 @@ export function problemResult(reply: JsonReply, operation: OperationType): SendR
   const { type: code } = problem;
   const message = messageOf(problem);
   if (reply.status >= 500 || names(problem, /^ExternalResponse$/)) return unknown(message, code);
-  if (code === 'configurationerror' || names(problem, /payeeid$/i)) return { ...credentialsRejected(code), message };
   if (operation !== 'CHARGE') {
-    const refused = ['inputerror', 'forbidden', 'notfound'].includes(code);
+    const refused = ['inputerror', 'forbidden', 'notfound', 'configurationerror'].includes(code);
     return refused ? { outcome: 'HARD_DECLINE', code, message } : unknown(message, code);
   }
-  if (code === 'forbidden') return { ...credentialsRejected(code), message };
+  const isAboutAccount = code === 'forbidden' || code === 'configurationerror' || names(problem, /payeeid$/i);
+  if (isAboutAccount) return { ...credentialsRejected(code), message };
   return code === 'inputerror' ? notSent('INVALID', message, code) : unknown(message, code);
 }

@@ -3,7 +3,7 @@ import type { MinorUnits } from '../../schedule/terms.js';
 import type { GatewayRequest } from '../gateway.js';
 import type { SwedbankInstrument, SwedbankOptions } from './check.js';
 
-export const EXPAND = '?$expand=paid,failed,financialtransactions';
+export const EXPAND = '?$expand=paid,failed,financialtransactions,payeeinfo,metadata';
 
 export interface Payee {
   payeeId: string;
@@ -56,7 +56,7 @@ function amounts(request: GatewayRequest, { vatPercent }: SwedbankOptions): obje
   return { ...totals, orderItems: [{ ...line, ...totals }] };
 }
 
-/** A charge on a token or, without one, a purchase on the payment page that makes one. Verify is never used. */
+/** A charge on a token or, without one, a purchase or card check on the payment page that makes one. */
 export function orderBody(
   request: GatewayRequest,
   instrument: SwedbankInstrument | undefined,
@@ -68,7 +68,7 @@ export function orderBody(
   const { language, productCategory, subsite, billingAddress } = options;
   const paymentorder = {
     currency,
-    ...amounts(request, options),
+    ...(request.amountMinor > 0 && amounts(request, options)),
     description: descriptionOf(request),
     userAgent: 'episodic',
     language,
@@ -98,10 +98,10 @@ function tokenFields({ type, token }: SwedbankInstrument): object {
     : { operation: 'UnscheduledPurchase', unscheduledToken: token };
 }
 
-function setUpFields({ initial }: GatewayRequest, { tokenType }: SwedbankOptions, payee: Payee): object {
+function setUpFields({ initial, amountMinor }: GatewayRequest, { tokenType }: SwedbankOptions, payee: Payee): object {
   const returnUrl = initial?.returnUrl;
   return {
-    operation: 'Purchase',
+    operation: amountMinor === 0 ? 'Verify' : 'Purchase',
     [tokenType === 'RECURRENCE' ? 'generateRecurrenceToken' : 'generateUnscheduledToken']: true,
     restrictedToInstruments: ['CreditCard'],
     urls: {

@@ -2,6 +2,7 @@ import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import { blinkGateway } from '../../gateways/blink/index.js';
 import { chargeReplyResult, followUpReplyResult } from '../../gateways/blink/mapping.js';
 import type { Gateway, GatewayRequest, Verdict } from '../../gateways/gateway.js';
+import { parseRequest } from '../../schedule/input/request.js';
 import { fuzzUnsignedCallback } from './callback-fuzz.js';
 import { describeGatewayContract } from './contract.js';
 import { chargeRequest, followUpRequest, incomingCallback, openGateway, sampleTerms, traceOf } from './samples.js';
@@ -141,19 +142,76 @@ describe('blink', () => {
     await expect(gateway.readCallback!(callback)).rejects.toThrow(/could not be checked/);
   });
 
-  it('refunds the whole of an unsettled payment by cancelling it', async () => {
+  it('cancels the whole of an unsettled payment, of any age, and holds a part refund until it settles', async () => {
+    await standIn.close();
+    standIn = await startBlinkStandIn({ sameDay: true });
+    gateway = open();
     for (const requestedAt of [Date.now(), Date.now() - 2 * 86_400_000]) {
       const request = charge({ requestedAt });
       const refund = followUpRequest('REFUND', request, await gateway.send(request));
       expect(await gateway.send(refund)).toMatchObject({ outcome: 'PAID' });
     }
-    expect(standIn.books().map(({ operation }) => operation)).toEqual(['CHARGE', 'VOID', 'CHARGE', 'REFUND']);
+    const request = charge();
+    const part = followUpRequest('REFUND', request, await gateway.send(request), { amountMinor: 1000 });
+    expect(await gateway.send(part)).toMatchObject({ fault: 'UNAVAILABLE', retryAfterSeconds: 3600 });
+    standIn.setStatus(request.reference, 'Accepted');
+    expect(await gateway.send(part)).toMatchObject({ outcome: 'PAID' });
+    const operations = standIn.books().map(({ operation }) => operation);
+    expect(operations).toEqual(['CHARGE', 'VOID', 'CHARGE', 'VOID', 'CHARGE', 'REFUND']);
+  });
+
+  it.each([
+    ['Accepted', { outcome: 'PAID', amountMinor: 2500 }],
+    ['Rejected', { outcome: 'SOFT_DECLINE' }],
+    ['Referred', { outcome: 'SOFT_DECLINE' }],
+    ['Finished', { outcome: 'SOFT_DECLINE' }],
+    ['Canceled', { outcome: 'HARD_DECLINE', cancelled: true }],
+    ['Deferred', { outcome: 'PENDING', submitted: true }],
+    ['Fully refunded', { outcome: 'PAID', refundedMinor: 2500 }],
+    ['Partially refunded', { outcome: 'PAID' }],
+  ])('reads a payment that has become %s', async (status, expected) => {
+    const request = charge();
+    const known = traceOf(await gateway.send(request));
+    standIn.setStatus(request.reference, status);
+    expect(await gateway.lookUp!(request, known)).toMatchObject(expected);
+  });
+
+  it('takes a payment that was captured in the portal as the capture', async () => {
+    const request = charge({ capture: 'MANUAL' });
+    const capture = followUpRequest('CAPTURE', request, await gateway.send(request));
+    standIn.setStatus(request.reference, 'Captured');
+    expect(await gateway.send(capture)).toMatchObject({ outcome: 'PAID', amountMinor: 2500 });
+  });
+
+  it('blames the credentials for an API that is switched off, but not for one intent or one refund', async () => {
+    const request = charge();
+    const refund = followUpRequest('REFUND', request, await gateway.send(request));
+    for (const status of [401, 403]) {
+      standIn.refuse('refunds', status, 'Forbidden request');
+      expect(await gateway.send(refund)).toMatchObject({ outcome: 'HARD_DECLINE' });
+    }
+    standIn.refuse('creditcards', 401, 'Payment Intent has expired');
+    expect(await gateway.send(initialCharge())).toMatchObject({ outcome: 'NOT_SENT', fault: 'UNAVAILABLE' });
+    standIn.refuse('reruns', 403, 'Forbidden request');
+    expect(await gateway.send(charge())).toMatchObject({ outcome: 'NOT_SENT', fault: 'CREDENTIALS' });
+  });
+
+  it("takes a token as long as the hosted fields' in a request", () => {
+    const instrument = standIn.newPaymentToken();
+    const request = {
+      gateway: 'main',
+      instrument,
+      currency: 'GBP',
+      amount: 5,
+      schedule: { frequency: { unit: 'MONTH' } },
+    };
+    expect(parseRequest(request).terms.instrument).toEqual(instrument);
   });
 
   it.each(['CAPTURE', 'VOID'] as const)("reads a lost %s from the payment's status", async (operation) => {
     const request = charge({ capture: 'MANUAL' });
     const followUp = followUpRequest(operation, request, await gateway.send(request));
-    expect(await gateway.lookUp!(followUp, {})).toEqual({ outcome: 'NOT_FOUND' });
+    expect(await gateway.lookUp!(followUp, {})).toEqual({ outcome: 'NOT_FOUND', evidence: request.reference });
     standIn.inject('lost-reply');
     await gateway.send(followUp);
     expect(await gateway.lookUp!(followUp, {})).toMatchObject({ outcome: 'PAID' });
@@ -166,7 +224,9 @@ describe('blink', () => {
     [200, { success: 'true', transaction_id: 'BL-1' }, 'PAID'],
     [200, { success: true, status: 'Declined', transaction_id: 'BL-1' }, 'SOFT_DECLINE'],
     [400, { success: false, status: 'Failed_3DS' }, 'SOFT_DECLINE'],
-    [200, { status: 'approved', transaction_id: 'BL-1' }, 'PENDING'],
+    [200, { status: 'approved', transaction_id: 'BL-1' }, 'PAID'],
+    [400, { success: false, message: 'Amount is required' }, 'NOT_SENT'],
+    [500, { status: 'Finished', message: '3DS declined' }, 'SOFT_DECLINE'],
     [200, { status: 'Pending Submission', transaction_id: 'BL-1' }, 'PENDING'],
     [200, { success: true }, 'UNKNOWN'],
     [200, { success: false, status: 'Captured', transaction_id: 'BL-1' }, 'UNKNOWN'],
@@ -175,6 +235,12 @@ describe('blink', () => {
     [500, { success: false, status: 'Failed' }, 'UNKNOWN'],
   ])('reads the rerun reply %i %j as %s', (status, body, outcome) => {
     expect(chargeReplyResult(reply(status, body), charge()).outcome).toBe(outcome);
+  });
+
+  it("does not take the original's id for the rerun's", () => {
+    const request = charge();
+    const body = { success: true, transaction_id: request.instrument!.token };
+    expect(chargeReplyResult(reply(200, body), request)).toMatchObject({ outcome: 'PAID', gatewayId: undefined });
   });
 
   it.each([

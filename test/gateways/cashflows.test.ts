@@ -31,6 +31,8 @@ describe('cashflows', () => {
     gateway = open();
   }
 
+  const initialPayment = { amountMinor: 0, expiresInMinutes: 30 };
+
   beforeEach(() => start());
   afterEach(() => standIn.close());
 
@@ -38,6 +40,13 @@ describe('cashflows', () => {
     ['instrument.token', { instrument: { token: 'tok_1' } }, {}],
     ['instrument.type', { instrument: { token: '1', type: 'CARD_TOKEN' } }, {}],
     ['currency', { currency: 'PHP' }, {}],
+    ['customer.name', { instrument: { token: '1', type: 'CARD_TOKEN' }, initialPayment }, {}],
+    ['gatewayOptions.mcc', { gatewayOptions: { recurrenceCriteria: CASHFLOWS_CRITERIA, mcc: '60' } }, {}],
+    [
+      'gatewayOptions.moto',
+      { instrument: undefined, initialPayment, gatewayOptions: { recurrenceCriteria: CASHFLOWS_CRITERIA, moto: true } },
+      {},
+    ],
     ['gatewayOptions.recurrenceCriteria', { gatewayOptions: undefined }, {}],
     [
       'gatewayOptions.recurrenceCriteria.instalments',
@@ -48,6 +57,78 @@ describe('cashflows', () => {
     ['gatewayOptions.recurrenceCriteria.recurrenceType', { instrument: undefined }, { totalAmountMinor: 9000 }],
   ])('refuses a bad %s at creation', (field, changes, definition) => {
     expect(gateway.check(sampleTerms(standIn, changes, definition))).toMatchObject([{ field }]);
+  });
+
+  it.each([
+    [[], {}, {}],
+    [['recurrenceCriteria.recurringFrequency'], {}, { calendar: { type: 'frequency', unit: 'WEEK', quantity: 1 } }],
+    [
+      ['recurrenceCriteria.recurringFrequency'],
+      {},
+      { calendar: { type: 'fixed', dates: ['2031-01-01', '2031-01-28'] } },
+    ],
+    [['locale'], { locale: 'fr_FR' }, {}],
+  ])('warns of %j', (fields, options, definition) => {
+    const terms = sampleTerms(standIn, { gatewayOptions: { ...standIn.gatewayOptions, ...options } }, definition);
+    expect(gateway.warn!(terms).map(({ field }) => field.replace('gatewayOptions.', ''))).toEqual(fields);
+  });
+
+  it('makes a MOTO parent from a card token, with no name and no 3-D Secure, and flags no other job so', async () => {
+    const gatewayOptions = { ...standIn.gatewayOptions, moto: true, mcc: 6012 };
+    const card = { token: '1000000000030419', type: 'CARD_TOKEN' };
+    expect(gateway.check(sampleTerms(standIn, { instrument: card, initialPayment, gatewayOptions }))).toEqual([]);
+    const parent = (await gateway.send(charge({ instrument: card, initial: {}, gatewayOptions }))) as Verdict;
+    expect(parent).toMatchObject({ outcome: 'PAID', amountMinor: 2500, card: { last4: '0002' } });
+    expect(lastBody()).toMatchObject({ options: ['IsRecurringPaymentJobParent', 'IsMoto'] });
+    for (const later of [{ instrument: parent.instrument }, { instrument: undefined, initial: {} }]) {
+      await gateway.send(charge({ ...later, gatewayOptions }));
+      expect(lastBody()).toMatchObject({ parameters: { mcc: '6012' } });
+      expect(JSON.stringify(lastBody())).not.toContain('IsMoto');
+    }
+  });
+
+  it('closes the hosted page when the schedule stops waiting', async () => {
+    const initial = { expiresAt: Date.parse('2031-01-20T16:50:01Z') };
+    expect(await gateway.send(charge({ episode: 3, instrument: undefined, initial }))).toMatchObject({
+      submitted: false,
+    });
+    expect(lastBody()).toMatchObject({ expirationDateTimeUtc: '2031-01-20T16:50:01Z' });
+  });
+
+  it('reports what was captured in the portal, to a look-up and to a capture that comes too late', async () => {
+    await standIn.close();
+    await start({ manualCapture: true });
+    const request = charge();
+    const held = await gateway.send(request);
+    standIn.inPortal(request.reference, 'captures', '20.00');
+    const paid = { outcome: 'PAID', amountMinor: 2000 };
+    expect(await gateway.lookUp!(request, traceOf(held))).toMatchObject(paid);
+    expect(await gateway.send(followUpRequest('CAPTURE', request, held))).toMatchObject(paid);
+  });
+
+  it('passes on refunds and a cancellation made in the portal', async () => {
+    const [refunded, cancelled] = [charge(), charge()];
+    const refund = followUpRequest('REFUND', refunded, await gateway.send(refunded), { amountMinor: 1000 });
+    const { gatewayId: id } = traceOf(await gateway.send(refund));
+    await gateway.send(cancelled);
+    standIn.inPortal(refunded.reference, 'refunds', '3.00');
+    standIn.inPortal(cancelled.reference, 'cancel');
+    const refunds = [{ id, amountMinor: 1000, reference: refund.reference }, { amountMinor: 300 }];
+    for (const [{ reference }, verdict] of [
+      [refunded, { outcome: 'PAID', refunds }],
+      [cancelled, { outcome: 'HARD_DECLINE', cancelled: true, freshness: 'CURRENT' }],
+    ] as const) {
+      const reading = await gateway.readCallback!(incomingCallback(standIn.webhookBody(reference)));
+      expect(reading).toMatchObject({ notices: [{ type: 'verdict', reference, verdict }] });
+    }
+  });
+
+  it.each([
+    ...['V139', 'D203', 'D105'].map((code) => [code, { outcome: 'HARD_DECLINE' }] as const),
+    ...['V101', 'V216', 'V120', 'V161'].map((code) => [code, { fault: 'INVALID', referenceSpent: true }] as const),
+  ])('does not retry acquirer code %s', async (code, expected) => {
+    const result = await gateway.send(charge({ instrument: standIn.decliningParent('', code) }));
+    expect(result).toMatchObject({ ...expected, code });
   });
 
   it('sends a child job with its criteria, address and recipient', async () => {
@@ -149,7 +230,7 @@ describe('cashflows', () => {
     const followUp = followUpRequest(operation, request, await gateway.send(request), { amountMinor: 1000 });
     standIn.inject('lost-request');
     await gateway.send(followUp);
-    expect(await gateway.lookUp!(followUp, {})).toEqual({ outcome: 'NOT_FOUND' });
+    expect(await gateway.lookUp!(followUp, {})).toEqual({ outcome: 'NOT_FOUND', evidence: request.reference });
     standIn.inject('lost-reply');
     await gateway.send(followUp);
     expect(await gateway.lookUp!(followUp, {})).toMatchObject({ outcome: 'PAID' });
@@ -169,15 +250,36 @@ describe('cashflows', () => {
     ['a failed try on an open parent job', 'PENDING', 'Pending', { status: 'Failed' }, parent],
     ['a failed payment on an open child job', 'SOFT_DECLINE', 'Pending', { status: 'Failed' }, {}],
     ['a blocked payment', 'HARD_DECLINE', 'Blocked', { status: 'Blocked' }, {}],
-    ['a payment cancelled once paid', 'UNKNOWN', 'Cancelled', { status: 'Cancelled', steps: [{ status: 'Paid' }] }, {}],
+    [
+      'a payment cancelled once paid',
+      'HARD_DECLINE',
+      'Cancelled',
+      { status: 'Cancelled', steps: [{ status: 'Paid' }] },
+      {},
+    ],
     ['an expired job with an open payment', 'UNKNOWN', 'Expired', { status: 'Pending' }, {}],
+    ['an expired page', 'SOFT_DECLINE', 'Expired', { status: 'Pending' }, parent],
+    [
+      'a paid job whose payment is cancelled',
+      'HARD_DECLINE',
+      'Paid',
+      { status: 'Cancelled', steps: [{ status: 'Paid' }] },
+      {},
+    ],
     ['a card check in place of money', 'UNKNOWN', 'Verified', { status: 'Verified' }, {}],
     ['a new status', 'UNKNOWN', 'Novel', { status: 'Novel' }, {}],
     [
       'a charge since captured',
-      'AUTHORISED',
+      'PAID',
       'Paid',
       { status: 'Paid', captures: [{ reference: '3', status: 'Completed' }] },
+      {},
+    ],
+    [
+      'a capture under way',
+      'AUTHORISED',
+      'Paid',
+      { status: 'Paid', captures: [{ reference: '3', status: 'Pending' }] },
       {},
     ],
   ])('reads %s as %s', (_name, outcome, paymentStatus, payment, fields) => {

@@ -48,6 +48,10 @@ describe('maya', () => {
     ['PY0119', { outcome: 'HARD_DECLINE' }],
     ['PY0123', { outcome: 'SOFT_DECLINE' }],
     ['PY0037', { outcome: 'NOT_SENT', fault: 'INVALID' }],
+    ['PY0127', { outcome: 'NOT_SENT', fault: 'INVALID' }],
+    ['PY0017', { outcome: 'NOT_SENT', fault: 'CREDENTIALS' }],
+    ['PY0019', { outcome: 'NOT_SENT', fault: 'CREDENTIALS' }],
+    ...['PY0070', 'PY0101', 'PY0137', 'PY0138'].map((code) => [code, { outcome: 'HARD_DECLINE' }] as const),
   ])('reads %s as %o', async (code, expected) => {
     expect(await gateway.send(charge({ instrument: standIn.failingCard(code) }))).toMatchObject({ ...expected, code });
   });
@@ -56,7 +60,8 @@ describe('maya', () => {
     ['PAYMENT_PROCESSIING', 'PENDING'],
     ['PAYMENT_PROCESSING', 'PENDING'],
     ['PAYMENT_EXPIRED', 'SOFT_DECLINE'],
-    ['VOIDED', 'UNKNOWN'],
+    ['VOIDED', 'HARD_DECLINE'],
+    ['REFUNDED', 'PAID'],
     ['NOVEL', 'UNKNOWN'],
   ])('reads the status %s as %s', (status, outcome) => {
     const payment = paymentSchema.parse({ id: crypto.randomUUID(), status, isPaid: true });
@@ -117,6 +122,7 @@ describe('maya', () => {
     standIn.verifyCard(request.instrument!.token, state);
     const result = (await gateway.lookUp!(request, traceOf(started))) as Verdict;
     expect([result.outcome, result.instrument !== undefined]).toEqual([outcome, outcome === 'PAID']);
+    expect(result.card).toEqual({ brand: 'mastercard', last4: '2346' });
     expect(standIn.books()).toEqual([]);
   });
 
@@ -127,7 +133,7 @@ describe('maya', () => {
       followUpRequest('REFUND', late, await gateway.send(late)),
     ];
     for (const refund of refunds) {
-      expect(await gateway.lookUp!(refund, {})).toEqual({ outcome: 'NOT_FOUND' });
+      expect(await gateway.lookUp!(refund, {})).toEqual({ outcome: 'NOT_FOUND', evidence: refund.original!.reference });
       expect(await gateway.send(refund)).toMatchObject({ outcome: 'PAID' });
       expect(await gateway.lookUp!(refund, {})).toMatchObject({ outcome: 'PAID' });
       standIn.passCutOff();
@@ -160,6 +166,70 @@ describe('maya', () => {
     expect(found).toMatchObject({ outcome: 'PAID' });
     standIn.passCutOff();
     expect(await gateway.send(followUpRequest('REFUND', capture, found))).toMatchObject({ outcome: 'PAID' });
+  });
+
+  it.each([
+    ['REFUND', 'PY0047', 401],
+    ['REFUND', 'PY0019', 401],
+    ['REFUND', 'PY0082', 400],
+    ['REFUND', 'PY0113', 400],
+    ['VOID', 'PY0055', 400],
+    ['VOID', 'PY0073', 400],
+    ['CAPTURE', 'PY0019', 401],
+    ['CAPTURE', 'PY0094', 400],
+    ['CAPTURE', 'PY0095', 400],
+    ['CAPTURE', 'PY0096', 400],
+  ] as const)('fails only the %s that gets %s', async (operation, code, status) => {
+    const request = charge({ capture: operation === 'REFUND' ? 'AUTOMATIC' : 'MANUAL' });
+    const followUp = followUpRequest(operation, request, await gateway.send(request));
+    standIn.passCutOff();
+    standIn.refuseFollowUps(code, status);
+    expect(await gateway.send(followUp)).toMatchObject({ outcome: 'HARD_DECLINE', code });
+  });
+
+  it.each(['AUTOMATIC', 'MANUAL'] as const)('lists the refunds of a payment with %s capture', async (capture) => {
+    const request = charge({ capture });
+    const charged = await gateway.send(request);
+    const taken = capture === 'MANUAL' ? followUpRequest('CAPTURE', request, charged) : request;
+    const known = { ...traceOf(charged), data: capture === 'MANUAL' ? traceOf(await gateway.send(taken)).data : {} };
+    standIn.passCutOff();
+    const refund = followUpRequest('REFUND', request, known, { amountMinor: 1000 });
+    const { gatewayId: id } = traceOf(await gateway.send(refund));
+    standIn.inPortal(taken.reference, 'refunds', 3);
+    expect(await gateway.lookUp!(request, known)).toMatchObject({
+      outcome: 'PAID',
+      gatewayId: known.gatewayId,
+      amountMinor: 2500,
+      refunds: [{ id, amountMinor: 1000, reference: refund.reference }, { amountMinor: 300 }],
+    });
+  });
+
+  it('reports a void made in the portal as a cancellation', async () => {
+    const request = charge();
+    const known = traceOf(await gateway.send(request));
+    standIn.inPortal(request.reference, 'voids');
+    expect(await gateway.lookUp!(request, known)).toMatchObject({ outcome: 'HARD_DECLINE', cancelled: true });
+  });
+
+  it('reports what was captured in the portal, to a look-up and to a capture that comes too late', async () => {
+    const request = charge({ capture: 'MANUAL' });
+    const held = await gateway.send(request);
+    const capture = followUpRequest('CAPTURE', request, held);
+    expect(await gateway.lookUp!(capture, {})).toEqual({ outcome: 'NOT_FOUND', evidence: request.reference });
+    standIn.inPortal(request.reference, 'capture', 20);
+    const paid = { outcome: 'PAID', amountMinor: 2000 };
+    expect(await gateway.lookUp!(request, traceOf(held))).toMatchObject(paid);
+    expect(await gateway.send(capture)).toMatchObject(paid);
+    expect(await gateway.lookUp!(capture, {})).toMatchObject(paid);
+  });
+
+  it('makes a card the default only for a customer that it has created', async () => {
+    const { customerId } = standIn.instruments.paid;
+    const started = await gateway.send(initialCharge({ episode: 4 }));
+    expect(started).toMatchObject({ outcome: 'PENDING', submitted: false, card: { last4: '2346' } });
+    await gateway.send(initialCharge({ instrument: { token: standIn.newPaymentToken(), customerId: customerId! } }));
+    const vaultings = standIn.requests.filter(({ path }) => path.endsWith('/cards'));
+    expect(vaultings.map(({ body }) => JSON.parse(body).isDefault)).toEqual([true, false]);
   });
 
   it('deletes a card, again without complaint, and throws when refused', async () => {

@@ -24,7 +24,8 @@ describe('swedbank', () => {
   afterEach(() => standIn.close());
 
   it.each([
-    ['instrument.token', { instrument: { token: 'tok_1' } }, {}],
+    ['instrument.token', { instrument: { token: 'tok_1', payerReference: 'c-77' } }, {}],
+    ['instrument.payerReference', { instrument: { token: crypto.randomUUID() } }, {}],
     ['currency', { currency: 'GBP' }, {}],
     ['gatewayOptions.vatPercent', { gatewayOptions: { vatPercent: 2500 } }, {}],
     ['initialPayment.amount', { initialPayment: { amountMinor: 0, expiresInMinutes: 30 } }, {}],
@@ -115,6 +116,87 @@ describe('swedbank', () => {
     expect(await gateway.send(charge({ instrument }))).toMatchObject({ outcome: 'HARD_DECLINE' });
   });
 
+  const onPage = {
+    instrument: undefined,
+    customer: { reference: 'c-77' },
+    gatewayOptions: { tokenType: 'UNSCHEDULED' },
+  };
+  const returnUrl = 'https://shop.example.com/done';
+
+  it('makes an unscheduled token by Verify, for a free trial', async () => {
+    const initialPayment = { amountMinor: 0, returnUrl, expiresInMinutes: 30 };
+    expect(gateway.check(sampleTerms(standIn, { ...onPage, initialPayment }))).toEqual([]);
+    const request = charge({ ...onPage, amountMinor: 0, initial: { returnUrl } });
+    const started = await gateway.send(request);
+    expect(started).toMatchObject({ outcome: 'PENDING', submitted: false, redirect: {} });
+    await standIn.settle(request.reference, 'PAID');
+    const { outcome, instrument, card } = (await gateway.lookUp!(request, traceOf(started))) as Verdict;
+    expect(outcome).toBe('PAID');
+    expect(card).toEqual({ brand: 'visa', last4: '0004', expiryMonth: 12, expiryYear: 2032 });
+    expect(gateway.check(sampleTerms(standIn, { ...onPage, initialPayment, instrument }))).toEqual([]);
+    expect(await gateway.send(charge({ instrument }))).toMatchObject({ outcome: 'AUTHORISED', amountMinor: 2500 });
+  });
+
+  it.each([
+    ['RECURRENCE', 100, 1],
+    ['RECURRENCE', 2500, 0],
+    ['UNSCHEDULED', 100, 0],
+  ])('warns of a %s token made by %i before payments of 2500: %i', (tokenType, amountMinor, warnings) => {
+    const initialPayment = { amountMinor, returnUrl, expiresInMinutes: 30 };
+    const terms = sampleTerms(standIn, { ...onPage, initialPayment, gatewayOptions: { tokenType } });
+    expect(gateway.warn!(terms)).toHaveLength(warnings);
+  });
+
+  it('finds the first order through the refusal of its duplicate, unless that is another payment', async () => {
+    const request = charge();
+    standIn.inject('lost-reply');
+    await gateway.send(request);
+    const found = await gateway.send(request);
+    expect(found).toMatchObject({ outcome: 'AUTHORISED', gatewayId: expect.any(String) as string });
+    const other = await gateway.send({ ...request, amountMinor: 2600 });
+    expect([other.outcome, traceOf(other).gatewayId]).toEqual(['UNKNOWN', undefined]);
+    expect(await gateway.lookUp!(charge(), traceOf(found))).toMatchObject({ outcome: 'UNKNOWN' });
+    expect(standIn.books()).toHaveLength(1);
+  });
+
+  it('reports captures, reversals and cancellations made in the portal', async () => {
+    const [request, cancelled] = [charge(), charge()];
+    const held = await gateway.send(request);
+    standIn.inPortal(request.reference, 'captures');
+    const paid = { outcome: 'PAID', amountMinor: 2500 };
+    expect(await gateway.lookUp!(request, traceOf(held))).toMatchObject(paid);
+    expect(await gateway.send(followUpRequest('CAPTURE', request, held))).toMatchObject(paid);
+
+    const refund = followUpRequest('REFUND', request, held, { amountMinor: 1000 });
+    const { gatewayId: id } = traceOf(await gateway.send(refund));
+    standIn.inPortal(request.reference, 'reversals', 1500);
+    const refunds = [{ id, amountMinor: 1000, reference: refund.reference }, { amountMinor: 1500 }];
+    expect(await gateway.lookUp!(request, traceOf(held))).toMatchObject({ ...paid, code: 'Reversed', refunds });
+
+    const known = traceOf(await gateway.send(cancelled));
+    standIn.inPortal(cancelled.reference, 'cancellations');
+    expect(await gateway.lookUp!(cancelled, known)).toMatchObject({ outcome: 'HARD_DECLINE', cancelled: true });
+  });
+
+  it('fails only the reversal that the contract does not allow, and stops short of five failures', async () => {
+    const request = charge();
+    const refund = followUpRequest('REFUND', request, await gateway.send(request));
+    standIn.refuseFollowUps('configurationerror', 403);
+    expect(await gateway.send(refund)).toMatchObject({ outcome: 'HARD_DECLINE', code: 'configurationerror' });
+    expect(gateway.abilities.maxSends).toEqual({ CAPTURE: 4, REFUND: 4 });
+  });
+
+  it('finds that a reversal which was accepted has failed', async () => {
+    const request = charge();
+    const refund = followUpRequest('REFUND', request, await gateway.send(request));
+    standIn.refuseFollowUps('creditcard/badrequest', 202);
+    const sent = await gateway.send(refund);
+    expect(sent).toMatchObject({ outcome: 'PENDING' });
+    expect(await gateway.lookUp!(refund, traceOf(sent))).toMatchObject({ outcome: 'HARD_DECLINE', code: 'badrequest' });
+    const sentLater = { data: { ...traceOf(sent).data, sentAt: String(Date.now() + 1000) } };
+    expect(await gateway.lookUp!(refund, sentLater)).toMatchObject({ outcome: 'PENDING' });
+  });
+
   const issuerSaid = (code: string) => ({
     problems: [{ name: 'REJECTED', description: `No, response-code: ${code}` }],
   });
@@ -140,7 +222,7 @@ describe('swedbank', () => {
   });
 
   it('takes an unknown token as a hard decline, and a wrong payee as our fault', async () => {
-    const instrument = { token: crypto.randomUUID() };
+    const instrument = { token: crypto.randomUUID(), payerReference: 'c-77' };
     expect(await gateway.send(charge({ instrument }))).toMatchObject({ outcome: 'HARD_DECLINE' });
     expect(await open({ payeeId: crypto.randomUUID() }).send(charge())).toMatchObject({ fault: 'CREDENTIALS' });
   });
@@ -150,7 +232,7 @@ describe('swedbank', () => {
     async (operation) => {
       const request = charge();
       const followUp = followUpRequest(operation, request, await gateway.send(request), { amountMinor: 1000 });
-      expect(await gateway.lookUp!(followUp, {})).toEqual({ outcome: 'NOT_FOUND' });
+      expect(await gateway.lookUp!(followUp, {})).toEqual({ outcome: 'NOT_FOUND', evidence: request.reference });
       standIn.inject('lost-reply');
       await gateway.send(followUp);
       expect(await gateway.send(followUp)).toMatchObject({ outcome: 'UNKNOWN' });

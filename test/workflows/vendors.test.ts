@@ -17,8 +17,8 @@ const VENDORS = [
   { name: 'ixopay', start: startIxopayStandIn, afterLostReply: 'PAID' },
   { name: 'cashflows', start: startCashflowsStandIn, afterLostReply: 'UNKNOWN' },
   { name: 'maya', start: startMayaStandIn, afterLostReply: 'PAID' },
-  { name: 'swedbank', start: startSwedbankStandIn, afterLostReply: 'UNKNOWN' },
-  { name: 'blink', start: startBlinkStandIn, afterLostReply: 'UNKNOWN' },
+  { name: 'swedbank', start: startSwedbankStandIn, afterLostReply: 'PAID' },
+  { name: 'blink', start: () => startBlinkStandIn({ sameDay: true }), afterLostReply: 'UNKNOWN' },
   { name: 'stripe', start: startStripeStandIn, afterLostReply: 'PAID' },
 ];
 const standIns: Record<string, StandIn> = {};

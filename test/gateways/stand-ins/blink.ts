@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { parseJson } from '../../../platform/transport.js';
 import { formatAmount, parseAmount } from '../../../schedule/money.js';
 import type { Instrument, JsonObject } from '../../../schedule/terms.js';
+import { incomingCallback } from '../samples.js';
 import {
   type BookEntry,
   type StandIn,
@@ -28,6 +29,10 @@ export interface BlinkStandIn extends StandIn {
   /** Ends every access token early. */
   revokeAccessTokens(): void;
   notificationBody(reference: string): string;
+  /** What the acquirer, the night's settlement or a person in the portal makes of a payment. */
+  setStatus(reference: string, status: string): void;
+  /** Answers every later call whose path ends so with this error. */
+  refuse(pathEnd: string, status: number, message: string): void;
 }
 
 interface Transaction {
@@ -43,16 +48,20 @@ interface Transaction {
 }
 
 const delay = z.int().min(1).max(30).optional();
-const intentRequest = z.object({
-  transaction_type: z.enum(['SALE', 'VERIFY']),
+const intentFields = z.object({
   payment_type: z.literal('credit-card'),
-  amount: z.number(),
   currency: z.literal('GBP'),
   delay_capture_days: delay,
   return_url: z.url(),
   notification_url: z.url(),
 });
+const intentRequest = z.union([
+  intentFields.extend({ transaction_type: z.literal('SALE'), amount: z.number().min(1) }),
+  intentFields.extend({ transaction_type: z.literal('VERIFY'), amount: z.never().optional() }),
+]);
+const BROWSER_HEADERS = ['user-agent', 'accept', 'accept-encoding', 'accept-charset'];
 const cardRequest = z.object({
+  raw_amount: z.number().min(1).optional(),
   payment_intent: z.string(),
   paymentToken: z.string(),
   type: z.literal(1),
@@ -77,13 +86,22 @@ const actionRequest = z.object({
 
 const failure = (status: number, message: string): StandInReply => ({ status, body: { success: false, message } });
 
-/** Does not dedupe and cannot be searched. `oldReplies` answers reruns with `success` in place of `status`. */
-export async function startBlinkStandIn({ oldReplies = false, tokenLifeMs = 1_800_000 } = {}): Promise<BlinkStandIn> {
+/**
+ * Does not dedupe and cannot be searched. `oldReplies` answers reruns with `success` in place of `status`. With
+ * `sameDay`, a payment stays `Captured`, and can only be cancelled; without, it has settled at once.
+ */
+export async function startBlinkStandIn({
+  sameDay = false,
+  oldReplies = false,
+  tokenLifeMs = 1_800_000,
+} = {}): Promise<BlinkStandIn> {
   const accessTokens = new Map<string, number>();
   const paymentTokens = new Map<string, { challenge: boolean }>();
   const intents = new Map<string, z.infer<typeof intentRequest>>();
   const transactions = new Map<string, Transaction>();
   const books: BookEntry[] = [];
+  const taken = sameDay ? 'Captured' : 'Accepted';
+  const refusals = new Map<string, StandInReply>();
   const newId = () => `BL-${randomUUID().slice(0, 8).toUpperCase()}`;
 
   function entryOf(operation: BookEntry['operation'], reference: string, amountMinor: number): BookEntry {
@@ -98,7 +116,7 @@ export async function startBlinkStandIn({ oldReplies = false, tokenLifeMs = 1_80
 
   function decide(transaction: Transaction, { status, message } = { status: 'Captured', message: 'AUTHCODE:1' }) {
     const { entry, delayed } = transaction;
-    const accepted = entry.amountMinor === 0 ? 'Verified' : delayed ? 'Approved' : status;
+    const accepted = entry.amountMinor === 0 ? 'Verified' : delayed ? 'Approved' : taken;
     Object.assign(transaction, { status: status === 'Captured' ? accepted : status, message });
     const outcomes: Record<string, BookEntry['outcome']> = {
       Approved: 'AUTHORISED',
@@ -109,14 +127,15 @@ export async function startBlinkStandIn({ oldReplies = false, tokenLifeMs = 1_80
     if (entry.outcome === 'PAID') transaction.refundable = entry.amountMinor;
   }
 
-  function payByCard(body: unknown): StandInReply {
+  function payByCard(body: unknown, headers: StandInRequest['headers']): StandInReply {
     const request = cardRequest.safeParse(body).data;
     const intent = intents.get(request?.payment_intent ?? '');
     const card = paymentTokens.get(request?.paymentToken ?? '');
-    if (!request || !intent || !card) return failure(422, 'The given data was invalid.');
+    if (!request || !card || BROWSER_HEADERS.some((name) => !headers[name])) return failure(400, 'Validation error');
+    if (!intent) return failure(401, 'Payment Intent has expired');
     intents.delete(request.payment_intent);
     paymentTokens.delete(request.paymentToken);
-    const entry = entryOf('CHARGE', request.transaction_unique, parseAmount(intent.amount, 'GBP'));
+    const entry = entryOf('CHARGE', request.transaction_unique, parseAmount(intent.amount ?? 0, 'GBP'));
     books.push(entry);
     const delayed = intent.delay_capture_days !== undefined;
     const transaction = addTransaction(entry, { delayed, merchantData: request.merchant_data });
@@ -144,19 +163,19 @@ export async function startBlinkStandIn({ oldReplies = false, tokenLifeMs = 1_80
 
   function act(original: Transaction, action: string, body: unknown): StandInReply {
     const request = actionRequest.safeParse(body).data;
-    if (!request) return failure(422, 'The given data was invalid.');
+    if (!request) return failure(400, 'Validation error');
     const whole = request.amount === undefined || request.partial_refund === false;
     const amountMinor = whole ? original.entry.amountMinor : parseAmount(request.amount!, 'GBP');
     if (action === 'reruns') return rerun(original, request, amountMinor);
 
     let { id } = original;
     if (action === 'captures' && original.status === 'Approved' && amountMinor <= original.entry.amountMinor) {
-      Object.assign(original, { status: 'Captured', refundable: amountMinor });
+      Object.assign(original, { status: taken, refundable: amountMinor });
       books.push(entryOf('CAPTURE', request.transaction_unique ?? '', amountMinor));
     } else if (action === 'cancels' && ['Approved', 'Captured'].includes(original.status)) {
       Object.assign(original, { status: 'Cancelled', refundable: 0 });
       books.push(entryOf('VOID', request.note ?? '', amountMinor));
-    } else if (action === 'refunds' && amountMinor <= original.refundable) {
+    } else if (action === 'refunds' && original.status === 'Accepted' && amountMinor <= original.refundable) {
       original.refundable -= amountMinor;
       books.push(entryOf('REFUND', request.reference ?? '', amountMinor));
       id = addTransaction(books.at(-1)!).id;
@@ -177,10 +196,12 @@ export async function startBlinkStandIn({ oldReplies = false, tokenLifeMs = 1_80
       return { status: 201, body: { access_token: token, expired_on: new Date(expiry).toISOString() } };
     }
     if ((accessTokens.get(headers.authorization ?? '') ?? 0) < Date.now()) return unauthorised;
-    if (resource === 'creditcards') return payByCard(json);
+    const refusal = refusals.get(path.split('/').at(-1)!);
+    if (refusal) return refusal;
+    if (resource === 'creditcards') return payByCard(json, headers);
     if (resource === 'intents') {
       const [name, intent] = [`pi_${randomUUID()}`, intentRequest.safeParse(json).data];
-      if (!intent) return failure(422, 'The given data was invalid.');
+      if (!intent) return failure(400, 'Validation error');
       intents.set(name, intent);
       return { status: 201, body: { id: intents.size, payment_intent: name } };
     }
@@ -229,9 +250,16 @@ export async function startBlinkStandIn({ oldReplies = false, tokenLifeMs = 1_80
       );
     },
     newPaymentToken(options = { challenge: true }) {
-      const token = `ey${randomUUID()}`;
+      const token = btoa(JSON.stringify({ id: randomUUID(), encrypted: 'x'.repeat(600) }));
       paymentTokens.set(token, options);
       return { token, type: 'PAYMENT_TOKEN' };
+    },
+    setStatus: (reference, status) => void (transactionOf(reference).status = status),
+    refuse: (pathEnd, status, message) => void refusals.set(pathEnd, failure(status, message)),
+    refuseRefunds: () => void refusals.set('refunds', failure(403, 'Forbidden request')),
+    returnPayment(reference) {
+      this.setStatus(reference, 'Rejected');
+      return incomingCallback(this.notificationBody(reference));
     },
     revokeAccessTokens() {
       accessTokens.clear();

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import { parseAmount } from '../../../schedule/money.js';
+import { formatAmount, parseAmount } from '../../../schedule/money.js';
 import { parseJson } from '../../../platform/transport.js';
+import { incomingCallback } from '../samples.js';
 import {
   type BookEntry,
   type StandIn,
@@ -25,6 +26,8 @@ export interface CashflowsStandIn extends StandIn {
   webhookBody(reference: string): string;
   /** Makes a parent job whose children are declined with these codes. */
   decliningParent(issuerCode: string, acquirerCode: string): { token: string };
+  /** Does in the portal what a person can. */
+  inPortal(reference: string, action: 'captures' | 'refunds' | 'cancel', amount?: string): void;
 }
 
 interface Parent {
@@ -39,7 +42,8 @@ const jobRequest = z.object({
   amountToCollect: decimal,
   currency: z.string().length(3),
   order: z.object({ orderNumber: z.string() }),
-  options: z.array(z.literal('IsRecurringPaymentJobParent')).default([]),
+  options: z.array(z.enum(['IsRecurringPaymentJobParent', 'IsMoto'])).default([]),
+  parameters: z.object({ token: z.string().optional(), cardHolderName: z.string().optional() }).default({}),
   parentPaymentJobReference: z.string().optional(),
   recurrenceCriteria: z.union([
     z.object({ recurrenceType: z.literal('Subscription'), ...series }),
@@ -55,6 +59,7 @@ interface Job {
   payment: {
     reference: string;
     status: string;
+    paidAmount?: string;
     steps: { status: string }[];
     attributes: { cashFlowsAcquiringDetails?: string };
     captures: { amountToCapture: string }[];
@@ -96,14 +101,18 @@ export async function startCashflowsStandIn({ manualCapture = false } = {}): Pro
     job.entry.outcome = held
       ? 'AUTHORISED'
       : ({ Paid: 'PAID', Pending: 'PENDING', Failed: 'DECLINED' } as const)[status];
-    job.payment.attributes.cashFlowsAcquiringDetails = JSON.stringify(details ?? {});
+    job.payment.attributes.cashFlowsAcquiringDetails = JSON.stringify({
+      ...details,
+      TruncatedCardNumber: '400000******0002',
+    });
+    if (job.payment.status === 'Paid') job.payment.paidAmount = job.request.amountToCollect;
     if (status === 'Paid' && job.request.options.length > 0) {
       parents.set(job.reference, { recurrenceType: job.request.recurrenceCriteria.recurrenceType, status });
     }
   }
 
   function show({ reference, request, payment }: Job) {
-    const { options, recurrenceCriteria: _criteria, ...fields } = request;
+    const { options, recurrenceCriteria: _criteria, parameters: _parameters, ...fields } = request;
     const flags = options.length > 0 ? { recurringParent: true } : { direct: true };
     return {
       data: { reference, ...fields, flags, paymentStatus: payment.status, payments: [payment] },
@@ -114,6 +123,9 @@ export async function startCashflowsStandIn({ manualCapture = false } = {}): Pro
   function createJob(body: unknown): StandInReply {
     const request = jobRequest.safeParse(body).data;
     if (!request) return failure(400, 'Request contains errors.');
+    const isMoto = request.options.includes('IsMoto');
+    const { token, cardHolderName } = request.parameters;
+    if (token !== undefined && !isMoto && !cardHolderName) return failure(400, 'The cardholder name is required.');
     const parent = parents.get(request.parentPaymentJobReference ?? '');
     if (request.options.length === 0) {
       if (!parent) return failure(404, 'Payment job not found.');
@@ -131,7 +143,7 @@ export async function startCashflowsStandIn({ manualCapture = false } = {}): Pro
     };
     jobs.set(job.reference, job);
     books.push(job.entry);
-    decide(job, parent ?? { status: 'Pending' });
+    decide(job, parent ?? { status: isMoto && token !== undefined ? 'Paid' : 'Pending' });
     return { status: 201, body: show(job) };
   }
 
@@ -154,12 +166,13 @@ export async function startCashflowsStandIn({ manualCapture = false } = {}): Pro
       }
       const capture = { reference: newReference(), status: 'Completed', amountToCapture };
       payment.captures.push(capture);
+      payment.paidAmount = amountToCapture;
       setStatus(job, 'Paid');
       book('CAPTURE', minor(amountToCapture));
       return { status: 200, body: { data: capture } };
     }
     if (action !== 'POST refunds') return failure(404, 'Not found.');
-    const fields = z.object({ amountToRefund: decimal, refundNumber: z.string() }).parse(body);
+    const fields = z.object({ amountToRefund: decimal, refundNumber: z.string().optional() }).parse(body);
     const [capture] = payment.captures;
     const refunded = [...payment.refunds, fields].reduce((sum, refund) => sum + minor(refund.amountToRefund), 0);
     if (payment.status !== 'Paid' || refunded > (capture ? minor(capture.amountToCapture) : entry.amountMinor)) {
@@ -220,5 +233,13 @@ export async function startCashflowsStandIn({ manualCapture = false } = {}): Pro
       return JSON.stringify({ paymentJobReference: job.reference, paymentReference: job.payment.reference });
     },
     decliningParent,
+    refundOutside(reference, amountMinor) {
+      this.inPortal(reference, 'refunds', formatAmount(amountMinor, 'GBP'));
+      return incomingCallback(this.webhookBody(reference));
+    },
+    inPortal(reference, action, amount) {
+      if (action === 'cancel') setStatus(jobOf(reference), 'Cancelled');
+      else act(jobOf(reference), `POST ${action}`, { amountToCapture: amount, amountToRefund: amount });
+    },
   };
 }

@@ -12,6 +12,7 @@ import {
 } from './stand-in.js';
 
 const SECRET_KEY = 'sk-maya-stand-in';
+const SHOWN_CARD = { cardType: 'master-card', maskedPan: '2346' };
 
 export interface MayaStandIn extends StandIn {
   /** What Maya's browser library would give for a card. It can be vaulted once. */
@@ -23,6 +24,10 @@ export interface MayaStandIn extends StandIn {
   /** Passes midnight GMT+8 for the payments made so far. */
   passCutOff(): void;
   webhookBody(reference: string): string;
+  /** Answers every later capture, void and refund with this error. */
+  refuseFollowUps(code: string, status: number): void;
+  /** Does in Maya Manager what a person can. */
+  inPortal(reference: string, action: 'capture' | 'voids' | 'refunds', amount?: number): void;
 }
 
 interface Card {
@@ -41,6 +46,7 @@ interface Payment {
   entry: BookEntry;
   holds: boolean;
   pastCutOff: boolean;
+  capturedMinor?: number;
   voids: object[];
   refunds: { amountMinor: number }[];
 }
@@ -55,7 +61,12 @@ const paymentRequest = z.object({
 });
 
 const ok = (body: unknown): StandInReply => ({ status: 200, body });
-const failure = (code: string, status = 400): StandInReply => ({ status, body: { code, message: `Error ${code}.` } });
+/** From Maya's page of errors. The rest are 400. */
+const STATUSES = { PY0017: 404, PY0019: 401, PY0047: 401 };
+const failure = (code: string, status = STATUSES[code] ?? 400): StandInReply => ({
+  status,
+  body: { code, message: `Error ${code}.` },
+});
 
 /** Does not dedupe. With `sameDay`, a new payment can only be voided until `passCutOff`; without, only refunded. */
 export async function startMayaStandIn({ sameDay = false } = {}): Promise<MayaStandIn> {
@@ -64,6 +75,7 @@ export async function startMayaStandIn({ sameDay = false } = {}): Promise<MayaSt
   const cards = new Map<string, Card>();
   const payments: Payment[] = [];
   const books: BookEntry[] = [];
+  let refusal: StandInReply | undefined;
   const newToken = () => `tok${randomUUID().replaceAll('-', '')}`;
 
   function addCard(card: Partial<Card> = {}): Instrument {
@@ -86,6 +98,7 @@ export async function startMayaStandIn({ sameDay = false } = {}): Promise<MayaSt
       metadata,
       isPaid: status === 'PAYMENT_SUCCESS',
       amount: formatAmount(entry.amountMinor, 'PHP'),
+      capturedAmount: payment.capturedMinor && formatAmount(payment.capturedMinor, 'PHP'),
       currency: 'PHP',
       canVoid: canVoid(payment),
       canRefund: canRefund(payment),
@@ -139,26 +152,32 @@ export async function startMayaStandIn({ sameDay = false } = {}): Promise<MayaSt
       if (!unvaulted.delete(cardTokenId)) return failure('PY0008');
       cards.set(cardTokenId, { customerId, state: 'PREVERIFICATION' });
       const verificationUrl = 'https://maya.example.com/verify';
-      return ok({ cardTokenId, state: 'PREVERIFICATION', id: randomUUID(), verificationUrl });
+      return ok({ cardTokenId, state: 'PREVERIFICATION', id: randomUUID(), verificationUrl, ...SHOWN_CARD });
     }
     const card = cards.get(token);
     if (card?.customerId !== customerId) return failure('PY0027', 404);
     if (method === 'POST') return action === 'payments' ? pay(token, card, body) : { status: 404, body: 'Not Found' };
     if (method === 'DELETE') cards.delete(token);
-    return ok({ cardTokenId: token, state: card.state });
+    return ok({ cardTokenId: token, state: card.state, ...SHOWN_CARD });
   }
 
   function onPayment(method: string, [id, action]: string[], body: unknown): StandInReply {
     const payment = payments.find((candidate) => candidate.id === id);
     if (!payment) return failure('PY0009', 404);
     if (action === undefined) return ok(show(payment));
-    if (method === 'GET') return ok(action === 'voids' ? payment.voids : payment.refunds);
+    if (method === 'GET') {
+      const [list, none] = action === 'voids' ? [payment.voids, 'PY0063'] : [payment.refunds, 'PY0046'];
+      return list.length > 0 ? ok(list) : failure(none, 404);
+    }
+    if (refusal) return refusal;
 
     if (action === 'capture') {
       const request = z.object({ requestReferenceNumber, captureAmount: money }).parse(body);
       const amountMinor = parseAmount(request.captureAmount.amount, 'PHP');
-      if (payment.status !== 'AUTHORIZED' || amountMinor > payment.entry.amountMinor) return failure('PY0044');
+      if (payment.status !== 'AUTHORIZED') return failure('PY0094');
+      if (amountMinor > payment.entry.amountMinor) return failure('PY0095');
       payment.status = 'CAPTURED';
+      payment.capturedMinor = amountMinor;
       const entry = book('CAPTURE', request.requestReferenceNumber, amountMinor);
       const capture = addPayment(entry, { token: payment.token, holds: false });
       decide(capture);
@@ -167,7 +186,7 @@ export async function startMayaStandIn({ sameDay = false } = {}): Promise<MayaSt
     const { reason, totalAmount } = z.object({ reason: z.string(), totalAmount: money.optional() }).parse(body);
     const reversal = { id: randomUUID(), payment: id, status: 'SUCCESS', reason };
     if (action === 'voids') {
-      if (!canVoid(payment)) return failure('PY0045');
+      if (!canVoid(payment)) return failure(payment.pastCutOff ? 'PY0073' : 'PY0045');
       payment.status = 'VOIDED';
       payment.voids.push(reversal);
       book('VOID', reason, payment.entry.amountMinor);
@@ -175,7 +194,8 @@ export async function startMayaStandIn({ sameDay = false } = {}): Promise<MayaSt
     }
     if (!totalAmount) return failure('2553');
     if (!canRefund(payment)) return failure(payment.status === 'PAYMENT_SUCCESS' ? 'PY0072' : 'PY0047');
-    const refund = { ...reversal, amountMinor: parseAmount(totalAmount.amount, 'PHP') };
+    const shown = { amount: String(totalAmount.amount), currency: 'PHP' };
+    const refund = { ...reversal, ...shown, amountMinor: parseAmount(totalAmount.amount, 'PHP') };
     const refunded = [...payment.refunds, refund].reduce((sum, { amountMinor }) => sum + amountMinor, 0);
     if (refunded > payment.entry.amountMinor) return failure('PY0048');
     payment.status = 'REFUNDED';
@@ -225,6 +245,17 @@ export async function startMayaStandIn({ sameDay = false } = {}): Promise<MayaSt
       return token;
     },
     failingCard,
+    refuseRefunds: () => void (refusal = failure('PY0047')),
+    refundOutside(reference, amountMinor) {
+      this.inPortal(reference, 'refunds', amountMinor / 100);
+      return undefined;
+    },
+    refuseFollowUps: (code, status) => void (refusal = failure(code, status)),
+    inPortal(reference, action, amount = 25) {
+      const sum = { amount, currency: 'PHP' };
+      const body = { reason: 'By hand', requestReferenceNumber: 'byhand', totalAmount: sum, captureAmount: sum };
+      onPayment('POST', [paymentsOf(reference)[0]!.id, action], body);
+    },
     verifyCard: (token, state) => void (cards.get(token)!.state = state),
     passCutOff() {
       for (const payment of payments) payment.pastCutOff = true;

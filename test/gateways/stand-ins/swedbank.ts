@@ -11,16 +11,22 @@ import {
 } from './stand-in.js';
 
 const ACCESS_TOKEN = 'swedbank-stand-in-token';
+const PAYER = 'payer-1';
 const PAYEE_ID = '5cabf558-5283-482f-b252-4d58e06f6f3b';
 
 export interface SwedbankStandIn extends StandIn {
   /** Makes a token whose payments get this problem, with any further members. */
   failingToken(type: string, status: number, members?: object): Instrument;
   callbackBody(reference: string): string;
+  /** Answers every later capture, cancellation and reversal with this problem. With 202, it accepts and then fails them. */
+  refuseFollowUps(type: string, status: number): void;
+  /** Does in the merchant portal what a person can. */
+  inPortal(reference: string, action: 'captures' | 'cancellations' | 'reversals', amount?: number): void;
 }
 
 interface Token {
   type: 'recurrence' | 'unscheduled';
+  payerReference: string;
   deleted?: boolean;
   pending?: boolean;
   failure?: StandInReply;
@@ -37,6 +43,9 @@ interface Order {
   capturable: number;
   reversible: number;
   transactions: object[];
+  failedAttempts: object[];
+  payerReference: string;
+  metadata?: object;
 }
 
 function problem(type: string, status: number, members: object = {}): StandInReply {
@@ -68,37 +77,45 @@ const priced = z
   );
 const description = z.string().min(1).max(40);
 const orderRequest = z.object({
-  operation: z.enum(['Purchase', 'Recur', 'UnscheduledPurchase']),
+  operation: z.enum(['Purchase', 'Verify', 'Recur', 'UnscheduledPurchase']),
   currency: z.enum(['DKK', 'EUR', 'NOK', 'SEK']),
   description,
   userAgent: z.string(),
   language: z.string(),
   urls: z.record(z.string(), z.unknown()),
   payeeInfo: z.object({ payeeId: z.literal(PAYEE_ID), payeeReference: z.string(), orderReference: z.string().max(50) }),
+  payer: z.object({ payerReference: z.string() }),
+  metadata: z.looseObject({}).optional(),
   recurrenceToken: z.string().optional(),
   unscheduledToken: z.string().optional(),
   generateUnscheduledToken: z.boolean().optional(),
 });
 const purchaseRequest = z.object({
   urls: z.object({ hostUrls: z.array(z.url()), completeUrl: z.url(), callbackUrl: z.url() }),
-  payer: z.object({ payerReference: z.string() }),
 });
+const unpriced = z
+  .object({ generateUnscheduledToken: z.literal(true), amount: z.never().optional(), orderItems: z.never().optional() })
+  .transform(() => ({}));
 
 /** Payment orders 3.1. Refuses a payeeReference it has seen, and never captures by itself. */
 export async function startSwedbankStandIn({ numericReferences = false } = {}): Promise<SwedbankStandIn> {
   const tokens = new Map<string, Token>();
   const orders: Order[] = [];
   const books: BookEntry[] = [];
+  let refusal: StandInReply | undefined;
 
   function addToken(fields: Partial<Token> = {}) {
     const token = randomUUID();
-    tokens.set(token, { type: 'recurrence', ...fields });
-    return { token };
+    tokens.set(token, { type: 'recurrence', payerReference: PAYER, ...fields });
+    return { token, payerReference: fields.payerReference ?? PAYER };
   }
 
   function referenceFault(reference: string): StandInReply | undefined {
     const name = 'PaymentOrder.PayeeInfo.PayeeReference';
     if (!(numericReferences ? /^\d{1,12}$/ : /^[A-Za-z\d]{1,30}$/).test(reference)) return inputError(name, 'Invalid.');
+    const first = orders.find(({ entry }) => entry.reference === reference);
+    const conflict = { problems: [{ name: 'ConflictingPaymentOrderId', description: first?.id }] };
+    if (first) return problem('paymentorders/conflict', 409, conflict);
     const used = books.some((entry) => entry.reference === reference);
     return used ? inputError(name, `The given PayeeReference has already been used (${reference}).`) : undefined;
   }
@@ -110,12 +127,23 @@ export async function startSwedbankStandIn({ numericReferences = false } = {}): 
       id: `${id}/${name}`,
       ...(expanded.includes(name) && fields),
     });
+    const paid = {
+      transactionType: order.operation === 'Verify' ? 'Verification' : 'Authorization',
+      amount: order.entry.amountMinor,
+      tokens: order.tokens,
+      details: { cardBrand: 'Visa', maskedPan: '492500******0004', expiryDate: '12/2032' },
+    };
     const paymentOrder = {
       id,
       operation: order.operation,
       status: order.status,
+      amount: order.entry.amountMinor,
+      currency: order.entry.currency,
       remainingCaptureAmount: order.capturable || undefined,
-      paid: part('paid', order.status === 'Paid' && { transactionType: 'Authorization', tokens: order.tokens }),
+      remainingReversalAmount: order.reversible || undefined,
+      payeeInfo: part('payeeinfo', { payeeReference: order.entry.reference }),
+      metadata: part('metadata', order.metadata ?? false),
+      paid: part('paid', order.status === 'Paid' && paid),
       failed: part('failed', { problem: order.problem }),
       financialTransactions: part('financialtransactions', { financialTransactionsList: order.transactions }),
     };
@@ -129,23 +157,35 @@ export async function startSwedbankStandIn({ numericReferences = false } = {}): 
     order.problem = failure?.body;
     if (failure) return;
     order.capturable = order.entry.amountMinor;
-    if (order.makes) order.tokens = [{ type: order.makes, ...addToken({ type: order.makes }) }];
+    if (order.makes)
+      order.tokens = [
+        { type: order.makes, token: addToken({ type: order.makes, payerReference: order.payerReference }).token },
+      ];
   }
 
   function createOrder(body: unknown, query: URLSearchParams): StandInReply {
     const fields = z.object({ paymentorder: z.unknown() }).parse(body).paymentorder;
-    const parsed = z.intersection(orderRequest, priced).safeParse(fields);
+    const parsed = z
+      .intersection(orderRequest, (fields as any).operation === 'Verify' ? unpriced : priced)
+      .safeParse(fields);
     if (!parsed.success) return inputError(parsed.error.issues[0]!.path.join('.'), 'Invalid.');
-    const { operation, currency, amount: amountMinor, payeeInfo, ...request } = parsed.data;
+    const {
+      operation,
+      currency,
+      amount: amountMinor = 0,
+      payeeInfo,
+      ...request
+    } = parsed.data as typeof parsed.data & { amount?: number };
     const fault = referenceFault(payeeInfo.payeeReference);
     if (fault) return fault;
 
     const type = operation === 'Recur' ? 'recurrence' : 'unscheduled';
     const token = tokens.get(request[`${type}Token`] ?? '');
-    if (operation === 'Purchase') {
+    if (operation === 'Purchase' || operation === 'Verify') {
       if (!purchaseRequest.safeParse(fields).success) return inputError('Urls', 'Invalid.');
     } else if (token?.type !== type) return inputError(`${type}Token`, 'The given token does not exist.', 404);
     else if (token.deleted) return problem('paymentorders/paymenttokeninactive', 422);
+    else if (token.payerReference !== request.payer.payerReference) return inputError('PayerReference', 'Another.');
 
     const reference = payeeInfo.payeeReference;
     const order: Order = {
@@ -157,6 +197,9 @@ export async function startSwedbankStandIn({ numericReferences = false } = {}): 
       capturable: 0,
       reversible: 0,
       transactions: [],
+      failedAttempts: [],
+      payerReference: request.payer.payerReference,
+      metadata: request.metadata,
     };
     orders.push(order);
     books.push(order.entry);
@@ -173,16 +216,22 @@ export async function startSwedbankStandIn({ numericReferences = false } = {}): 
     const amountMinor = operation === 'VOID' ? order.capturable : priced.parse(transaction).amount;
     const fault = referenceFault(payeeReference);
     if (fault) return fault;
+    const type = operation === 'REFUND' ? 'Reversal' : 'Capture';
+    if (refusal) {
+      order.failedAttempts.push({ created: new Date().toISOString(), status: 'Failed', type, problem: refusal.body });
+      return refusal.status === 202 ? { status: 202, body: '' } : refusal;
+    }
     const available = operation === 'REFUND' ? order.reversible : order.capturable;
     if (amountMinor === 0 || amountMinor > available) return problem('forbidden', 403);
 
     if (operation === 'REFUND') order.reversible -= amountMinor;
     else order.capturable -= amountMinor;
     if (operation === 'CAPTURE') order.reversible += amountMinor;
+    if (operation === 'REFUND' && order.reversible + order.capturable === 0) order.status = 'Reversed';
     if (operation === 'VOID') order.status = 'Cancelled';
     else {
       const id = `/psp/paymentorders/${order.id}/financialtransactions/${randomUUID()}`;
-      order.transactions.push({ id, amount: amountMinor, payeeReference });
+      order.transactions.push({ id, type, amount: amountMinor, payeeReference });
     }
     books.push({ reference: payeeReference, operation, amountMinor, currency: order.entry.currency, outcome: 'PAID' });
     return undefined;
@@ -203,6 +252,12 @@ export async function startSwedbankStandIn({ numericReferences = false } = {}): 
     }
     const order = orders.find(({ id }) => id === first);
     if (!order) return problem('notfound', 404);
+    if (second === 'postpurchasefailedattempts') {
+      return {
+        status: 200,
+        body: { postpurchaseFailedAttempts: { postpurchaseFailedAttemptList: order.failedAttempts } },
+      };
+    }
     return (method === 'POST' ? transact(order, second, parseJson(body)) : undefined) ?? show(order, query);
   }
 
@@ -232,6 +287,19 @@ export async function startSwedbankStandIn({ numericReferences = false } = {}): 
       decide(orderOf(reference), outcome === 'PAID' ? undefined : problem('creditcard/carddeclined', 403));
     },
     failingToken,
+    refuseRefunds: () => void (refusal = problem('configurationerror', 403)),
+    refundOutside(reference, amountMinor) {
+      this.inPortal(reference, 'reversals', amountMinor);
+      return undefined;
+    },
+    refuseFollowUps: (type, status) => void (refusal = problem(type, status)),
+    inPortal(reference, action, amount = 2500) {
+      const sums = { amount, vatAmount: 0 };
+      const line = { reference: 'P', name: 'P', type: 'SERVICE', class: 'P', quantity: 1, quantityUnit: 'pcs' };
+      const orderItems = [{ ...line, ...sums, unitPrice: amount, vatPercent: 0 }];
+      const transaction = { description: 'By hand', payeeReference: String(books.length), ...sums, orderItems };
+      transact(orderOf(reference), action, { transaction });
+    },
     callbackBody: (reference) =>
       JSON.stringify({ paymentOrder: { id: `/psp/paymentorders/${orderOf(reference).id}`, instrument: 'CreditCard' } }),
   };
