@@ -5,6 +5,7 @@ import { isJsonObject } from '../../schedule/input/json.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { isRefunded } from './replies.js';
 import { paymentToken, paymentType } from './requests.js';
+import { refuseFields } from '../refused-fields.js';
 import { instrumentOf, readFields } from '../translation.js';
 import type { VendorCall, VendorReply } from '../vendor-api.js';
 import type { VendorSchedules } from '../vendor-schedules.js';
@@ -22,10 +23,16 @@ const cardSchema = z.strictObject({ payment_type: paymentType, paymentToken });
 
 const fieldNames = { episode: 'recurring_id', instrument: 'paymentToken' };
 
+/** Blink's routes for single transactions take these. */
+const WHOLE_ONLY = "this route acts on the whole payment. Leave it out, or use Episodic's own API";
+const REFUSED = { amount: WHOLE_ONLY, partial_refund: WHOLE_ONLY, delay_capture_days: WHOLE_ONLY };
+
 /** Some clients cannot send a body with DELETE. */
 function inputOf(call: VendorCall): unknown {
   const { body = {} } = call;
-  return isJsonObject(body) ? { ...queryOf(call), ...body } : body;
+  const input = isJsonObject(body) ? { ...queryOf(call), ...body } : body;
+  refuseFields(input, REFUSED);
+  return input;
 }
 
 function answer(status: number, message: string): VendorReply {

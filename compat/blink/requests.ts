@@ -7,6 +7,7 @@ import { MAX_COUNT } from '../../schedule/input/limits.js';
 import { fieldPath, quote } from '../../schedule/text/quote.js';
 import { withReading } from '../../schedule/input/read.js';
 import { localDateOf } from '../../schedule/zone.js';
+import { refuseFields } from '../refused-fields.js';
 import { type FieldNames, instrumentOf, readFields, type Translation } from '../translation.js';
 import { timeOfDayAt } from '../wall-time.js';
 
@@ -72,6 +73,7 @@ export type RepeatPayment = z.output<typeof repeatPaymentSchema>;
 
 const FIXED_REQUIRED = ['frequency', 'frequency_duration', 'recurring_amount', 'is_limited_installments'] as const;
 const LIMITED_ONLY = ['installments', 'final_amount', 'final_payment_date'] as const;
+const FIXED_ONLY = ['frequency', 'start_payment_date', 'first_amount', 'recurring_amount', ...LIMITED_ONLY];
 
 const COMMON_NAMES: FieldNames = {
   instrument: 'paymentToken',
@@ -91,7 +93,13 @@ const FIXED_NAMES: FieldNames = {
 };
 
 export function readRepeatPayment(body: unknown): RepeatPayment {
-  return readFields(repeatPaymentSchema, body);
+  const payment = readFields(repeatPaymentSchema, body);
+  const unused = payment.payment_type === 'variable_schedule' ? FIXED_ONLY : [];
+  refuseFields(body, {
+    delay_capture_days: 'leave it out, and give later dates',
+    ...Object.fromEntries(unused.map((field) => [field, 'a variable_schedule has only the payments in schedule_set'])),
+  });
+  return payment;
 }
 
 interface Calendar {

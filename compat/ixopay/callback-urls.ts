@@ -23,6 +23,34 @@ export function chooseCallback({ callbackUrls }: IxopaySettings, requested: stri
   };
 }
 
+/** What the merchant asked to be told, and where. */
+export type Labels = Partial<CallbackChoice> & { merchantMetaData?: string | undefined };
+
+/** A schedule's own choices, as metadata beside those of the transaction that started it. */
+export function planMetadata(
+  settings: IxopaySettings,
+  { callbackUrl, merchantMetaData }: { callbackUrl?: string; merchantMetaData?: string },
+): Record<string, string | undefined> {
+  const own = merchantMetaData === undefined ? {} : { planMetaData: merchantMetaData };
+  if (callbackUrl === undefined) return own;
+  const { callbackEndpoint = 'first', callbackQuery } = chooseCallback(settings, callbackUrl);
+  return { ...own, planCallbackEndpoint: callbackEndpoint, planCallbackQuery: callbackQuery };
+}
+
+/** Those of a schedule and its charges. Where it made no choice, its first transaction's stands. */
+export function planLabels(metadata: Record<string, string | undefined>): Labels {
+  const { planCallbackEndpoint: endpoint, planMetaData = metadata.merchantMetaData } = metadata;
+  return {
+    merchantMetaData: planMetaData,
+    callbackEndpoint: endpoint ?? metadata.callbackEndpoint,
+    callbackQuery: endpoint === undefined ? metadata.callbackQuery : metadata.planCallbackQuery,
+  };
+}
+
+export function labelsOf(metadata: Record<string, string | undefined>, episode: number): Labels {
+  return episode === 0 ? metadata : planLabels(metadata);
+}
+
 export function callbackUrlOf({ callbackUrls }: IxopaySettings, choice: Partial<CallbackChoice>): URL | undefined {
   const chosen = callbackUrls.find((url) => endpointOf(url) === choice.callbackEndpoint);
   const configured = chosen ?? callbackUrls[0];

@@ -3,7 +3,7 @@ import { VendorError, type VendorReply } from '../vendor-api.js';
 
 /** IXOPAY reports faults in a schedule with HTTP 200. */
 const ERRORS = {
-  requestFailed: { errorCode: 1000, status: 404 },
+  notServed: { errorCode: 3002, status: 404 },
   unauthenticated: { errorCode: 1000, status: 401 },
   invalidData: { errorCode: 1002, status: 422 },
   invalidSignature: { errorCode: 1004, status: 401 },
@@ -59,7 +59,7 @@ export function refusal({ code, message, faults }: EpisodicError, path: string):
     case 'too_large':
       return replyOf('invalidData', message);
     case 'not_found':
-      return replyOf('requestFailed', message);
+      return replyOf('notServed', message);
     case 'unauthenticated':
     case 'rate_limited':
     case 'unavailable':

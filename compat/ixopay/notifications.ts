@@ -7,7 +7,7 @@ import { disputeNotification, notification } from './replies.js';
 import { paymentIn, verdictIn } from '../charge-events.js';
 import type { IxopaySettings } from '../settings.js';
 import type { VendorSchedules } from '../vendor-schedules.js';
-import { callbackUrlOf } from './callback-urls.js';
+import { callbackUrlOf, labelsOf } from './callback-urls.js';
 import { planIfAny } from './plans.js';
 
 const disputeSchema = z.object({ id: z.string(), amount: z.string() });
@@ -45,7 +45,7 @@ export function ixopayChannel(schedules: VendorSchedules, settings: IxopaySettin
     name: 'compat:ixopay',
     wants,
     async render({ event, schedule, now }) {
-      const url = callbackUrlOf(settings, schedule.state.terms.metadata ?? {});
+      const url = callbackUrlOf(settings, labelsOf(schedule.state.terms.metadata ?? {}, event.episode ?? 0));
       if (url === undefined) throw new Error('No callback address is configured.');
       const body = JSON.stringify(await bodyOf(event));
       const date = new Date(now).toUTCString();

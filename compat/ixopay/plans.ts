@@ -4,6 +4,7 @@ import { followLog } from '../../ledger/event-log.js';
 import { DAY_MS, SECOND_MS } from '../../schedule/civil-date.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { repeat, type RepeatingTask } from '../../platform/repeating-task.js';
+import { planLabels } from './callback-urls.js';
 import { type Plan, startSchema, transactionNames, translatePlan } from './requests.js';
 import { hasPlan, type Payment, resultOf } from '../payment.js';
 import { readFields } from '../translation.js';
@@ -33,7 +34,7 @@ export function carriedPlan({ amount, periodLength, periodUnit, startDateTime }:
 /** The schedule that a payment belongs to or has started. Makes it, if it is owed to a preauthorize. */
 export async function planOf(schedules: VendorSchedules, payment: Payment): Promise<Schedule | undefined> {
   const { schedule: held } = payment;
-  const { plan: carried, merchantMetaData, description, callbackEndpoint, callbackQuery } = held.metadata;
+  const { plan: carried, description } = held.metadata;
   if (carried === undefined) return hasPlan(held) ? held : undefined;
   const id = schedules.idPrefix + asScheduleId(digestOf(schedules.ledger, ['PLAN', held.id]));
   const existing = await schedules.find(id);
@@ -46,7 +47,7 @@ export async function planOf(schedules: VendorSchedules, payment: Payment): Prom
     currency: held.currency,
     instrument: held.instrument ?? undefined,
     customer: held.customer ?? undefined,
-    metadata: { registrationUuid: payment.id, merchantMetaData, callbackEndpoint, callbackQuery },
+    metadata: { registrationUuid: payment.id, ...planLabels(held.metadata) },
   };
   await schedules.create({ id }, { forms: [form], fieldNames: transactionNames('PREAUTHORIZE') });
   return schedules.find(id);

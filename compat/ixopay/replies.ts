@@ -1,6 +1,7 @@
 import type { FollowUp, Schedule } from '../../client/resources.js';
 import type { ScheduleStatus } from '../../schedule/vocabulary.js';
 import { type Payment, type PaymentResult, resultOf, vendorIdOf } from '../payment.js';
+import { labelsOf, planLabels } from './callback-urls.js';
 
 const PAYMENT_METHOD = 'Creditcard';
 
@@ -44,7 +45,7 @@ export function scheduleReply(schedule: Schedule, oldStatus: IxopayStatus, regis
     oldStatus,
     newStatus: statusOf(schedule),
     scheduledAt: scheduledAt(schedule),
-    merchantMetaData: schedule.metadata.merchantMetaData,
+    merchantMetaData: planLabels(schedule.metadata).merchantMetaData,
   };
 }
 
@@ -127,7 +128,7 @@ function describe({ id, schedule, episode, attempt }: Payment): Record<string, u
     transactionType,
     paymentMethod: PAYMENT_METHOD,
     ...(transactionType !== 'REGISTER' && { amount: episode.amount, currency: schedule.currency }),
-    merchantMetaData: metadata.merchantMetaData,
+    merchantMetaData: labelsOf(metadata, episode.index).merchantMetaData,
     customer: customer === null ? undefined : { identification: customer.reference, email: customer.email },
   };
 }

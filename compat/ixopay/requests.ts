@@ -15,6 +15,7 @@ import {
   readFields,
   type Translation,
 } from '../translation.js';
+import { type RefusedFields, refuseFields } from '../refused-fields.js';
 import { timeOfDayAt } from '../wall-time.js';
 
 const DATE_TIME = /^\d{4}-\d\d-\d\dT(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,9})?(?:Z|[+-](?:0\d|1[0-4]):[0-5]\d)$/;
@@ -69,11 +70,31 @@ export const transactionSchema = z.strictObject({
 export type Transaction = z.output<typeof transactionSchema>;
 export type TransactionType = 'DEBIT' | 'PREAUTHORIZE' | 'REGISTER';
 
+const AT_THE_GATEWAY = 'leave it out, or send this transaction to the gateway itself';
+const CAPTURE_YOURSELF = 'leave it out and call capture when the time comes, or send a debit';
+const NAME_A_TOKEN = 'register the account at the gateway, and give its UUID as referenceUuid';
+
+/** From IXOPAY's reference, and from what its PHP client can send. */
+export const REFUSED_IN_TRANSACTIONS: RefusedFields = {
+  captureInMinutes: CAPTURE_YOURSELF,
+  'extraData.captureInMinutes': CAPTURE_YOURSELF,
+  surchargeAmount: 'add it to the amount',
+  splits: AT_THE_GATEWAY,
+  requestDcc: AT_THE_GATEWAY,
+  dccData: AT_THE_GATEWAY,
+  payByLink: "leave it out, and send the customer the reply's redirectUrl",
+  paymentData: NAME_A_TOKEN,
+  'customer.paymentData': NAME_A_TOKEN,
+};
+
 export const PLAN_NAMES: FieldNames = {
   instrument: 'registrationUuid',
   schedule: 'startDateTime',
   nextDate: 'startDateTime',
   'schedule.frequency': 'periodLength',
+  calendar: 'periodLength',
+  'calendar.frequency.unit': 'periodUnit',
+  metadata: 'callbackUrl',
 };
 
 export function transactionNames(type: TransactionType): FieldNames {
@@ -161,7 +182,7 @@ export function translateTransaction(transaction: Transaction, type: Transaction
   };
 }
 
-/** The input of a native `update`, less the instrument. */
+/** The input of a native `update`, less the instrument and the labels. */
 export function translateUpdate(update: PlanUpdate, current: Schedule, now: Instant): Record<string, unknown> {
   if (update.currency !== undefined && update.currency !== current.currency) {
     throw InvalidInputError.at(
@@ -171,16 +192,14 @@ export function translateUpdate(update: PlanUpdate, current: Schedule, now: Inst
   }
   const next = update.startDateTime === undefined ? undefined : momentOf(update.startDateTime, now);
   const clock = next && { timeOfDay: next.timeOfDay, timeZone: next.timeZone };
-  const { frequency, terminator, description, merchantRef, retry } = current.schedule ?? {};
+  const { frequency } = current.schedule ?? {};
   const { periodUnit: unit = frequency?.unit, periodLength: quantity = frequency?.quantity } = update;
   const isNewPeriod = update.periodUnit !== undefined || update.periodLength !== undefined;
   return compact({
     amount: update.amount === undefined ? undefined : aboveZero(update.amount, 'amount'),
     nextDate: next?.date,
-    // A new calendar replaces the whole definition, so the rest of it is given again.
-    schedule: isNewPeriod
-      ? compact({ frequency: compact({ unit, quantity }), terminator, description, merchantRef, retry, ...clock })
-      : clock,
+    calendar: isNewPeriod ? { frequency: compact({ ...frequency, unit, quantity }) } : undefined,
+    schedule: clock,
   });
 }
 
@@ -188,6 +207,7 @@ export function translateUpdate(update: PlanUpdate, current: Schedule, now: Inst
 export function translateIxopayBody(body: unknown, now: Instant): Translation {
   if (isJsonObject(body) && ('schedule' in body || 'merchantTransactionId' in body)) {
     const transaction = readFields(transactionSchema, body);
+    refuseFields(body, REFUSED_IN_TRANSACTIONS);
     if (transaction.schedule === undefined) {
       throw InvalidInputError.at('schedule', 'is missing; give amount, currency, periodLength and periodUnit in it');
     }

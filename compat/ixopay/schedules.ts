@@ -18,7 +18,7 @@ import { aboveZero, readFields } from '../translation.js';
 import type { IxopaySettings } from '../settings.js';
 import type { VendorCall, VendorReply } from '../vendor-api.js';
 import type { VendorSchedules } from '../vendor-schedules.js';
-import { callbackUrlOf, chooseCallback } from './callback-urls.js';
+import { chooseCallback, planMetadata } from './callback-urls.js';
 import { findRegistration } from './cards.js';
 import { ixopayError, WRONG_STATUS } from './errors.js';
 import { asScheduleId } from './plans.js';
@@ -72,7 +72,7 @@ export async function start(
       ...chooseCallback(settings, plan.callbackUrl),
     };
     const form = { ...translatePlan(plan, Date.now()), amount, currency, instrument, customer, metadata };
-    await schedules.create(slot, { forms: [form], fieldNames: { ...PLAN_NAMES, metadata: 'callbackUrl' } });
+    await schedules.create(slot, { forms: [form], fieldNames: PLAN_NAMES });
   }
   return answer(schedules, await schedules.service.get(slot.id), 'NON-EXISTING');
 }
@@ -98,20 +98,19 @@ export async function update(
 ): Promise<VendorReply> {
   const before = await namedSchedule(schedules, call);
   const changes = readFields(updateSchema, call.body);
-  const { registrationUuid: uuid, callbackUrl, merchantMetaData = before.metadata.merchantMetaData } = changes;
+  const { registrationUuid: uuid } = changes;
   const now = Date.now();
   refuseOld('startDateTime', changes.startDateTime, now);
-  const [present, wanted] = [before.metadata, chooseCallback(settings, callbackUrl)].map(
-    (choice) => callbackUrlOf(settings, choice)?.href,
+  const labels = Object.entries(planMetadata(settings, changes)).filter(
+    ([key, value]) => before.metadata[key] !== value,
   );
-  const unchangeable = 'cannot be changed; leave it out, or cancel the schedule and start another';
-  if (callbackUrl !== undefined && wanted !== present) throw InvalidInputError.at('callbackUrl', unchangeable);
-  if (merchantMetaData !== before.metadata.merchantMetaData)
-    throw InvalidInputError.at('merchantMetaData', unchangeable);
-
   const card = uuid === undefined ? undefined : await findRegistration(schedules, uuid, 'registrationUuid');
   const isNewCard = card !== undefined && card.instrument.token !== before.instrument?.token;
-  const input = { ...translateUpdate(changes, before, now), ...(isNewCard && { instrument: card.instrument }) };
+  const input = {
+    ...translateUpdate(changes, before, now),
+    ...(isNewCard && { instrument: card.instrument }),
+    ...(labels.length > 0 && { metadata: Object.fromEntries(labels.map(([key, value]) => [key, value ?? null])) }),
+  };
   if (Object.keys(input).length === 0) return answer(schedules, before, statusOf(before));
   const after = await schedules.command(before.id, 'update', input, { fieldNames: PLAN_NAMES });
   return answer(schedules, after, statusOf(before));
@@ -144,6 +143,13 @@ export async function resume(schedules: VendorSchedules, call: VendorCall): Prom
   if (latest === undefined || nextDate > latest.date) {
     const fieldNames = { nextDate: 'continueDateTime', schedule: 'continueDateTime' };
     await schedules.command(id, 'update', { nextDate, schedule: clock }, { fieldNames });
+    // Left owed, it could be collected beside the charge that stands in for it.
+    if (status === 'SUSPENDED' && latest?.status === 'FAILED') {
+      await schedules.command(id, 'skip', {
+        episode: latest.index,
+        reason: `The charge on ${nextDate} stands in for it.`,
+      });
+    }
   } else if (latest.status === 'FAILED') {
     const retried = await schedules.command(id, 'retry', { episode: latest.index });
     if (retried.episode?.status === 'FAILED') return answer(schedules, retried, statusOf(before));

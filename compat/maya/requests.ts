@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { isCivilDate } from '../../schedule/civil-date.js';
 import { amount, currency, oneOf, text, wholeNumber } from '../../schedule/input/fields.js';
 import { withReading } from '../../schedule/input/read.js';
+import { refuseFields } from '../refused-fields.js';
 import { aboveZero, type FieldNames, readFields, type Translation } from '../translation.js';
 
 const MAYA_ZONE = 'Asia/Manila';
@@ -43,7 +44,9 @@ const FIELD_NAMES: FieldNames = {
 };
 
 export function readSubscription(body: unknown): Subscription {
-  return readFields(subscriptionSchema, body);
+  const subscription = readFields(subscriptionSchema, body);
+  refuseFields(body, { authorizationType: 'every payment of a subscription is captured. Leave it out' });
+  return subscription;
 }
 
 export function translateSubscription(subscription: Subscription): Translation {

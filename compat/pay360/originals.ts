@@ -14,7 +14,7 @@ import {
   merchantRefOf,
   type Pay360Body,
   PAY360_ZONE,
-  readPay360Body,
+  readBodyOnOriginal,
   translateSchedule,
 } from './requests.js';
 import { type Payment, resultOf } from '../payment.js';
@@ -93,7 +93,7 @@ export async function addSchedule(
   settings: Pay360Settings,
   { body: given, params: { transactionId = '' }, idempotencyKey }: VendorCall,
 ): Promise<VendorReply> {
-  const body = readPay360Body(given);
+  const body = readBodyOnOriginal(given);
   const original = await findOriginal(schedules, settings, transactionId, body);
   const { payment, terms } = original;
   const followsPayment = payment === undefined || terms.amount !== undefined;
@@ -111,7 +111,7 @@ export async function repeat(
   settings: Pay360Settings,
   { body: given, params: { transactionId = '' }, idempotencyKey }: VendorCall,
 ): Promise<VendorReply> {
-  const body = readPay360Body(given);
+  const body = readBodyOnOriginal(given);
   const original = await findOriginal(schedules, settings, transactionId, body);
   const amount = aboveZero(body.transaction?.amount ?? original.terms.amount, 'transaction.amount');
   const slot = await schedules.slot({ parts: ['REPEAT', transactionId, body], idempotencyKey }, (digest) => digest);

@@ -15,6 +15,7 @@ import {
   translateSchedule,
 } from './requests.js';
 import { type Payment, resultOf } from '../payment.js';
+import { valueAt } from '../refused-fields.js';
 import { type NativeRequest, NO_LATER_PAYMENT } from '../translation.js';
 import type { VendorCall, VendorReply } from '../vendor-api.js';
 import type { Creation, VendorSchedules } from '../vendor-schedules.js';
@@ -85,7 +86,10 @@ async function takePayment(
     const initialPayment = payment.initialPayment && { ...payment.initialPayment, ...hosted };
     const instruments = hosted === undefined ? await instrumentsOf(schedules, body, payment) : [undefined];
     const { commerceType, channel } = body.transaction ?? {};
+    const do3DSecure = valueAt(given, 'transaction.do3DSecure') ?? valueAt(given, 'transactionOptions.do3DSecure');
+    const checks = { do3DSecure, financialServices: valueAt(given, 'financialServices') };
     const payments = instruments.flatMap((instrument) => [
+      { ...payment, initialPayment, instrument, gatewayOptions: { commerceType, channel, ...checks } },
       { ...payment, initialPayment, instrument, gatewayOptions: { commerceType, channel } },
       { ...payment, initialPayment, instrument },
     ]);

@@ -8,6 +8,7 @@ import { properZoneName } from '../../schedule/input/zone-name.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import type { JsonObject } from '../../schedule/terms.js';
 import { localDateOf } from '../../schedule/zone.js';
+import { type RefusedFields, refuseFields } from '../refused-fields.js';
 import {
   aboveZero,
   type Amount,
@@ -67,11 +68,40 @@ export type Pay360Body = z.output<typeof bodySchema>;
 
 export type PaymentType = 'PAYMENT' | 'VERIFY';
 
+const FIXED_ONLY = 'give only money.amount.fixed';
+const NO_VETO = 'Episodic cannot let a callback stop or undo a payment. Remove it, and decide before you call';
+
+const REFUSED: RefusedFields = {
+  'transaction.money.amount.choice': FIXED_ONLY,
+  'transaction.money.amount.range': FIXED_ONLY,
+  'transaction.money.amount.suggested': FIXED_ONLY,
+  'session.preAuthCallback.url': NO_VETO,
+  'session.postAuthCallback.url': NO_VETO,
+  'callbacks.preAuthCallback.url': NO_VETO,
+  'callbacks.postAuthCallback.url': NO_VETO,
+};
+
+/** The body of a repeat or an `addSchedule`, which charge the original's card. */
+export function readBodyOnOriginal(given: unknown): Pay360Body {
+  const body = readPay360Body(given);
+  const ownCard = "this route charges the original's card. Remove it, or send a payment";
+  refuseFields(given, {
+    'transaction.money': 'give transaction.amount',
+    'paymentMethod.card': ownCard,
+    'paymentMethod.cardToken': ownCard,
+  });
+  if (body.paymentMethod?.fromCustomer !== undefined) {
+    throw InvalidInputError.at('paymentMethod.fromCustomer', `is not supported; ${ownCard}`);
+  }
+  return body;
+}
+
 /** The schedule is left unchecked, because a fault in it must not stop the payment. */
 export function readPay360Body(body: unknown): Pay360Body {
   refuseCardNumbers(body);
   const schedule = isJsonObject(body) ? (body.schedule ?? undefined) : undefined;
   const rest = isJsonObject(body) && 'schedule' in body ? { ...body, schedule: null } : body;
+  refuseFields(body, REFUSED);
   const fields = readFields(bodySchema, rest);
   if (DIGITS_ONLY.test(fields.paymentMethod?.card?.pan ?? '')) {
     throw InvalidInputError.at(

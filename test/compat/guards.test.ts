@@ -109,6 +109,41 @@ test("takes the password as IXOPAY's PHP client sends it, hashed ten times with 
   expect(await errorCode('/ixopay/api/v3/schedule/another/SC-1/get', hashed)).toBe(1000);
 });
 
+const PAY360 = '/pay360/acceptor/rest/transactions/5300001';
+const BLINK = '/blink/pay/v1/repeat-payments';
+const PAYMENT = { transaction: { currency: 'GBP', amount: 10 }, paymentMethod: { cardToken: { token: 'tok_ok' } } };
+const VETO = { url: 'https://example.com/decide' };
+const HOSTED = { transaction: { money: { currency: 'GBP', amount: { fixed: 10, range: { min: 5, max: 20 } } } } };
+const SET = { '13-02-2061': 20, '16-02-2061': 22 };
+const VARIABLE = { payment_type: 'variable_schedule', currency: 'GBP', paymentToken: 'tok_ok', schedule_set: SET };
+const ONE = { payment_type: 'fixed_schedule', recurring_id: 1 };
+const SUBSCRIPTION = { totalAmount: { amount: 1, currency: 'PHP' }, interval: 'DAY', intervalCount: 1 };
+
+test.each([
+  ['callbacks.preAuthCallback.url', `${PAY360}/payment`, { ...PAYMENT, callbacks: { preAuthCallback: VETO } }],
+  ['session.postAuthCallback.url', `${PAY360}/payment`, { ...PAYMENT, session: { postAuthCallback: VETO } }],
+  ['transaction.money.amount.range', '/pay360/hosted/rest/sessions/5300001/payments', HOSTED],
+  ['paymentMethod.cardToken', `${PAY360}/tok_other/repeat`, PAYMENT],
+  ['paymentMethod.fromCustomer', `${PAY360}/tok_ok/addSchedule`, { paymentMethod: { fromCustomer: {} } }],
+  [
+    'transaction.money',
+    `${PAY360}/tok_ok/repeat`,
+    { transaction: { money: { currency: 'GBP', amount: { fixed: 5 } } } },
+  ],
+  ['first_amount', BLINK, { ...VARIABLE, first_amount: 5 }],
+  ['installments', BLINK, { ...VARIABLE, installments: 1 }],
+  ['delay_capture_days', BLINK, { ...VARIABLE, delay_capture_days: 3 }],
+  ['amount', `${BLINK}/cancel/1`, { ...ONE, amount: 5 }],
+  ['amount', `${BLINK}/retry/1?amount=5`, ONE],
+  ['authorizationType', ROUTES.maya.path, { ...SUBSCRIPTION, authorizationType: 'NORMAL' }],
+])('%s is refused, not dropped, at %s', async (field, path, body) => {
+  const authorization = credentials[path.split('/')[1]!]!;
+  const reply = await site.call(path.includes('/cancel/') ? 'DELETE' : 'POST', path, body, { authorization });
+  expect(reply.status).toBe(400);
+  for (const words of [field, 'is not supported']) expect(JSON.stringify(reply.body)).toContain(words);
+  expect([(await system.service.list()).data, system.sandbox.books()]).toEqual([[], []]);
+});
+
 test('a key or installation in the path is checked, and is never logged', async () => {
   const authorization = credentials.pay360!;
   for (const path of ['/ixopay/schedule/another/start', '/pay360/acceptor/rest/transactions/1/payment']) {

@@ -149,9 +149,29 @@ describe('a schedule', () => {
     });
     expect(await calendar(system, idOf(started), 2)).toEqual(['2061-11-01 12.00', '2061-12-01 12.00']);
     expect((await system.service.get(idOf(started))).schedule!.terminator).toEqual({ suspend: { failureCount: 1 } });
-    for (const change of [{ currency: 'USD' }, { callbackUrl: `${receiver.url}/other` }]) {
-      expect((await command(started, 'update', change)).errorCode).toBe(7001);
-    }
+    expect((await command(started, 'update', { currency: 'USD' })).errorCode).toBe(7001);
+  });
+
+  test('keeps through a new period the terms that were given to it natively', async () => {
+    const started = await start();
+    const terms = { businessDay: { roll: 'FOLLOWING' }, terminator: { episodeLimit: 3 } };
+    await system.service.command(idOf(started), 'update', { schedule: terms });
+    await system.service.command(idOf(started), 'update', { amount: '20.00', from: '2061-11-15' });
+    await command(started, 'update', { periodLength: 1 });
+    expect((await system.service.get(idOf(started))).schedule).toMatchObject(terms);
+    expect(await calendar(system, idOf(started), 9)).toEqual([
+      '2061-09-30 9.99',
+      '2061-10-31 9.99',
+      '2061-11-30 20.00',
+    ]);
+  });
+
+  test('takes a new callbackUrl and merchantMetaData', async () => {
+    const started = await start({ callbackUrl: `${receiver.url}/usual?old=1` });
+    const change = { callbackUrl: `${receiver.url}/other`, merchantMetaData: 'renamed', startDateTime: now() };
+    expect(await command(started, 'update', change)).toMatchObject({ merchantMetaData: 'renamed' });
+    const told = await toldOf(({ scheduleData }) => scheduleData?.scheduleId === started.scheduleId);
+    expect(told).toMatchObject([{ url: '/other', body: { merchantMetaData: 'renamed' } }]);
   });
 
   test('continued now, or within the last day, is charged at once', async () => {
@@ -188,6 +208,7 @@ describe('a schedule', () => {
     expect((await command(started, 'continue', { continueDateTime: now() })).newStatus).toBe('ERROR');
     expect(await command(started, 'continue', { continueDateTime: START })).toMatchObject({ scheduledAt: START });
     expect(charges(system, idOf(started))).toEqual(['9.99 SOFT_DECLINE', '9.99 SOFT_DECLINE']);
+    expect((await system.service.get(idOf(started))).balance).toMatchObject({ owed: '0.00', skipped: '9.99' });
   });
 
   test('needs a new card after a hard decline', async () => {
@@ -286,17 +307,50 @@ describe('a transaction', () => {
     [{ schedule: { ...PLAN, startDateTime: now() } }, 7036],
     [{ merchantTransactionId: undefined }, 1002],
     [{ amount: '1,00' }, 1002],
+    [{ captureInMinutes: 1 }, 1002],
+    [{ extraData: { captureInMinutes: '1' } }, 1002],
+    [{ surchargeAmount: '0.50' }, 1002],
+    [{ splits: [{ amount: '1.00', currency: 'EUR', sellerMerchantGuid: 'seller' }] }, 1002],
+    [{ requestDcc: true }, 1002],
+    [{ dccData: { selectedCurrency: 'USD' } }, 1002],
+    [{ payByLink: { sendByEmail: true } }, 1002],
+    [{ customer: { paymentData: { ibanData: { iban: 'AT12' } } } }, 1002],
   ])('with %j moves no money', async (change, errorCode) => {
     const before = system.sandbox.books().length;
     expect(await call('POST', 'transaction', 'preauthorize', transaction(change))).toMatchObject({ errorCode });
     expect(system.sandbox.books()).toHaveLength(before);
   });
 
-  test('a preauthorize can be voided', async () => {
-    const { uuid } = await call('POST', 'transaction', 'preauthorize', transaction({ schedule: undefined }));
-    await call('POST', 'transaction', 'void', { merchantTransactionId: randomUUID(), referenceUuid: uuid });
-    expect(system.sandbox.books().at(-1)).toMatchObject({ operation: 'VOID', originalId: uuid });
-  });
+  test.each([{}, { amount: '4.5', currency: 'EUR' }])(
+    'a preauthorize is voided by %j, but never in part',
+    async (whole) => {
+      const unset = {
+        schedule: undefined,
+        captureInMinutes: 0,
+        surchargeAmount: '0.00',
+        splits: [],
+        requestDcc: false,
+      };
+      const { uuid } = await call('POST', 'transaction', 'preauthorize', transaction(unset));
+      const settle = (type: string, fields: object) =>
+        call('POST', 'transaction', type, { merchantTransactionId: randomUUID(), referenceUuid: uuid, ...fields });
+      const part = { amount: '1.00', currency: 'EUR' };
+      for (const [type, fields] of [
+        ['void', part],
+        ['void', { amount: '4.501' }],
+        ['void', { amount: '4.50', currency: 'USD' }],
+        ['capture', { ...part, isFinalCapture: false }],
+        ['capture', { ...part, splits: [part] }],
+      ] as const) {
+        expect(await settle(type, fields)).toMatchObject({ success: false, errorCode: 1002 });
+      }
+      expect(await settle('refund', part)).toMatchObject({ success: false, errorCode: 3002 });
+      await settle('void', whole);
+      expect(system.sandbox.books().filter(({ originalId }) => originalId === uuid)).toMatchObject([
+        { operation: 'VOID' },
+      ]);
+    },
+  );
 
   test("a recurring debit is the merchant's own, and no schedule", async () => {
     const change = { transactionToken: undefined, referenceUuid: 'tok_ok', transactionIndicator: 'RECURRING' };
@@ -332,6 +386,26 @@ describe('notifications', () => {
       body.uuid,
     );
   });
+
+  test.each(['register', 'preauthorize'])(
+    "of an inline schedule follow its own choices, not its %s's",
+    async (type) => {
+      const [order, plan] = ['order', 'renewal'].map((name) => ({
+        callbackUrl: `${receiver.url}/other?for=${name}`,
+        merchantMetaData: `${name}-7`,
+      }));
+      const schedule = { ...PLAN, startDateTime: START, ...plan };
+      const { scheduleData } = await call('POST', 'transaction', type, transaction({ ...order, schedule }));
+      expect(await command(scheduleData, 'update', { startDateTime: now() })).toMatchObject({
+        merchantMetaData: 'renewal-7',
+      });
+      const told = await toldOf((body) => body.scheduleData?.scheduleId === scheduleData.scheduleId, 2);
+      expect(told.map(({ url, body }) => `${url} ${body.merchantMetaData}`).sort()).toEqual([
+        '/other?for=order order-7',
+        '/other?for=renewal renewal-7',
+      ]);
+    },
+  );
 
   test('go only to a configured address, and tell of chargebacks', async () => {
     const { uuid } = await call(
