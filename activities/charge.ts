@@ -5,10 +5,9 @@ import type { Cause, ScheduleTransaction } from '../ledger/schedules/schedule-tr
 import { type Instant, SECOND_MS } from '../schedule/civil-date.js';
 import { redactCardNumbers } from '../schedule/input/card-number.js';
 import { dueOperation, mayResend } from '../schedule/machine/outlook.js';
-import type { OperationResult } from '../schedule/machine/outcomes/operation-result.js';
 import { isUnsettled, type OperationKey } from '../schedule/machine/state.js';
 import type { Known } from '../workflows/contract.js';
-import { keepTrace, recordAnswer, storedOperation } from './answers.js';
+import { datedReply, keepTrace, recordAnswer, recordUnsent, storedOperation } from './answers.js';
 import type { ActivityContext } from './context.js';
 import { GatewayBusyError, type ThrottledGateway } from './throttled-gateway.js';
 import { asVerdict, guardedCall, inquire, type Inquiry } from './inquiry.js';
@@ -113,7 +112,8 @@ export class ChargeRun {
       const isLate = stored.operation.status !== 'SENT' || stored.dispatch.permits !== permit.number;
       if (isLate) transaction.markNeedsRefresh();
       if (result.outcome === 'NOT_SENT') return this.notSent(transaction, stored, result);
-      if (result.outcome !== 'UNKNOWN' || isResend || isLate) return this.answer(transaction, stored, result);
+      if (result.outcome !== 'UNKNOWN' || isResend || isLate)
+        return this.answer(transaction, stored, datedReply(stored, result));
       // Most lost replies are explained by one look-up or resend, before anyone need hear of them.
       keepTrace(stored, result);
       return { step: 'investigate', stored, doubt: result };
@@ -165,10 +165,9 @@ export class ChargeRun {
       const provableFrom =
         found?.outcome === 'NOT_FOUND' && unacknowledged ? absenceProvableFrom(stored.dispatch, abilities) : Infinity;
       if (askedAt >= provableFrom || isSuperseded) {
-        stored.dispatch.sends = [];
         const message = 'The gateway never received it.';
         const result = { outcome: 'NOT_SENT', cause: 'ABSENT', message, referenceSpent: isSuperseded } as const;
-        await transaction.apply({ type: 'result', operation, result }, cause);
+        await recordUnsent(transaction, stored, result, cause);
         return { step: 'done' };
       }
       const isSafe = status !== 'PENDING' && isStillDeduped(stored.dispatch, abilities, cause.now);
@@ -204,15 +203,15 @@ export class ChargeRun {
     const isInvalid = fault.fault === 'INVALID';
     // A refund may be told to wait a day. It does so on a timer, so that the schedule's charges are not held up too.
     const waitsAlone = operation.type === 'REFUND' && fault.fault === 'UNAVAILABLE' && (retryAfterSeconds ?? 0) > 0;
-    const result: OperationResult = {
+    const result = {
       outcome: 'NOT_SENT',
       cause: isInvalid ? 'INVALID' : 'FAULT',
       code,
       message: redactCardNumbers(fault.message),
       referenceSpent,
       notBefore: waitsAlone ? cause.now + (retryAfterSeconds ?? 0) * SECOND_MS : undefined,
-    };
-    await transaction.apply({ type: 'result', operation, result }, cause);
+    } as const;
+    await recordUnsent(transaction, stored, result, cause);
     return isInvalid || waitsAlone ? { step: 'done' } : { step: 'fault', fault };
   }
 

@@ -8,12 +8,13 @@ import { commandReason, parseCommand } from '../schedule/input/command.js';
 import { canonicalJson } from '../schedule/input/json.js';
 import { quote } from '../schedule/text/quote.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
-import { operationToResolve } from '../schedule/machine/commands/episode-commands.js';
 import { CommandRefusedError, NoSuchEpisodeError } from '../schedule/machine/refusal.js';
+import type { Effects } from '../schedule/machine/state.js';
 import { type CommandAccepted, type CommandRefusal, SIGNAL_COMMANDS } from '../workflows/contract.js';
 import type { Message } from '../workflows/inbox.js';
 import type { ActivityContext } from './context.js';
 import { checkCommandAgainstGateway } from './registration.js';
+import { resolve, type ResolvedAttempt } from './resolution.js';
 
 export type CommandMessage = Omit<Message, 'answer'>;
 export type CommandDecision = { accepted: CommandAccepted } | { refusal: CommandRefusal };
@@ -41,7 +42,7 @@ export async function obeyCommand(
   context: Pick<ActivityContext, 'gateways'> & Partial<Pick<ActivityContext, 'logger'>>,
   transaction: ScheduleTransaction,
   message: CommandMessage,
-  { now, ledgerWasBehind }: { now: Instant; ledgerWasBehind: boolean },
+  { now, ledgerWasBehind, resolved }: { now: Instant; ledgerWasBehind: boolean; resolved?: ResolvedAttempt },
 ): Promise<CommandDecision> {
   const { via, name, input, defaultKey } = message;
   const options = optionsSchema.safeParse(message.options ?? {});
@@ -70,7 +71,7 @@ export async function obeyCommand(
     }
     const delivery = { receiptKey: `refused/${fingerprintOf(key + fingerprint)}`, sentAt, now };
     const accepted = await unlessRefusedBefore(transaction, delivery, () =>
-      apply(context, transaction, command, cause),
+      apply(context, transaction, command, cause, resolved),
     );
     // An update is not in history until its workflow task completes, and that task can be lost after this commits.
     if (via === 'update') transaction.markNeedsRefresh();
@@ -110,16 +111,17 @@ async function apply(
   transaction: ScheduleTransaction,
   command: Command,
   cause: Cause,
+  resolved?: ResolvedAttempt,
 ): Promise<CommandAccepted> {
   const before = transaction.state;
+  if (command.type === 'resolve') return acceptance(transaction, await resolve(transaction, command, cause, resolved));
   const effects = await transaction.apply({ type: 'command', command }, cause, ({ state }) =>
     checkCommandAgainstGateway(gateways, command, before, state),
   );
-  if (command.type === 'resolve' && command.gatewayId !== undefined) {
-    const resolved = operationToResolve(before.operations, command.episode, command.refund);
-    const stored = resolved && (await transaction.operation(resolved));
-    if (stored !== undefined) stored.dispatch.gatewayId = command.gatewayId;
-  }
+  return acceptance(transaction, effects);
+}
+
+function acceptance(transaction: ScheduleTransaction, effects: Effects): CommandAccepted {
   const queued = effects.operations.find(({ status }) => status === 'QUEUED');
   return {
     operation: queued && { type: queued.type, episode: queued.episode, number: queued.number },

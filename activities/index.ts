@@ -13,6 +13,7 @@ import type { ActivityContext } from './context.js';
 import { GatewayBusyError } from './throttled-gateway.js';
 import { suspendIfLedgerBehind } from './ledger-check.js';
 import { IdTakenError, registerSchedule } from './registration.js';
+import { lookUpResolved } from './resolution.js';
 import { snapshotOf } from './snapshot.js';
 
 /** How many charges one worker runs at once. They spend their time waiting on gateways, so this can be high. */
@@ -110,8 +111,9 @@ export function createActivities(context: ActivityContext): Activities {
     },
 
     async obey(known, message) {
+      const resolved = await lookUpResolved(context, known.id, message);
       const changed = await change(known, (transaction, now, ledgerWasBehind) =>
-        obeyCommand(context, transaction, message, { now, ledgerWasBehind }),
+        obeyCommand(context, transaction, message, { now, ledgerWasBehind, resolved }),
       );
       if (changed !== undefined) return { snapshot: changed.snapshot, result: changed.value };
       return { result: { refusal: { type: 'NotFound', message: new NoSuchScheduleError(known.id).message } } };

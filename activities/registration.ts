@@ -74,7 +74,9 @@ export async function registerSchedule(
     const created = createImported(id, terms, commands, cause.now);
     checkAgainstGateway(gateways, created.state.terms);
     await beforeWriting?.();
-    registered = { ...(await ledger.create(created, fingerprint, cause)), warnings: created.warnings };
+    const doubts = gateways.get(terms.gateway)?.gateway.warn?.(created.state.terms) ?? [];
+    const warnings = [...created.warnings, ...doubts.map((doubt) => new InvalidInputError([doubt]).message)];
+    registered = { ...(await ledger.create(created, fingerprint, cause)), warnings };
   } else {
     registered = { isNew: false, stored: existing, warnings: [] };
   }

@@ -70,6 +70,7 @@ export const eventDataSchemas = {
   }),
   'schedule.alert_dismissed': noted.extend({ alert: z.enum(ATTENTION_REASONS) }),
   'schedule.signal_ignored': noted.extend({ signal: maybeText, reason: maybeText }),
+  'schedule.instrument_closed': noted,
   'schedule.erased': noted,
   'episode.skipped': episodeEnd,
   'episode.failed': episodeEnd,

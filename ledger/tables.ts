@@ -98,6 +98,8 @@ export interface EventsTable {
  * - `command/HASH`, `refused/HASH`: a command that was obeyed or refused, with its answer.
  * - `ignored/HASH`: a signal whose refusal is in the event log.
  * - `chargeback/HASH`, `chargeback-reversed/HASH`: a gateway's notice that was applied.
+ * - `refunded/REFERENCE`: the alert that the gateway has refunded a charge which is not paid.
+ * - `closed/HASH`: a gateway's notice that an instrument is closed.
  * - `doubted/TIME/EPISODE/TYPE/NUMBER`: an operation that was presumed sent after a restoration.
  * - `run/ID`: a closed run of the workflow that was dealt with.
  * - `instrument/deleted`: the gateway has deleted the instrument.

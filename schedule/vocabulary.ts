@@ -86,6 +86,7 @@ export const EVENT_TYPES = [
   'schedule.alert',
   'schedule.alert_dismissed',
   'schedule.signal_ignored',
+  'schedule.instrument_closed',
   'schedule.erased',
   'episode.skipped',
   'episode.failed',

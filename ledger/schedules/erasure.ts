@@ -26,7 +26,7 @@ const TERMS = {
 } satisfies Fates<Terms>;
 
 const DISPATCH = {
-  ...all('stays', ['permits', 'sends', 'gatewayId', 'data', 'merchantRef']),
+  ...all('stays', ['permits', 'sends', 'absentSends', 'gatewayId', 'data', 'merchantRef', 'refunds', 'refundedMinor']),
   redirect: 'goes',
   request: {
     ...all('stays', ['operation', 'reference', 'requestedAt', 'scheduleId', 'episode', 'amountMinor', 'currency']),

@@ -1,7 +1,7 @@
 import type { Selectable } from 'kysely';
 import type { Instant } from '../../schedule/civil-date.js';
 import { type Episode, type Operation, type ScheduleState, STATE_FORMAT } from '../../schedule/machine/state.js';
-import type { JsonObject, Terms } from '../../schedule/terms.js';
+import type { JsonObject, MinorUnits, Terms } from '../../schedule/terms.js';
 import type { EventType } from '../../schedule/vocabulary.js';
 import type { EpisodesTable, EventsTable, OperationsTable, ScheduleDocumentsTable, SchedulesTable } from '../tables.js';
 
@@ -37,11 +37,16 @@ export interface Dispatch {
   permits: number;
   /** Empty if, and only if, nothing can have reached the gateway. */
   sends: Send[];
+  /** How many earlier sends were shown to have left no operation at the gateway. */
+  absentSends?: number;
   gatewayId?: string;
   data?: Record<string, string>;
   redirect?: { url?: string; html?: string };
   /** The merchant's reference with its placeholders filled. */
   merchantRef?: string;
+  /** On a charge: the refunds of it that the gateway has reported, one by one or as a total. */
+  refunds?: { id: string; amountMinor: MinorUnits; reference?: string }[];
+  refundedMinor?: MinorUnits;
 }
 
 export interface StoredOperation {

@@ -38,7 +38,9 @@ export function scriptedGateway(abilities: Partial<GatewayAbilities> & { lookup?
         sent.push(structuredClone(request));
         return play(sends.shift() ?? { outcome: 'PAID', gatewayId: `g${sent.length}` }, request);
       },
-      ...(abilities.lookup && { lookUp: (request) => play(lookups.shift() ?? { outcome: 'NOT_FOUND' }, request) }),
+      ...(abilities.lookup && {
+        lookUp: (request) => play(lookups.shift() ?? { outcome: 'NOT_FOUND', evidence: request.reference }, request),
+      }),
     }),
   };
   return { type, sent, sends, lookups };

@@ -321,11 +321,13 @@ describe('callbacks', () => {
       ...['PAID', 'PENDING', 'SOFT_DECLINE'].map((outcome) => ({
         type: 'verdict',
         gatewayId: 'early',
-        verdict: { outcome },
+        verdict: { outcome, freshness: outcome === 'SOFT_DECLINE' ? 'STALE' : undefined },
       })),
     );
     await notify({ type: 'verdict', reference: 'not-ours', verdict: { outcome: 'PAID' } });
     expect(await latestEvents()).toEqual(['payment.succeeded', 'schedule.completed']);
+    await notify({ type: 'verdict', gatewayId: 'early', verdict: { outcome: 'SOFT_DECLINE' } });
+    expect(await latestEvents()).toEqual(['payment.succeeded', 'schedule.completed', 'schedule.alert']);
   });
 
   test('a late payment replaces a decline and wakes the workflow', async () => {

@@ -92,6 +92,8 @@ export function describeEvent({ type, episode, data }: AnyEvent, kind: Terms['ki
       return joined('Alert dismissed', alert);
     case 'schedule.signal_ignored':
       return joined('A signal from Temporal was ignored', typeof data.reason === 'string' && data.reason);
+    case 'schedule.instrument_closed':
+      return 'The gateway says that the card is closed';
     case 'schedule.erased':
       return "The customer's details were erased";
     case 'episode.skipped':

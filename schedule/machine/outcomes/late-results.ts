@@ -15,6 +15,7 @@ export function applyLateResult(draft: Draft, operation: Operation, answer: Answ
     if (freshness === 'STALE') return;
     if (outcome === 'PAID') confirmSuccess(draft, operation, answer);
     else if (outcome === 'SOFT_DECLINE' || outcome === 'HARD_DECLINE') contradictSuccess(draft, operation, answer);
+    else if (outcome === 'UNKNOWN' && freshness === 'CURRENT') disagree(draft, operation, answer);
   } else if (outcome === 'PAID') {
     // A gateway may report a voided authorisation as approved, in a callback that arrives late.
     const mayEchoApproval = operation.status === 'VOIDED' && freshness !== 'CURRENT';
