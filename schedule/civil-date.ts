@@ -35,7 +35,11 @@ export function isCivilDate(text: string): boolean {
 }
 
 export function utcDateOf(instant: Instant): CivilDate {
-  return instant < END_OF_CALENDAR_MS ? new Date(instant).toISOString().slice(0, 10) : END_OF_CALENDAR;
+  if (!(instant < END_OF_CALENDAR_MS)) return END_OF_CALENDAR;
+  // Every calendar is counted through this, and `toISOString` is slow.
+  const date = new Date(instant);
+  const padded = (part: number, width: number): string => String(part).padStart(width, '0');
+  return `${padded(date.getUTCFullYear(), 4)}-${padded(date.getUTCMonth() + 1, 2)}-${padded(date.getUTCDate(), 2)}`;
 }
 
 export function addDays(date: CivilDate, days: number): CivilDate {

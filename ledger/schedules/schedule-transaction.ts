@@ -79,6 +79,7 @@ export class ScheduleTransaction {
       episode: subject.episode === undefined ? undefined : await this.episode(subject.episode),
       operation,
       attempt: operation && (await find(attemptKeyOf(operation))),
+      attempted: subject.attempted === undefined ? undefined : await this.episode(subject.attempted),
       debts: subject.debts === true ? await this.debts() : undefined,
     };
     let result: StepResult;

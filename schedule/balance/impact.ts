@@ -144,6 +144,11 @@ function planWarnings(before: Prospect, after: Prospect, money: (minor: number |
   if (planBefore !== undefined && planAfter !== undefined && planAfter !== planBefore) {
     warnings.push(`The whole plan now comes to ${money(planAfter)}, where it was ${money(planBefore)}.`);
   }
+  if (after.sums.overpaid > before.sums.overpaid) {
+    warnings.push(
+      `${money(after.sums.overpaid - before.sums.overpaid)} more has been paid outside than the new price asks.`,
+    );
+  }
   if (after.state.status === 'COMPLETED' && !hasEnded(before.state)) {
     warnings.push('No episode is left, so the schedule completes now. That cannot be undone.');
   }

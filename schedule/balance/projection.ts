@@ -1,5 +1,12 @@
 import { DAY_MS, type Instant } from '../civil-date.js';
-import { chargeableEntries, chargeableMinor, nextWakeAt, unsettledAttempt } from '../machine/outlook.js';
+import {
+  bookedCancelAt,
+  chargeableEntries,
+  chargeableMinor,
+  dueInCalendar,
+  nextWakeAt,
+  unsettledAttempt,
+} from '../machine/outlook.js';
 import type { ScheduleState } from '../machine/state.js';
 import { step } from '../machine/step.js';
 import type { MinorUnits } from '../terms.js';
@@ -36,6 +43,12 @@ export function* projectCharges(start: ScheduleState, from: Instant): Generator<
   }
 }
 
+/** Overdue episodes may be a backlog, which only the machine can judge. */
+function isSteady(state: ScheduleState, now: Instant): boolean {
+  if (state.status !== 'ACTIVE' || state.episodes.length > 0 || state.booked?.pause !== undefined) return false;
+  return dueInCalendar(state, now).length <= 1 && (bookedCancelAt(state) ?? Infinity) > now;
+}
+
 /** The part of a projection that needs the machine. Returns the state from which the calendar alone decides. */
 export function* playUntilSteady(start: ScheduleState, from: Instant): Generator<ProjectedCharge, ScheduleState> {
   // The rest act on final episodes, which the state does not hold, and none of them changes a date.
@@ -44,9 +57,10 @@ export function* playUntilSteady(start: ScheduleState, from: Instant): Generator
   );
   let state = { ...start, operations };
   let now = from;
-  while (state.status !== 'ACTIVE' || state.episodes.length > 0 || state.booked?.pause !== undefined) {
+  while (!isSteady(state, now)) {
     const attempt = unsettledAttempt(state);
-    if (attempt !== undefined) {
+    const hasExpired = attempt?.status === 'QUEUED' && (state.expiresAt ?? Infinity) <= now;
+    if (attempt !== undefined && !hasExpired) {
       const { episode, amountMinor, status } = attempt;
       now = Math.max(now, attempt.plannedAt);
       if (status === 'QUEUED' || status === 'SENT') yield { episode, at: now, amountMinor, isSent: status === 'SENT' };

@@ -26,6 +26,11 @@ export interface Recalled {
   attempt?: Operation;
   /** The final episodes that are still owed, oldest first. */
   debts?: Episode[];
+  attempted?: Episode;
+}
+
+function episodesIn({ debts = [], episode, attempted }: Recalled): Episode[] {
+  return [...debts, episode, attempted].filter((each) => each !== undefined);
 }
 
 const STATUS_EVENTS = {
@@ -60,11 +65,7 @@ export class Draft {
     // Terms can be large and are replaced, never edited, so they are shared.
     this.state = { ...structuredClone(rest), terms };
     this.recalled = structuredClone(recalled);
-    const given = [
-      ...(recalled.debts ?? []),
-      ...(recalled.episode ? [recalled.episode] : []),
-      ...(rest.collection?.debts ?? []),
-    ];
+    const given = [...episodesIn(recalled), ...(rest.collection?.debts ?? [])];
     this.counted = new Map(given.map((episode) => [episode.index, episode]));
   }
 
@@ -117,15 +118,13 @@ export class Draft {
   }
 
   findEpisode(index: number): Episode | undefined {
-    const { episode: recalled, debts } = this.recalled;
-    const isWanted = (episode: Episode | undefined): boolean => episode?.index === index;
+    const isWanted = (episode: Episode): boolean => episode.index === index;
     // The order matters: once one copy has been edited, it must be the one that is found.
     return (
       this.state.episodes.find(isWanted) ??
       this.state.collection?.debts.find(isWanted) ??
       this.episodes.get(index) ??
-      debts?.find(isWanted) ??
-      [recalled].find(isWanted)
+      episodesIn(this.recalled).find(isWanted)
     );
   }
 

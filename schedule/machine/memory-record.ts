@@ -27,11 +27,12 @@ export class MemoryRecord {
   }
 
   apply(event: MachineEvent, now: Instant): StepResult {
-    const { episode, operation, debts } = subjectOf(this.state, event);
+    const { episode, operation, debts, attempted } = subjectOf(this.state, event);
     const find = (key?: OperationKey): Operation | undefined => key && this.operations.get(nameOf(key));
     const subject = find(operation);
     const recalled = {
       episode: episode === undefined ? undefined : this.episodes.get(episode),
+      attempted: attempted === undefined ? undefined : this.episodes.get(attempted),
       operation: subject,
       attempt: subject && find(attemptKeyOf(subject)),
       debts: debts === true ? this.debts() : undefined,

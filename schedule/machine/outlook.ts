@@ -66,6 +66,13 @@ export function followUpUnderWay(state: ScheduleState): Operation | undefined {
   );
 }
 
+/** The refunds of an attempt that have no permit to be sent yet. */
+export function queuedRefunds({ operations }: ScheduleState, { episode, number }: Operation): Operation[] {
+  return operations.filter(
+    (each) => each.type === 'REFUND' && each.status === 'QUEUED' && each.episode === episode && each.attempt === number,
+  );
+}
+
 /** Whether money is held and nothing is on its way to take or release it. */
 export function isHeldIdle(state: ScheduleState): boolean {
   return unsettledAttempt(state)?.status === 'AUTHORISED' && followUpUnderWay(state) === undefined;
@@ -167,11 +174,12 @@ export function comingEpisodes(state: ScheduleState, count: number): Episode[] {
 
 export function comingEpisode(state: ScheduleState, planned: PlannedEpisode): Episode {
   const outsidePayments = prepaidFor(state, planned.index);
-  const episode = { ...newEpisode(planned), ...(outsidePayments.length > 0 && { outsidePayments }) };
+  const episode = newEpisode(planned);
+  if (outsidePayments.length > 0) episode.outsidePayments = outsidePayments;
   if (state.waived.includes(planned.index)) return { ...episode, status: 'SKIPPED', reason: 'WAIVED' };
   return isPassedOver(state, planned) ? { ...episode, status: 'PAID', reason: 'SETTLED_OUTSIDE' } : episode;
 }
 
-export function newEpisode(planned: PlannedEpisode): Episode {
-  return { ...planned, status: 'SCHEDULED', numbersUsed: {}, retriesUsed: 0, payments: [] };
+export function newEpisode({ index, date, dueAt, amountMinor }: PlannedEpisode): Episode {
+  return { index, date, dueAt, amountMinor, status: 'SCHEDULED', numbersUsed: {}, retriesUsed: 0, payments: [] };
 }

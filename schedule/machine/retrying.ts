@@ -46,8 +46,9 @@ export function moveAnchor(draft: Draft, episode: Episode, attempt: Operation): 
   // A next date given by an update is the merchant's own choice of anchor.
   if (!isRelative || attempt.trigger !== 'RETRY' || state.position.nextDate !== undefined) return false;
   if (episode.index !== state.newestBegun || paidOn <= episode.date) return false;
-  const { calendarFrom = 0, kept = [] } = state.position;
-  if (episode.index < calendarFrom || kept.some(({ date }) => date > paidOn)) return false;
+  const { calendarFrom = 0, kept, previousDate = '' } = state.position;
+  // After an outage, episodes dated later than the retry may be fixed already, and the next must not follow on their heels.
+  if (episode.index < calendarFrom || (kept?.at(-1)?.date ?? previousDate) > paidOn) return false;
   if (catchesUp(draft)) for (const planned of dueInCalendar(state, attempt.plannedAt)) owe(draft, planned, 'CATCH_UP');
   const { position } = state;
   const moved = {

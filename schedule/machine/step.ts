@@ -8,7 +8,7 @@ import { settle, skip } from './commands/debt-commands.js';
 import { cancelByCommand, pauseByCommand, withdraw } from './commands/stop-commands.js';
 import { type Chargeback, recordChargeback, recordOutsideRefund } from './outcomes/outside.js';
 import { captureOrVoid, refund, resolve, retry } from './commands/episode-commands.js';
-import { dueInCalendar } from './outlook.js';
+import { dueInCalendar, unsettledAttempt } from './outlook.js';
 import { CommandRefusedError } from './refusal.js';
 import type { OperationResult } from './outcomes/operation-result.js';
 import { applyResult, markSent } from './outcomes/results.js';
@@ -31,11 +31,22 @@ export type MachineEvent =
   /** The ledger is older than the workflow, which had seen attempts up to episode `newestBegun`. */
   | { type: 'ledger-restored'; newestBegun: number };
 
+export interface Subject {
+  episode?: number;
+  operation?: OperationKey;
+  debts?: boolean;
+  /** The episode of the unsettled attempt, if an earlier one has since paid it. Any step may have to void its hold. */
+  attempted?: number;
+}
+
 /** The final records that `step` needs to be given for this event, if they exist. */
-export function subjectOf(
-  state: ScheduleState,
-  event: MachineEvent,
-): { episode?: number; operation?: OperationKey; debts?: boolean } {
+export function subjectOf(state: ScheduleState, event: MachineEvent): Subject {
+  const attempted = unsettledAttempt(state)?.episode;
+  const isOpen = state.episodes.some(({ index }) => index === attempted);
+  return { ...namedBy(state, event), attempted: isOpen ? undefined : attempted };
+}
+
+function namedBy(state: ScheduleState, event: MachineEvent): Subject {
   if ('operation' in event) return { episode: event.operation.episode, operation: event.operation };
   if (event.type === 'chargeback') return { episode: event.episode };
   if (event.type !== 'command') return {};

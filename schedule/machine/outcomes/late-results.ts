@@ -1,6 +1,7 @@
 import type { Draft } from '../draft.js';
-import { unpaidMinor } from '../episode-money.js';
+import { sumOf, unpaidMinor } from '../episode-money.js';
 import { emitAbout } from '../operations.js';
+import { queuedRefunds } from '../outlook.js';
 import { attemptKeyOf, isOpen, type Operation, type Payment } from '../state.js';
 import { overturnAttempt, raiseAlert } from './attempts.js';
 import { adjustRefunded, settleFollowUp } from './follow-ups.js';
@@ -100,13 +101,19 @@ function confirmSuccess(draft: Draft, operation: Operation, answer: Answer): voi
   raiseAlert(draft, 'AMOUNT_DIFFERS', operation, { asked: previousAmount });
 }
 
+function isWhollyRefunded(draft: Draft, attempt: Operation, { amountMinor, refundedMinor }: Payment): boolean {
+  return refundedMinor - sumOf(queuedRefunds(draft.state, attempt)) >= amountMinor;
+}
+
 function contradictSuccess(draft: Draft, operation: Operation, answer: Answer): void {
   const wasResolved = takeOverFromPerson(draft, operation);
   if (wasResolved) raiseAlert(draft, 'RESOLUTION_CONTRADICTED', operation);
   const paid = paymentOf(draft, operation);
+  if (paid?.payment.returned === true) return;
   // Some gateways refund by cancelling, and then show the payment as cancelled.
-  if (paid !== undefined && (paid.payment.returned ?? paid.payment.refundedMinor >= paid.payment.amountMinor)) return;
-  if (answer.freshness !== 'CURRENT' || operation.type === 'VOID') {
+  const isRefunded = paid !== undefined && isWhollyRefunded(draft, paid.attempt, paid.payment);
+  if (isRefunded && (answer.cancelled === true || paid.payment.amountMinor === 0)) return;
+  if (answer.freshness !== 'CURRENT' || operation.type === 'VOID' || isRefunded) {
     if (!wasResolved) disagree(draft, operation, answer);
   } else if (operation.type === 'REFUND') {
     Object.assign(operation, { code: answer.code, message: answer.message });
@@ -123,11 +130,7 @@ function returnPayment(draft: Draft, attempt: Operation, payment: Payment, { cod
   payment.returned = true;
   draft.saveEpisode(episode);
   emitAbout(draft, 'payment.returned', attempt, { code, message });
-  for (const refund of draft.state.operations) {
-    const isOfThisPayment =
-      refund.type === 'REFUND' && refund.episode === attempt.episode && refund.attempt === attempt.number;
-    if (isOfThisPayment && refund.status === 'QUEUED') settleFollowUp(draft, refund, 'HARD_DECLINE');
-  }
+  for (const refund of queuedRefunds(draft.state, attempt)) settleFollowUp(draft, refund, 'HARD_DECLINE');
   if (unpaidMinor(episode) > 0 && !isOpen(episode)) {
     episode.short = undefined;
     draft.failEpisode(episode, 'RETURNED');

@@ -2,6 +2,7 @@ import type { MinorUnits } from '../../terms.js';
 import type { Draft } from '../draft.js';
 import { chargedBackMinor, collectedMinor } from '../episode-money.js';
 import { queueOperation } from '../operations.js';
+import { queuedRefunds } from '../outlook.js';
 import type { Operation } from '../state.js';
 import { suspendFromOutside } from '../stopping.js';
 import { raiseAlert } from './attempts.js';
@@ -48,10 +49,8 @@ export function recordOutsideRefund(draft: Draft, attempt: Operation, amountMino
   adjustRefunded(draft, refund, amountMinor);
   settleFollowUp(draft, refund, 'PAID');
   // A refund from here that has not left yet may be the same one, wanted twice.
-  for (const waiting of draft.state.operations) {
-    const isOfThisPayment =
-      waiting.type === 'REFUND' && waiting.episode === attempt.episode && waiting.attempt === attempt.number;
-    if (!isOfThisPayment || waiting.status !== 'QUEUED' || payment.refundedMinor <= payment.amountMinor) continue;
+  for (const waiting of queuedRefunds(draft.state, attempt)) {
+    if (payment.refundedMinor <= payment.amountMinor) break;
     waiting.message = "The payment has since been refunded in the gateway's own portal.";
     settleFollowUp(draft, waiting, 'HARD_DECLINE');
   }

@@ -24,6 +24,11 @@ export function play(schedule: object, outcomes: unknown[] = [], commands: objec
         .join(' '),
     ),
     statuses: result.episodes.map(({ status }) => status),
+    /** The paid attempts, such as "03-10 30.00". The year is shown unless it is 2027. */
+    collected: result.attempts
+      .filter(({ outcome }) => outcome === 'PAID')
+      .map(({ at, amount }) => `${at.slice(0, 10).replace('2027-', '')} ${amount}`),
+    said: result.commands.flatMap(({ warnings }) => warnings).join('\n'),
     refusals: result.commands.map(({ refused }) => refused),
   };
 }

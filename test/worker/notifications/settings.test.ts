@@ -43,13 +43,15 @@ test.each([
   const result = parseFields(webhookSettingsSchema, { endpoints: [{ ...endpoint, ...change }] }, 'webhooks');
   expect(result).toEqual({
     success: false,
-    faults: [{ field: `webhooks.endpoints[0].${field}`, message: expect.stringMatching(message) }],
+    faults: [
+      { code: expect.any(String), field: `webhooks.endpoints[0].${field}`, message: expect.stringMatching(message) },
+    ],
   });
   expect(JSON.stringify(result)).not.toContain('hunter2');
 });
 
 test('two endpoints cannot share a name', () => {
   expect(parseFields(webhookSettingsSchema, { endpoints: [endpoint, endpoint] }, 'webhooks')).toMatchObject({
-    faults: [{ field: 'webhooks.endpoints[1].name' }],
+    faults: [{ code: expect.any(String), field: 'webhooks.endpoints[1].name' }],
   });
 });
