@@ -1,7 +1,9 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
+import { SpanStatusCode } from '@opentelemetry/api';
 import got from 'got';
+import { startCallSpan } from './call-span.js';
 import { readJson } from './json-parser.js';
 
 export interface HttpCall {
@@ -66,7 +68,17 @@ function closeIdleConnections(agent: http.Agent): void {
 }
 
 /** Makes one HTTP call: no retry, no redirect, and no exception for anything the network does. */
-export function callHttp({ method, url, headers = {}, body, timeoutMs }: HttpCall): Promise<HttpResult> {
+export async function callHttp(call: HttpCall): Promise<HttpResult> {
+  const span = startCallSpan(call.method, call.url);
+  const result = await exchange(call);
+  if (result.type === 'reply') span?.setAttribute('http.response.status_code', result.status);
+  else span?.setAttribute('error.type', result.code);
+  if (result.type !== 'reply' || result.status >= 500) span?.setStatus({ code: SpanStatusCode.ERROR });
+  span?.end();
+  return result;
+}
+
+function exchange({ method, url, headers = {}, body, timeoutMs }: HttpCall): Promise<HttpResult> {
   return new Promise((resolve) => {
     let mayHaveLeft = false;
     let outgoing: http.ClientRequest | undefined;

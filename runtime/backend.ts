@@ -15,6 +15,7 @@ import { DataFolder, type DataOptions } from './data-folder.js';
 import { variable } from '../platform/environment.js';
 import { ForeseenError, messageOf } from '../platform/foreseen-error.js';
 import { explainTemporalFailure, readTemporalSettings, type TemporalSettings } from './processes/temporal-settings.js';
+import type { Tracing } from './tracing/index.js';
 
 export interface BackendOptions extends DataOptions {
   config?: string;
@@ -34,6 +35,7 @@ export interface Backend extends BackendSettings {
   temporal: TemporalTarget;
   service: ScheduleService;
   logger: Logger;
+  tracing?: Tracing;
   close(): Promise<void>;
 }
 
@@ -66,7 +68,7 @@ export function assertLedgerExists({ databaseUrl }: BackendSettings): void {
   }
 }
 
-export async function openParts(settings: BackendSettings, logger: Logger): Promise<Backend> {
+export async function openParts(settings: BackendSettings, logger: Logger, tracing?: Tracing): Promise<Backend> {
   const { configuration, temporalSettings } = settings;
   const ledger = await openLedger(settings.databaseUrl);
   const gateways = openGateways(ledger, configuration.gateways, configuration);
@@ -75,7 +77,12 @@ export async function openParts(settings: BackendSettings, logger: Logger): Prom
     channelArgs: { 'grpc.max_reconnect_backoff_ms': MAX_RECONNECT_PAUSE_MS },
   });
   const dataConverter = createDataConverter(configuration.encryptionKeys);
-  const client = new Client({ connection, namespace: temporalSettings.namespace, dataConverter });
+  const client = new Client({
+    connection,
+    namespace: temporalSettings.namespace,
+    dataConverter,
+    interceptors: tracing?.client,
+  });
   const temporal = { client, taskQueue: configuration.taskQueue };
   return {
     ...settings,
@@ -84,9 +91,11 @@ export async function openParts(settings: BackendSettings, logger: Logger): Prom
     temporal,
     service: new ScheduleService({ ledger, gateways, temporal }),
     logger,
+    tracing,
     async close() {
       await connection.close();
       await ledger.close();
+      await tracing?.stop();
     },
   };
 }

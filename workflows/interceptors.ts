@@ -1,6 +1,7 @@
 import { defaultPayloadConverter, type Payload } from '@temporalio/common';
 import type { WorkflowInterceptors } from '@temporalio/workflow';
 import { UNDECODABLE } from './contract.js';
+import { traceCarrier } from './trace-carrier.js';
 import { UNDECRYPTABLE_FIELD } from './undecryptable.js';
 
 function readable(payload: Payload): Payload {
@@ -15,6 +16,7 @@ function readable(payload: Payload): Payload {
  */
 export function interceptors(): WorkflowInterceptors {
   return {
+    ...traceCarrier(),
     internals: [
       {
         activate(input, next) {

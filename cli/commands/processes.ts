@@ -4,6 +4,7 @@ import { addExamples, portNumber } from '../arguments.js';
 import { addBackendOptions, configOption, dataOption } from '../backend.js';
 import { DEFAULT_API_PORT } from '../connect.js';
 import type { DevOptions } from '../dev/run-dev.js';
+import type { SandboxCommandOptions } from '../../runtime/processes/run-sandbox.js';
 import type { ServeOptions } from '../../runtime/processes/run-serve.js';
 import type { WorkerOptions } from '../../runtime/processes/run-worker.js';
 
@@ -12,6 +13,7 @@ Environment:
   EPISODIC_DATABASE_URL     postgres://…, or sqlite: and a path
   EPISODIC_ENCRYPTION_KEYS  id:base64,… to encrypt what Temporal stores
   EPISODIC_LOG_LEVEL        trace, debug, info (default), warn, error or silent
+  EPISODIC_TRACES           true, to send traces to OTEL_EXPORTER_OTLP_ENDPOINT
   TEMPORAL_ADDRESS, TEMPORAL_NAMESPACE, TEMPORAL_API_KEY, TEMPORAL_TLS,
   TEMPORAL_TLS_*, TEMPORAL_TASK_QUEUE`;
 
@@ -51,4 +53,22 @@ export function addProcessCommands(program: Command): void {
     .addHelpText('after', PRODUCTION_VARIABLES)
     .action(async (options: ServeOptions) => (await import('../../runtime/processes/run-serve.js')).runServe(options));
   addExamples(serve, 'serve --config episodic.json --host 0.0.0.0 --port 8080');
+
+  const sandbox = program
+    .command('sandbox')
+    .summary('run the sandbox gateway by itself')
+    .description(
+      'Run a gateway that moves no money, for an "http" gateway to call. EPISODIC_SANDBOX_SECRET is its secret.',
+    )
+    .option('--host <address>', `${LOOPBACK}, or 0.0.0.0 for all addresses`, LOOPBACK)
+    .option('--port <port>', 'the port for plain HTTP; 0 is any free one', portNumber, 8090)
+    .option('--tls-cert <file>', 'also serve HTTPS, which workers on other hosts need')
+    .option('--tls-key <file>', "the certificate's key")
+    .option('--tls-port <port>', 'the port for HTTPS', portNumber, 8443)
+    .option('--books <file>', 'keep its books here across restarts (default: in memory)')
+    .option('--callback-url <address>', "the API's callback route for this gateway")
+    .action(async (options: SandboxCommandOptions) =>
+      (await import('../../runtime/processes/run-sandbox.js')).runSandbox(options),
+    );
+  addExamples(sandbox, 'sandbox --port 8090 --books books.jsonl');
 }

@@ -4,7 +4,7 @@ import { SECOND_MS } from '../../schedule/civil-date.js';
 import type { DataFolder } from '../data-folder.js';
 
 export const SANDBOX_NAME = 'sandbox';
-const PENDING_MS = 5 * SECOND_MS;
+export const PENDING_MS = 5 * SECOND_MS;
 
 /** It takes its last port if that is free, so that links to its hosted page outlive a restart. */
 export async function startDevSandbox(folder: DataFolder, apiUrl: string): Promise<Sandbox> {

@@ -16,13 +16,14 @@ export interface ApiSideOptions {
 
 /** Everything that `serve` and `dev` run for callers. The server is returned ready, and not yet listening. */
 export async function startApiSide(
-  { configuration, service, logger }: Backend,
+  { configuration, service, logger, tracing }: Backend,
   lifetime: Lifetime,
   { trustTemporalUi = false }: ApiSideOptions = {},
 ): Promise<FastifyInstance> {
   const { apiKeys: keys, rateLimitPerMinute, trustProxy, encryptionKeys, temporalUiUrl } = configuration;
   const app = await createApi({ service, keys, logger, rateLimitPerMinute, trustProxy });
   lifetime.onStop(() => app.close());
+  tracing?.traceRequests(app);
 
   await app.register(consoleRoutes({ service, keys, temporalUiUrl, logger }));
 

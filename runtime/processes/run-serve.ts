@@ -2,6 +2,7 @@ import { SECOND_MS } from '../../schedule/civil-date.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { startApiSide } from './api-side.js';
 import { type BackendOptions, ledgerName, openParts, readBackendSettings, temporalFault } from '../backend.js';
+import { startTracing } from '../tracing/index.js';
 import { runUntilStopped } from './lifetime.js';
 import { listen } from './listening.js';
 import { createJsonLogger } from './logging.js';
@@ -26,7 +27,7 @@ export async function runServe(options: ServeOptions): Promise<void> {
 
   await runUntilStopped(
     async (lifetime) => {
-      const backend = await openParts(settings, logger);
+      const backend = await openParts(settings, logger, await startTracing());
       lifetime.onStop(() => backend.close());
 
       const fault = await temporalFault(backend, TEMPORAL_WAIT_MS);

@@ -1,5 +1,6 @@
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { type BackendOptions, ledgerName, openParts, readBackendSettings } from '../backend.js';
+import { startTracing } from '../tracing/index.js';
 import { runUntilStopped } from './lifetime.js';
 import { createJsonLogger } from './logging.js';
 import { type ProbeOptions, serveProbes } from './probes.js';
@@ -18,13 +19,13 @@ export async function runWorker(options: WorkerOptions): Promise<void> {
 
   await runUntilStopped(
     async (lifetime) => {
-      const backend = await openParts(settings, logger);
+      const backend = await openParts(settings, logger, await startTracing());
       lifetime.onStop(() => backend.close());
 
       // Up first and down last, so that the process counts as alive while its charges finish.
       let hasStarted = false;
       const probes = await serveProbes(backend, lifetime, options, () => hasStarted && !lifetime.stopping.aborted);
-      await startWorkerSide(backend, lifetime, probes?.onResult);
+      await startWorkerSide(backend, lifetime, probes);
       hasStarted = true;
 
       const { namespace, connection } = settings.temporalSettings;

@@ -6,13 +6,21 @@ import { messageOf } from '../../platform/foreseen-error.js';
 const PINO_LEVELS = { TRACE: 'trace', DEBUG: 'debug', INFO: 'info', WARN: 'warn', ERROR: 'error' } as const;
 const REPEAT_WINDOW_MS = 30 * SECOND_MS;
 
+/** Named as Prometheus advises, like ours. */
+const METRIC_NAMING = { countersTotalSuffix: true, unitSuffix: true, useSecondsForDurations: true };
+
 /** The SDK must not take signals itself: it would stop the worker out of turn. */
-export function installRuntime(logger: Logger): void {
+export function installRuntime(logger: Logger, metricsAddress?: string): void {
   const isVerbose = logger.isLevelEnabled('debug');
   Runtime.install({
     logger: new DefaultLogger(isVerbose ? 'DEBUG' : 'WARN', forwardingTo(logger)),
     shutdownSignals: [],
-    telemetryOptions: { logging: { filter: { core: isVerbose ? 'INFO' : 'WARN', other: 'ERROR' }, forward: {} } },
+    telemetryOptions: {
+      logging: { filter: { core: isVerbose ? 'INFO' : 'WARN', other: 'ERROR' }, forward: {} },
+      ...(metricsAddress !== undefined && {
+        metrics: { prometheus: { bindAddress: metricsAddress, ...METRIC_NAMING } },
+      }),
+    },
   });
 }
 

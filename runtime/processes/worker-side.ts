@@ -1,32 +1,36 @@
 import { setFlagsFromString } from 'node:v8';
 import { NativeConnection } from '@temporalio/worker';
-import type { ResultObserver } from '../../activities/context.js';
 import { SECOND_MS } from '../../schedule/civil-date.js';
 import { WORKER_V8_FLAGS } from '../../worker/tuning.js';
 import { type Backend, temporalFault } from '../backend.js';
 import { startWholeWorker } from '../whole-worker.js';
 import type { Lifetime } from './lifetime.js';
+import type { Probes } from './probes.js';
 import { installRuntime } from './temporal-runtime.js';
 import { explainTemporalFailure } from './temporal-settings.js';
 
 const CONNECT_TIMEOUT_MS = 10 * SECOND_MS;
 
 /** The worker in a process of its own, for which it sets up the SDK's runtime and connection. Once in a process. */
-export async function startWorkerSide(backend: Backend, lifetime: Lifetime, onResult?: ResultObserver): Promise<void> {
-  const { configuration, temporal, temporalSettings, ledger, gateways, logger } = backend;
+export async function startWorkerSide(backend: Backend, lifetime: Lifetime, probes?: Probes): Promise<void> {
+  const { configuration, temporal, temporalSettings, ledger, gateways, logger, tracing } = backend;
   const fault = await temporalFault(backend, CONNECT_TIMEOUT_MS);
   lifetime.stopping.throwIfAborted();
   if (fault !== undefined) throw fault;
 
   setFlagsFromString(WORKER_V8_FLAGS);
-  installRuntime(logger);
+  installRuntime(logger, await probes?.sdkMetricsAddress());
   const connection = await NativeConnection.connect(temporalSettings.connection).catch((error: unknown) =>
     Promise.reject(explainTemporalFailure(error, temporalSettings)),
   );
   lifetime.onStop(() => connection.close());
 
-  const setup = { temporal, connection, ledger, gateways, logger, onResult, settings: configuration };
-  const worker = await startWholeWorker(setup);
+  const setup = { temporal, connection, ledger, gateways, logger, settings: configuration };
+  const worker = await startWholeWorker({
+    ...setup,
+    onResult: probes?.onResult,
+    sdkOptions: { interceptors: tracing?.worker },
+  });
   lifetime.onStop(() => worker.stop());
   worker.finished.catch((error: unknown) => lifetime.fail(error));
 }

@@ -57,6 +57,11 @@ describe('worker and serve', () => {
     ]);
     expect(await status(`${worker.metricsUrl}/readyz`)).toBe(200);
     expect(await (await fetch(`${worker.metricsUrl}/metrics`)).text()).toContain('episodic_ledger_up 1');
+    await eventually(async () =>
+      expect(await (await fetch(`${worker.metricsUrl}/metrics`)).text()).toMatch(
+        /^temporal_worker_task_slots_available\{/m,
+      ),
+    );
 
     const client = new EpisodicClient({ url: serve.url, apiKey: SECRETS.apiKey });
     const schedule = { timeOfDay: '00:00:00', frequency: { unit: 'MONTH' } } as const;

@@ -12,7 +12,9 @@ export type { SandboxEntry } from './books.js';
 export { SANDBOX_TOKENS } from './decisions.js';
 
 export interface SandboxOptions extends ProcessorOptions {
-  /** On 127.0.0.1. Any free port by default. */
+  /** Default 127.0.0.1, which its `url` names in any case. */
+  host?: '127.0.0.1' | '0.0.0.0';
+  /** Any free port by default. */
   port?: number;
   /** Default true. When false, a repeated reference is charged again. */
   dedupes?: boolean;
@@ -52,7 +54,7 @@ export async function startSandbox(options: SandboxOptions = {}): Promise<Sandbo
   const processor = new Processor(options);
   const server = createServer();
   try {
-    await once(server.listen(options.port ?? 0, '127.0.0.1'), 'listening');
+    await once(server.listen(options.port ?? 0, options.host ?? '127.0.0.1'), 'listening');
   } catch (error) {
     processor.stop();
     throw error;
