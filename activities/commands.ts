@@ -29,6 +29,15 @@ const optionsSchema = z.object({
 
 class KeyReusedError extends Error {}
 
+class RefusedBeforeError extends Error {
+  constructor(readonly refusal: CommandRefusal) {
+    super(refusal.message);
+  }
+}
+
+/** Release 0.1.0 kept no `type`. */
+type KeptRefusal = Partial<CommandRefusal> & { message: string; sentAt: Instant };
+
 /** Hashed, because a caller's key can hold personal details and is kept for ever. */
 export function commandReceiptKey(idempotencyKey: string): string {
   return `command/${fingerprintOf(idempotencyKey)}`;
@@ -64,15 +73,13 @@ export async function obeyCommand(
     if (receipt !== undefined) return { accepted: receipt.result as CommandAccepted };
 
     if (Date.now() > expiresAt) throw new CommandRefusedError('The command arrived after its caller stopped waiting.');
-    if (ledgerWasBehind && type !== 'cancel') {
+    const delivery = { receiptKey: `refused/${fingerprintOf(key + fingerprint)}`, sentAt, now };
+    const accepted = await unlessRefusedBefore(transaction, delivery, () => {
+      if (!ledgerWasBehind || type === 'cancel') return apply(context, transaction, command, cause, resolved);
       throw new CommandRefusedError(
         'The ledger was restored from a backup, so the schedule is suspended. Review it first.',
       );
-    }
-    const delivery = { receiptKey: `refused/${fingerprintOf(key + fingerprint)}`, sentAt, now };
-    const accepted = await unlessRefusedBefore(transaction, delivery, () =>
-      apply(context, transaction, command, cause, resolved),
-    );
+    });
     // An update is not in history until its workflow task completes, and that task can be lost after this commits.
     if (via === 'update') transaction.markNeedsRefresh();
     await transaction.keepReceipt(receiptKey, { fingerprint, result: accepted }, now);
@@ -87,21 +94,26 @@ export async function obeyCommand(
 }
 
 /**
- * A command can be delivered again after it was refused: by a workflow task that is repeated, or by a worker that was
- * frozen. It must not be obeyed then, just because the schedule has moved on. Only one sent later is judged afresh.
+ * A command can be delivered again after it was refused: by a workflow task that is late or repeated, or by a frozen
+ * worker. It must not be obeyed then, just because the schedule has moved on. Only one sent later is judged afresh.
  */
 async function unlessRefusedBefore<Value>(
   transaction: ScheduleTransaction,
   { receiptKey, sentAt, now }: { receiptKey: string; sentAt: Instant; now: Instant },
   obey: () => Promise<Value>,
 ): Promise<Value> {
-  const earlier = (await transaction.receipt(receiptKey))?.result as { message: string; sentAt: Instant } | undefined;
-  if (earlier !== undefined && sentAt <= earlier.sentAt) throw new CommandRefusedError(earlier.message);
+  const earlier = (await transaction.receipt(receiptKey))?.result as KeptRefusal | undefined;
+  if (earlier !== undefined && sentAt <= earlier.sentAt) {
+    const { type = 'CommandRefused', message, faults } = earlier;
+    throw new RefusedBeforeError({ type, message, faults });
+  }
   try {
     return await obey();
   } catch (error) {
-    if (!(error instanceof CommandRefusedError)) throw error;
-    await transaction.keepReceipt(receiptKey, { fingerprint: '', result: { message: error.message, sentAt } }, now);
+    const refusal = refusalFor(error);
+    if (refusal.type !== 'Broken') {
+      await transaction.keepReceipt(receiptKey, { fingerprint: '', result: { ...refusal, sentAt } }, now);
+    }
     throw error;
   }
 }
@@ -134,6 +146,7 @@ function acceptance(transaction: ScheduleTransaction, effects: Effects): Command
 
 /** Anything else is a fault in the database, and is thrown on so that the activity is tried again. */
 function refusalFor(error: unknown): CommandRefusal {
+  if (error instanceof RefusedBeforeError) return error.refusal;
   if (error instanceof InvalidInputError) return { type: 'InvalidInput', message: error.message, faults: error.faults };
   if (error instanceof CommandRefusedError) return { type: 'CommandRefused', message: error.message };
   if (error instanceof NoSuchEpisodeError) return { type: 'NotFound', message: error.message };

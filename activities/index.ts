@@ -1,25 +1,29 @@
 import { activityInfo, ApplicationFailure, heartbeat } from '@temporalio/activity';
+import type { Client } from '@temporalio/client';
 import { NoSuchScheduleError } from '../ledger/ledger.js';
+import { runReceiptKey } from '../ledger/recovery/closed-runs.js';
 import type { ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
-import { HOUR_MS, type Instant, MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
+import { HOUR_MS, type Instant, SECOND_MS } from '../schedule/civil-date.js';
 import { parseRequest } from '../schedule/input/request.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
-import { nextWakeAt } from '../schedule/machine/outlook.js';
+import { isFinished } from '../schedule/machine/outlook.js';
 import { type Known, scheduleIdOf, type Snapshot, workflowIdOf } from '../workflows/contract.js';
 import { ChargeRun, GatewayFaultError } from './charge.js';
-import { ChargesFirst } from './charges-first.js';
 import { type CommandDecision, type CommandMessage, obeyCommand } from './commands.js';
 import type { ActivityContext } from './context.js';
 import { GatewayBusyError } from './throttled-gateway.js';
+import { RunHistory } from './history.js';
 import { suspendIfLedgerBehind } from './ledger-check.js';
 import { IdTakenError, registerSchedule } from './registration.js';
 import { lookUpResolved } from './resolution.js';
+import { obeySignal } from './signals.js';
 import { snapshotOf } from './snapshot.js';
 
 /** How many charges one worker runs at once. They spend their time waiting on gateways, so this can be high. */
 export const CHARGE_SLOTS = 1000;
 /** A charge that ends sooner sends no heartbeat, each of which Temporal Cloud bills. */
 const HEARTBEAT_INTERVAL_MS = 7 * SECOND_MS;
+const HISTORY_TIMEOUT_MS = 10 * SECOND_MS;
 
 /** Replay compares activities by name, so none of these can ever be renamed. */
 export interface Activities {
@@ -30,13 +34,31 @@ export interface Activities {
   load: (id: string) => Promise<Snapshot>;
   // These three give no snapshot if the ledger has lost the schedule.
   refresh: (known: Known) => Promise<Snapshot | undefined>;
-  obey: (known: Known, message: CommandMessage) => Promise<{ snapshot?: Snapshot; result: CommandDecision }>;
+  obey: (known: Known, message: CommandMessage) => Promise<{ snapshot?: Snapshot; result?: CommandDecision }>;
   workflowStopped: (known: Known) => Promise<Snapshot | undefined>;
 }
 
-export function createActivities(context: ActivityContext): Activities {
-  const { ledger, gateways } = context;
-  const chargesFirst = new ChargesFirst(CHARGE_SLOTS * 0.7);
+export interface ActivitySetup extends ActivityContext {
+  client: Client;
+}
+
+export function createActivities(context: ActivitySetup): Activities {
+  const { ledger, gateways, client } = context;
+
+  async function ownHistory(): Promise<RunHistory> {
+    const { workflowId = '', runId } = activityInfo().workflowExecution ?? {};
+    return client.withDeadline(Date.now() + HISTORY_TIMEOUT_MS, () => RunHistory.read(client, workflowId, runId));
+  }
+
+  /** A start with other terms may have terminated the schedule's workflow. Its own failure is no reason to suspend. */
+  async function restoreWorkflow(id: string): Promise<void> {
+    await ledger.change(id, async (transaction) => {
+      if (isFinished(transaction.state)) return;
+      await transaction.once(runReceiptKey(activityInfo().workflowExecution?.runId ?? ''), Date.now());
+      transaction.raiseVersionAbove(transaction.stored.version);
+      transaction.markNeedsRefresh();
+    });
+  }
 
   async function change<Value>(
     known: Known,
@@ -64,10 +86,7 @@ export function createActivities(context: ActivityContext): Activities {
         if (throttled === undefined)
           throw new Error(`Gateway "${name}" is not in this worker's configuration. Add it.`);
         const share = Math.ceil(CHARGE_SLOTS / gateways.size);
-        const letOthersGoFirst = chargesFirst.begin();
         const stored = await throttled.withinShare(share, () => new ChargeRun(context, throttled, known, clock).run());
-        // Not if the workflow has something to do soon, such as a capture or the next episode owed.
-        if ((nextWakeAt(stored.state) ?? Infinity) > clock() + MINUTE_MS) await letOthersGoFirst();
         return await snapshotOf(context, stored);
       } catch (error) {
         throw asRetryable(error);
@@ -88,14 +107,15 @@ export function createActivities(context: ActivityContext): Activities {
         }
         // An id taken from the workflow's is checked like any other.
         if (parsed.id === undefined) parseRequest({ ...(request as object), id });
-        const { stored } = await registerSchedule(context, id, parsed, {
-          actor: 'workflow',
-          now: Math.max(now, Date.now()),
-        });
+        // As of the start itself, or a worker's absence over midnight would skip the first episode.
+        const cause = { actor: 'workflow', now: Math.min((await ownHistory()).startedAt ?? now, now) };
+        const { stored } = await registerSchedule(context, id, parsed, cause);
         await ledger.markRefreshed(id, stored.version);
         return await snapshotOf(context, stored);
       } catch (error) {
         if (!(error instanceof InvalidInputError || error instanceof IdTakenError)) throw error;
+        const id = scheduleIdOf(workflowId);
+        if (id !== undefined && (await ledger.find(id)) !== undefined) await restoreWorkflow(id);
         throw ApplicationFailure.nonRetryable(error.message, error.name);
       }
     },
@@ -112,9 +132,12 @@ export function createActivities(context: ActivityContext): Activities {
 
     async obey(known, message) {
       const resolved = await lookUpResolved(context, known.id, message);
-      const changed = await change(known, (transaction, now, ledgerWasBehind) =>
-        obeyCommand(context, transaction, message, { now, ledgerWasBehind, resolved }),
-      );
+      const arrival = message.position === undefined ? undefined : (await ownHistory()).signals[message.position];
+      const changed = await change(known, async (transaction, now, ledgerWasBehind) => {
+        if (arrival === undefined) return obeyCommand(context, transaction, message, { now, ledgerWasBehind, resolved });
+        await obeySignal(context, transaction, { message, arrival }, { now, ledgerWasBehind });
+        return undefined;
+      });
       if (changed !== undefined) return { snapshot: changed.snapshot, result: changed.value };
       return { result: { refusal: { type: 'NotFound', message: new NoSuchScheduleError(known.id).message } } };
     },

@@ -1,23 +1,39 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { WithStartWorkflowOperation, WorkflowUpdateRPCTimeoutOrCancelledError } from '@temporalio/client';
+import {
+  WithStartWorkflowOperation,
+  WorkflowUpdateRPCTimeoutOrCancelledError,
+} from '@temporalio/client';
 import { obeyCommand } from '../activities/commands.js';
+import { RunHistory } from '../activities/history.js';
+import { suspendIfLedgerBehind } from '../activities/ledger-check.js';
+import { lookUpResolved } from '../activities/resolution.js';
+import { obeySignal } from '../activities/signals.js';
 import type { ThrottledGateways } from '../activities/throttled-gateway.js';
 import type { Ledger } from '../ledger/ledger.js';
-import { hasChargedSince } from '../ledger/schedules/queries.js';
-import { readWorkerHeartbeat } from '../ledger/recovery/worker-heartbeat.js';
+import { GRPC_CODES, grpcCode } from '../platform/grpc-code.js';
+import type { Instant } from '../schedule/civil-date.js';
 import type { CommandType } from '../schedule/command.js';
 import { startFromLedger, type TemporalTarget } from './workflow-starter.js';
-import { type CommandAccepted, type CommandOptions, type CommandReply, WORKFLOW_TYPE } from '../workflows/contract.js';
+import {
+  type CommandAccepted,
+  type CommandOptions,
+  type CommandReply,
+  WORKFLOW_TYPE,
+  workflowIdOf,
+} from '../workflows/contract.js';
 import { refusalIn, refused } from './failures.js';
 
 const UPDATE_TRIES = 3;
-/** How long a cancel waits for its workflow before it looks for a reason. */
-const CANCEL_PATIENCE_MS = 300;
+/** How long a command waits for its workflow. */
+const PATIENCE_MS = 500;
+/** How many times it waits, if a worker has the workflow's task in hand and is most likely about to answer. */
+const MAX_WAITS = 3;
 
 interface Backend {
   ledger: Ledger;
   gateways: ThrottledGateways;
   temporal: TemporalTarget;
+  clock: () => Instant;
 }
 
 interface Outgoing {
@@ -28,33 +44,29 @@ interface Outgoing {
   options: CommandOptions;
 }
 
-/** Delivers a command as a workflow update. Call it under a deadline. */
+/**
+ * Delivers a command as a workflow update. If that is not answered promptly, because Temporal's tasks are queueing or
+ * no worker is running, the command is obeyed in the ledger from here. Call it under a deadline.
+ */
 export async function sendCommand(backend: Backend, command: Outgoing): Promise<CommandAccepted> {
   const { ledger, temporal } = backend;
-  const sentAt = Date.now();
-  const abandon = new AbortController();
-  const update = temporal.client.withAbortSignal(abandon.signal, async () => {
-    const reply = await sendUpdate(temporal, command);
+  // It is left to run even so: it finds the same answer under the key, and tells the workflow sooner than the sweep.
+  const update = sendUpdate(temporal, command).then(async (reply) => {
     // This only saves the sweep a signal, so its failure must not hide the answer.
     await ledger.markRefreshed(command.id, reply.version).catch(() => undefined);
     return reply;
   });
-  if (command.type !== 'cancel') return update;
-
-  // On billing day an update waits behind every schedule that fell due before it, its own charge included. So while
-  // workers are seen to be at work, a cancel goes straight to the ledger, where it denies the permit. Only a cancel
-  // may: it is final, so no other command can be put out of order by it.
-  const isSettled = update.then(
-    () => true,
-    () => true,
+  const answer = update.then(
+    () => update,
+    (error: unknown) => (refusalIn(error) === undefined ? undefined : update),
   );
-  const heartbeat = await readWorkerHeartbeat(ledger);
-  while (!(await Promise.race([isSettled, sleep(CANCEL_PATIENCE_MS, false)]))) {
-    if ((await readWorkerHeartbeat(ledger)) === heartbeat && !(await hasChargedSince(ledger, sentAt))) continue;
-    abandon.abort();
-    return obeyInLedger(backend, command);
+
+  for (let waits = 1; ; waits += 1) {
+    const reply = await Promise.race([answer, sleep(PATIENCE_MS, undefined)]);
+    if (reply !== undefined) return reply;
+    const history = await openRun(temporal, command.id);
+    if (history?.mayLackSignals !== true || waits === MAX_WAITS) return obeyInLedger(backend, command, history);
   }
-  return update;
 }
 
 /** Starts the workflow again from the ledger if it has closed, so that refunds and retries work years later. */
@@ -74,13 +86,31 @@ async function sendUpdate(temporal: TemporalTarget, { id, type, input, options }
   }
 }
 
-/** The workers' sweep then refreshes the workflow. */
-async function obeyInLedger(backend: Backend, command: Outgoing): Promise<CommandAccepted> {
+/** Fails if Temporal cannot be reached, since it may then hold signals that ought to go first. */
+async function openRun({ client }: TemporalTarget, id: string): Promise<RunHistory | undefined> {
+  try {
+    const history = await RunHistory.read(client, workflowIdOf(id));
+    return history.isClosed ? undefined : history;
+  } catch (error) {
+    if (grpcCode(error) === GRPC_CODES.NOT_FOUND) return undefined;
+    throw error;
+  }
+}
+
+/** Does what the workflow would: checks that the ledger is not behind it, and takes its waiting signals first. */
+async function obeyInLedger(backend: Backend, command: Outgoing, history?: RunHistory): Promise<CommandAccepted> {
   const { id, type, input, options } = command;
+  const known = await history?.known(backend.clock());
+  const signals = (await history?.waitingSignals()) ?? [];
   const message = { via: 'update', name: type, input, options, defaultKey: '' } as const;
-  const { value: result } = await backend.ledger.change(id, (transaction) =>
-    obeyCommand(backend, transaction, message, { now: Date.now(), ledgerWasBehind: false }),
-  );
+  const resolved = await lookUpResolved(backend, id, message);
+  const { value: result } = await backend.ledger.change(id, async (transaction) => {
+    const now = backend.clock();
+    transaction.markNeedsRefresh();
+    const ledgerWasBehind = known?.id === id && (await suspendIfLedgerBehind(transaction, known, now));
+    for (const signal of signals) await obeySignal(backend, transaction, signal, { now, ledgerWasBehind });
+    return obeyCommand(backend, transaction, message, { now, ledgerWasBehind, resolved });
+  });
   if ('refusal' in result) throw refused(result.refusal);
   return result.accepted;
 }

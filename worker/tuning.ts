@@ -11,9 +11,6 @@ export const WORKER_TUNING = {
   nonStickyToStickyPollRatio: 0.8,
   // The SDK's 100 would cap a gateway that answers in two seconds at 50 charges a second.
   maxConcurrentActivityTaskExecutions: CHARGE_SLOTS,
-  // A task that waits longer than this for its worker is queued again, behind the bookkeeping of those before it, which
-  // more than halves the rate. So it must outlast a burst. It is also how long a task waits for a worker that crashed.
-  stickyQueueScheduleToStartTimeout: '5 minutes',
   // Bounds memory. A schedule need only stay cached from its timer to the end of its charge.
   maxCachedWorkflows: 1000,
 } satisfies Partial<WorkerOptions>;

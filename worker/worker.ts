@@ -1,13 +1,11 @@
-import type { NativeConnection, WorkerOptions } from '@temporalio/worker';
+import { type NativeConnection, Worker, type WorkerOptions } from '@temporalio/worker';
 import type { ActivityContext } from '../activities/context.js';
 import { createActivities } from '../activities/index.js';
 import { liftHalts } from '../ledger/gateways/halts.js';
 import { SECOND_MS } from '../schedule/civil-date.js';
 import { bindLedger } from '../service/ledger-binding.js';
-import { keepWorkerHeartbeat } from './heartbeat.js';
 import { ensureSearchAttributes, SEARCH_ATTRIBUTES_REMEDY } from './search-attributes.js';
 import { WORKER_TUNING } from './tuning.js';
-import { UntimedWorker } from './untimed-worker.js';
 import { markingUndecryptable } from './undecryptable.js';
 import { sweepRefreshes } from './recovery/refresh-sweep.js';
 import { loadWorkflowBundle } from './workflow-bundle.js';
@@ -17,7 +15,7 @@ export interface WorkerSetup extends Omit<ActivityContext, 'searchAttributes'> {
   /** Its client's namespace and data converter are the worker's too. */
   temporal: TemporalTarget;
   connection: NativeConnection;
-  /** How long a workflow task waits for the worker that last ran its workflow. Default 300. See `tuning.ts`. */
+  /** How long a workflow task waits for the worker that last ran its workflow. Default 10, as in the SDK. */
   stickyTimeoutSeconds?: number;
   /** A merchant's own. */
   sdkOptions?: Pick<WorkerOptions, 'interceptors' | 'sinks' | 'identity'>;
@@ -49,7 +47,7 @@ export async function startWorker({
   // New settings are a fresh chance for a gateway that rejected the old ones.
   for (const { name, settingsDigest } of gateways.values()) await liftHalts(ledger.db, name, settingsDigest);
 
-  const worker = await UntimedWorker.create({
+  const worker = await Worker.create({
     ...WORKER_TUNING,
     ...(stickyTimeoutSeconds !== undefined && { stickyQueueScheduleToStartTimeout: stickyTimeoutSeconds * SECOND_MS }),
     ...sdkOptions,
@@ -59,11 +57,11 @@ export async function startWorker({
     taskQueue,
     dataConverter: markingUndecryptable(dataConverter),
     workflowBundle: await loadWorkflowBundle(dataConverter, workflowModules),
-    activities: createActivities({ ...context, searchAttributes }),
+    activities: createActivities({ ...context, client, searchAttributes }),
     // The SDK's default of zero would cancel a ledger write that is under way.
     shutdownGraceTime: '5 minutes',
   });
-  const tasks = [sweepRefreshes(temporal, ledger, logger), keepWorkerHeartbeat(client, ledger, logger)];
+  const tasks = [sweepRefreshes(temporal, ledger, logger)];
   const finished = worker.run().finally(() => Promise.all(tasks.map((task) => task.stop())));
   const isRunning = (): boolean => worker.getState() === 'RUNNING';
   return {

@@ -27,6 +27,14 @@ export function scheduleIdOf(workflowId: string): string | undefined {
   return workflowId.startsWith(WORKFLOW_ID_PREFIX) ? workflowId.slice(WORKFLOW_ID_PREFIX.length) : undefined;
 }
 
+/**
+ * The key of a signal whose sender gave none. Signals keep their order in history, so the count is the same when a local
+ * activity is repeated, and when a reset delivers them again.
+ */
+export function signalKey(firstRunId: string, count: number, name: string): string {
+  return `signal/${firstRunId}/${count}/${name.slice(0, 50)}`;
+}
+
 export const SEARCH_ATTRIBUTES = {
   status: { name: 'EpisodicStatus', type: 'KEYWORD' },
   gateway: { name: 'EpisodicGateway', type: 'KEYWORD' },

@@ -10,7 +10,7 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import { COMMAND_TYPES } from '../schedule/command.js';
-import { type CommandRefusal, type CommandReply, REFRESH_SIGNAL, SIGNAL_COMMANDS } from './contract.js';
+import { type CommandRefusal, type CommandReply, REFRESH_SIGNAL, SIGNAL_COMMANDS, signalKey } from './contract.js';
 
 export interface Message {
   via: 'signal' | 'update';
@@ -19,6 +19,8 @@ export interface Message {
   options: unknown;
   /** Used unless the sender gave a key of its own. */
   defaultKey: string;
+  /** Which of this run's signals it is, from 0, leaving out `refresh`. */
+  position?: number;
   answer?: Trigger<{ reply: CommandReply } | { refusal: CommandRefusal }>;
 }
 
@@ -27,6 +29,7 @@ export class Inbox {
   readonly messages: Message[] = [];
   /** Someone has asked Temporal to cancel the workflow itself. */
   isCancelRequested = false;
+  private signalsInRun = 0;
 
   /** Must be called before the workflow's first `await`, because messages may already be waiting. */
   constructor(
@@ -48,16 +51,16 @@ export class Inbox {
   }
 
   private signalled(name: string, input: unknown, options: unknown): void {
-    // Signals keep their order in history, so this count is the same when a local activity is repeated, and when a
-    // reset delivers them again. Updates can change places, and are keyed by their own ids.
-    if (name !== REFRESH_SIGNAL) this.signalCount += 1;
-    const defaultKey = `signal/${workflowInfo().firstExecutionRunId}/${this.signalCount}/${name.slice(0, 50)}`;
-    this.messages.push({ via: 'signal', name, input, options, defaultKey });
+    const position = name === REFRESH_SIGNAL ? undefined : this.signalsInRun++;
+    if (position !== undefined) this.signalCount += 1;
+    const defaultKey = signalKey(workflowInfo().firstExecutionRunId, this.signalCount, name);
+    this.messages.push({ via: 'signal', name, input, options, defaultKey, position });
     this.onArrival();
   }
 
   private async updated(name: string, input: unknown, options: unknown): Promise<CommandReply> {
     const answer: Message['answer'] = new Trigger();
+    // Updates can change places, so they are keyed by their own ids.
     const defaultKey = `update/${workflowInfo().firstExecutionRunId}/${currentUpdateInfo()?.id ?? ''}`;
     this.messages.push({ via: 'update', name, input, options, defaultKey, answer });
     this.onArrival();

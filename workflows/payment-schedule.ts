@@ -8,10 +8,11 @@ import {
   proxyActivities,
   proxyLocalActivities,
   setHandler,
+  sleep,
   workflowInfo,
 } from '@temporalio/workflow';
 import type { Activities } from '../activities/index.js';
-import { DAY_MS, type Instant } from '../schedule/civil-date.js';
+import { DAY_MS, type Instant, MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
 import { Alarm } from './alarm.js';
 import {
   type Carried,
@@ -33,10 +34,18 @@ const MAX_HISTORY_EVENTS = 200;
 /** Also bounds how long a `patched()` branch must be kept, paused schedules included. */
 const MAX_RUN_AGE_MS = 90 * DAY_MS;
 
-/** Each of these is one ledger transaction that is safe to repeat. None can move money. */
-const ledger = proxyLocalActivities<Omit<Activities, 'charge'>>({
+/** Waits for a ledger that is down double from the first to the last, so that an outage adds little to a history. */
+const OUTAGE_WAIT_MS = { first: 5 * SECOND_MS, last: 5 * MINUTE_MS };
+
+// Each of these is one ledger transaction that is safe to repeat. None can move money.
+const opening = proxyLocalActivities<Pick<Activities, 'register' | 'load'>>({
   startToCloseTimeout: '2 minutes',
-  retry: { initialInterval: '500 milliseconds', maximumInterval: '10 seconds' },
+  retry: { initialInterval: '500 milliseconds', maximumInterval: OUTAGE_WAIT_MS.last },
+  localRetryThreshold: OUTAGE_WAIT_MS.first,
+});
+const ledger = proxyLocalActivities<Pick<Activities, 'obey' | 'refresh' | 'workflowStopped'>>({
+  startToCloseTimeout: '2 minutes',
+  retry: { initialInterval: '500 milliseconds', maximumAttempts: 3 },
 });
 
 /** One schedule, from its creation to its last episode. Takes a request, or the `Carried` state of a recorded one. */
@@ -50,8 +59,8 @@ export async function paymentSchedule(input: unknown): Promise<WorkflowStatus> {
   return CancellationScope.nonCancellable(async () => {
     const snapshot =
       carried === undefined
-        ? await ledger.register(input, workflowInfo().workflowId, Date.now())
-        : (carried.snapshot ?? (await ledger.load(carried.id)));
+        ? await opening.register(input, workflowInfo().workflowId, Date.now())
+        : (carried.snapshot ?? (await opening.load(carried.id)));
     return new ScheduleRun(snapshot, inbox, alarm).run();
   });
 }
@@ -126,7 +135,7 @@ class ScheduleRun {
 
   /** Cancelled in Temporal, not by the `cancel` command: the ledger must not go on saying ACTIVE. */
   private async stop(): Promise<never> {
-    this.adopt(await ledger.workflowStopped(this.known));
+    this.adopt(await this.patiently(() => ledger.workflowStopped(this.known)));
     for (let message; (message = this.inbox.messages.shift());) await this.handle(message);
     display(this.snapshot);
     throw new CancelledFailure('The workflow was cancelled, so its schedule is suspended.');
@@ -161,17 +170,29 @@ class ScheduleRun {
   private async handle({ answer, ...message }: Message): Promise<void> {
     const before = this.snapshot.version;
     if (message.via === 'signal' && message.name === REFRESH_SIGNAL) {
-      this.adopt(await ledger.refresh(this.known));
+      this.adopt(await this.patiently(() => ledger.refresh(this.known)));
     } else {
-      const { snapshot, result } = await ledger.obey(this.known, message);
+      const { snapshot, result } = await this.patiently(() => ledger.obey(this.known, message));
       this.adopt(snapshot);
       this.hasAnswered ||= answer !== undefined;
-      answer?.resolve('refusal' in result ? result : { reply: { ...this.status, ...result.accepted } });
+      if (result !== undefined) answer?.resolve('refusal' in result ? result : { reply: { ...this.status, ...result.accepted } });
     }
     // A charge in back-off could sleep for an hour on a plan that has just changed. Letting it go is always safe,
     // because it is the ledger's permit, not this workflow's attention, that allows a send.
     const isOutdated = this.snapshot.version > before || this.shouldRollOver();
     if (isOutdated && this.snapshot.sending !== true) this.charging?.cancel();
+  }
+
+  private async patiently<Value>(call: () => Promise<Value>): Promise<Value> {
+    for (let waitMs = OUTAGE_WAIT_MS.first; ; waitMs = Math.min(waitMs * 2, OUTAGE_WAIT_MS.last)) {
+      try {
+        return await call();
+      } catch {
+        // Or the charge could reach the ledger, once it is back, ahead of the message in hand.
+        this.charging?.cancel();
+        await sleep(waitMs, { summary: 'Wait for the ledger' });
+      }
+    }
   }
 
   private adopt(snapshot: Snapshot | undefined): void {

@@ -73,8 +73,6 @@ export async function runDev(options: DevOptions): Promise<void> {
       const { apiKeys, gateways, publicUrl = url, file: configFile } = configuration;
       const settings = {
         configuration: {
-          // Each Ctrl-C leaves tasks waiting for a worker that has gone, and `dev` sees no billing days.
-          stickyTimeoutSeconds: 10,
           ...configuration,
           apiKeys: usesOwnKey ? [...apiKeys, ownKey(folder, apiKeys)] : apiKeys,
           gateways: sandbox ? { ...gateways, [SANDBOX_NAME]: sandbox.settings } : gateways,

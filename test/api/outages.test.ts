@@ -77,19 +77,16 @@ test('a broken ledger is a 500 whose cause is in the log alone, and a callback i
   expect((await callback(own)).status).toBe(503);
 });
 
-test('with no worker a command is 503, and takes effect once when repeated with the key from its error', async () => {
-  const [{ id }, other] = await Promise.all([api.client.create(later()), api.client.create(later())]);
+test('with no worker a command takes effect at once, and not again when a worker returns', async () => {
+  const { id } = await api.client.create(later());
   await system.stopWorker();
-  const error = await impatient.client.skip(id, { episode: 1 }).catch((thrown) => thrown);
-  expect(error).toMatchObject(UNAVAILABLE);
-  expect((await api.client.episodes(id)).data[0]?.status).toBe('SCHEDULED');
-  await expect(impatient.client.cancel(other.id)).rejects.toMatchObject(UNAVAILABLE);
+  const skip = () => api.client.skip(id, { episode: 1 }, { idempotencyKey: 'once' });
+  expect((await skip()).episode?.status).toBe('SKIPPED');
 
   await system.startWorker();
-  const { episode } = await eventually(() =>
-    api.client.skip(id, { episode: 1 }, { idempotencyKey: error.idempotencyKey }),
-  );
-  expect(episode?.status).toBe('SKIPPED');
+  const workflow = system.client.workflow.getHandle(`schedule/${id}`);
+  await eventually(async () => expect(await workflow.query('status')).toMatchObject({ nextEpisode: 2 }));
+  expect((await skip()).episode?.status).toBe('SKIPPED');
   expect((await api.client.events({ scheduleId: id, type: 'episode.skipped' })).data).toHaveLength(1);
 });
 

@@ -53,7 +53,7 @@ export async function startInstallation(gateways: HostileGateway[], workerCount:
   function startWorker(number: number) {
     const config = join(folder, `worker-${number}.json`);
     // At the default, every killed worker would cost the run five minutes.
-    writeFileSync(config, JSON.stringify({ gateways: entriesFor(number), stickyTimeoutSeconds: 10 }));
+    writeFileSync(config, JSON.stringify({ gateways: entriesFor(number) }));
     const preload = withoutClaim ? ['--import', new URL('without-claim.js', import.meta.url).href] : [];
     const child = spawn(
       process.execPath,

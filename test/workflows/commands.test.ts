@@ -57,15 +57,28 @@ test('pause, continue and cancel', async () => {
   await expect(obey('update', { amount: 1 })).rejects.toMatchObject(REFUSED);
 });
 
-test("a cancel does not wait for its workflow's turn while a worker is alive", async () => {
+describe('when the workflow does not get its turn', () => {
   // No worker serves this queue, which is how a long backlog looks to one workflow.
-  const backlogged = new ScheduleService({
-    ...system,
-    temporal: { client: system.client, taskQueue: 'backlogged' },
-    temporalTimeoutMs: 60_000,
+  const backlogged = () =>
+    new ScheduleService({
+      ...system,
+      temporal: { client: system.client, taskQueue: 'backlogged' },
+      temporalTimeoutMs: 60_000,
+    });
+
+  test('commands are answered from the ledger, after the signals that were sent before them', async () => {
+    const service = backlogged();
+    const { id } = await service.create(dueNow());
+    await system.client.workflow.getHandle(`schedule/${id}`).signal('pause');
+    expect(await service.command(id, 'continue', {})).toMatchObject({ status: 'ACTIVE' });
+    await expect(service.command(id, 'continue', {})).rejects.toMatchObject(REFUSED);
+    expect(await service.command(id, 'cancel', {})).toMatchObject({ status: 'CANCELLED', inFlight: [] });
+    expect((await service.events({ scheduleId: id })).data.slice(1)).toMatchObject([
+      { type: 'schedule.paused', actor: 'signal' },
+      { type: 'schedule.continued', actor: 'library' },
+      { type: 'schedule.cancelled' },
+    ]);
   });
-  const { id } = await backlogged.create(dueNow());
-  expect(await backlogged.command(id, 'cancel', {})).toMatchObject({ status: 'CANCELLED', inFlight: [] });
 });
 
 test('a command that leaves the next episode as it was starts no new timer', async () => {
@@ -204,8 +217,10 @@ describe('when a workflow task is lost or repeated', () => {
     const { id, obey } = await schedule('PAID');
     for (const [type, input] of [['pause'], ['refund', { episode: 1 }]]) {
       await obey(type, input);
-      expect(await system.ledger.find(id)).toMatchObject({ needsRefresh: false });
+      await eventually(async () => expect(await system.ledger.find(id)).toMatchObject({ needsRefresh: false }));
     }
+    const history = await system.client.workflow.getHandle(`schedule/${id}`).fetchHistory();
+    expect(eventNames(history)).not.toContain('workflowExecutionSignaled');
   });
 
   test('a refused command stays refused when an earlier copy arrives late, and can be sent afresh', async () => {
@@ -218,6 +233,14 @@ describe('when a workflow task is lost or repeated', () => {
     expect(await deliver(id, 'update', 'refund', { episode: 1 }, earlier)).toHaveProperty('refusal');
     await obey('refund', { episode: 1 }, 'ticket');
     expect(books()).toEqual(['CHARGE 25.00 PAID', 'REFUND 25.00 PAID']);
+  });
+
+  test('so does one refused for naming an episode that the schedule has since gained', async () => {
+    const { id, obey } = await schedule('PAID', 'tok_ok', { terminator: { episodeLimit: 2 } });
+    const earlier = { key: 'ticket', sentAt: Date.now() };
+    await expect(obey('skip', { episode: 3 }, 'ticket')).rejects.toMatchObject({ code: 'not_found' });
+    await obey('update', { schedule: { terminator: { episodeLimit: 4 } } });
+    expect(await deliver(id, 'update', 'skip', { episode: 3 }, earlier)).toMatchObject({ refusal: { type: 'NotFound' } });
   });
 
   test('an ignored signal is ignored again, though the signal after it has changed the schedule', async () => {

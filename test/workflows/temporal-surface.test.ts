@@ -13,6 +13,7 @@ import { registerSchedule } from '../../activities/registration.js';
 import { parseRequest } from '../../schedule/input/request.js';
 import { eventually } from '../support/eventually.js';
 import { eventNames, runsOf } from '../support/histories.js';
+import { writeCommand } from '../support/ledgers.js';
 import { findTestProgram } from '../support/programs.js';
 import { scratchFolder } from '../support/scratch.js';
 import { dueNow, startSystem, type System } from '../support/system.js';
@@ -176,6 +177,56 @@ test('a reset workflow follows the ledger, and charges and undoes nothing', asyn
   await system.service.command(id, 'skip', { episode: 5 });
   expect(await handleOf(id).query('status')).toMatchObject({ status: 'PAUSED' });
   expect([system.books(id).length, (await eventsOf(id)).length]).toEqual([1, 6]);
+});
+
+test('after a reset that drops signals, a new one is not taken for an old one', async () => {
+  const { id } = await system.service.create(dueNow('tok_ok', LATER));
+  await eventually(async () => expect(await handleOf(id).query('status')).not.toBeNull());
+  for (const name of ['pause', 'continue']) await handleOf(id).signal(name);
+  await eventually(async () => expect(await eventsOf(id)).toHaveLength(3));
+  await temporalCli(id, 'reset', '--type', 'FirstWorkflowTask', '--reapply-exclude', 'All', '--reason', 'test');
+  await handleOf(id).signal('pause');
+  await untilStatus(id, 'PAUSED');
+});
+
+test('a start with other terms that terminates a workflow fails, and the schedule gets its workflow back', async () => {
+  const request = dueNow('tok_ok', LATER);
+  await system.service.create(request);
+  const usurper = system.client.workflow.execute('paymentSchedule', {
+    workflowId: `schedule/${request.id}`,
+    workflowIdConflictPolicy: 'TERMINATE_EXISTING',
+    taskQueue: 'episodic',
+    args: [{ ...request, amount: '1.00' }],
+  });
+  await expect(usurper).rejects.toMatchObject({ cause: { type: 'IdTakenError' } });
+  await eventually(async () => expect((await handleOf(request.id).describe()).status.name).toBe('RUNNING'));
+  expect(await system.service.get(request.id)).toMatchObject({ status: 'ACTIVE', nextAmount: '25.00' });
+});
+
+test('starts and signals count from when Temporal took them, though no worker saw them until later', async () => {
+  const { id: started, ...request } = dueNow('tok_ok', LATER);
+  await system.stopWorker();
+  await system.client.workflow.start('paymentSchedule', {
+    workflowId: `schedule/${started}`,
+    taskQueue: 'episodic',
+    args: [request],
+  });
+  const startedBy = Date.now();
+  const dueAt = Math.ceil(Date.now() / 1000) * 1000 + 3000;
+  const [startDate, timeOfDay] = new Date(dueAt).toISOString().slice(0, 19).split('T');
+  const create = async () => (await system.service.create(dueNow('tok_ok', { startDate, timeOfDay }))).id;
+  const [continued, paused] = await Promise.all([create(), create()]);
+  await writeCommand(system.ledger, continued, Date.now(), 'pause');
+  await Promise.all([handleOf(continued).signal('continue'), handleOf(paused).signal('pause')]);
+  await eventually(() => expect(Date.now()).toBeGreaterThan(dueAt));
+
+  await system.startWorker();
+  await system.untilEpisode(continued, 1, 'PAID');
+  await untilStatus(paused, 'PAUSED');
+  await system.service.command(paused, 'continue', { missed: 'SKIP' });
+  await system.untilEpisode(paused, 1, 'SKIPPED');
+  await untilStatus(started, 'ACTIVE');
+  expect((await system.ledger.find(started)).createdAt).toBeLessThanOrEqual(startedBy);
 });
 
 test('cancelling the workflow in Temporal suspends the schedule, and continue starts it again', async () => {
