@@ -52,10 +52,10 @@ export class RunHistory {
     const last = this.events.at(-1) ?? {};
     return Boolean(
       last.workflowExecutionCompletedEventAttributes ??
-        last.workflowExecutionFailedEventAttributes ??
-        last.workflowExecutionCanceledEventAttributes ??
-        last.workflowExecutionTerminatedEventAttributes ??
-        last.workflowExecutionTimedOutEventAttributes,
+      last.workflowExecutionFailedEventAttributes ??
+      last.workflowExecutionCanceledEventAttributes ??
+      last.workflowExecutionTerminatedEventAttributes ??
+      last.workflowExecutionTimedOutEventAttributes,
     );
   }
 
@@ -67,7 +67,9 @@ export class RunHistory {
 
   /** Every signal but `refresh`, in the order in which the workflow's inbox counts them. */
   get signals(): (SignalArrival & { name: string; payloads: Payload[]; isRead: boolean })[] {
-    const lastAnswer = this.events.findLastIndex(({ markerRecordedEventAttributes: marker }) => marker && !marker.failure);
+    const lastAnswer = this.events.findLastIndex(
+      ({ markerRecordedEventAttributes: marker }) => marker && !marker.failure,
+    );
     let isCopy = false;
     return this.events.flatMap((event, index) => {
       // A reset fails the task that it went back to, adds its copies, and then schedules a new task.
@@ -76,7 +78,15 @@ export class RunHistory {
       const signal = event.workflowExecutionSignaledEventAttributes;
       if (!signal?.signalName || signal.signalName === REFRESH_SIGNAL) return [];
       const takenAt = instantOfTimestamp(event.eventTime) ?? Date.now();
-      return [{ name: signal.signalName, payloads: signal.input?.payloads ?? [], takenAt, isCopy, isRead: index < lastAnswer }];
+      return [
+        {
+          name: signal.signalName,
+          payloads: signal.input?.payloads ?? [],
+          takenAt,
+          isCopy,
+          isRead: index < lastAnswer,
+        },
+      ];
     });
   }
 

@@ -134,7 +134,8 @@ export function createActivities(context: ActivitySetup): Activities {
       const resolved = await lookUpResolved(context, known.id, message);
       const arrival = message.position === undefined ? undefined : (await ownHistory()).signals[message.position];
       const changed = await change(known, async (transaction, now, ledgerWasBehind) => {
-        if (arrival === undefined) return obeyCommand(context, transaction, message, { now, ledgerWasBehind, resolved });
+        if (arrival === undefined)
+          return obeyCommand(context, transaction, message, { now, ledgerWasBehind, resolved });
         await obeySignal(context, transaction, { message, arrival }, { now, ledgerWasBehind });
         return undefined;
       });

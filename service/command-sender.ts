@@ -1,8 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import {
-  WithStartWorkflowOperation,
-  WorkflowUpdateRPCTimeoutOrCancelledError,
-} from '@temporalio/client';
+import { WithStartWorkflowOperation, WorkflowUpdateRPCTimeoutOrCancelledError } from '@temporalio/client';
+import { pino } from 'pino';
 import { obeyCommand } from '../activities/commands.js';
 import { RunHistory } from '../activities/history.js';
 import { suspendIfLedgerBehind } from '../activities/ledger-check.js';
@@ -103,8 +101,11 @@ async function obeyInLedger(backend: Backend, command: Outgoing, history?: RunHi
   const known = await history?.known(backend.clock());
   const signals = (await history?.waitingSignals()) ?? [];
   const message = { via: 'update', name: type, input, options, defaultKey: '' } as const;
-  const resolved = await lookUpResolved(backend, id, message);
-  const { value: result } = await backend.ledger.change(id, async (transaction) => {
+  const { ledger, gateways } = backend;
+  // If the adapter throws, the worker logs it when the update arrives there.
+  const context = { ledger, gateways, logger: pino({ enabled: false }), searchAttributes: false };
+  const resolved = await lookUpResolved(context, id, message);
+  const { value: result } = await ledger.change(id, async (transaction) => {
     const now = backend.clock();
     transaction.markNeedsRefresh();
     const ledgerWasBehind = known?.id === id && (await suspendIfLedgerBehind(transaction, known, now));

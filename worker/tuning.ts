@@ -14,6 +14,3 @@ export const WORKER_TUNING = {
   // Bounds memory. A schedule need only stay cached from its timer to the end of its charge.
   maxCachedWorkflows: 1000,
 } satisfies Partial<WorkerOptions>;
-
-/** On a host with memory to spare, V8 lets each heap grow to four times its live size before collecting it. */
-export const WORKER_V8_FLAGS = '--heap-growing-percent=50';

@@ -54,7 +54,7 @@ export async function bundleWorkflows(
     const { code } = await bundleWorkflowCode({
       workflowsPath,
       // Our modules keep no state of their own, so all workflows can share one copy.
-      preloadModules: [join(ROOT, 'workflows', `stack-capture${extname(THIS_FILE)}`), workflowsPath],
+      preloadModules: [workflowsPath],
       payloadConverterPath: join(ROOT, 'workflows', `payload-converter${extname(THIS_FILE)}`),
       workflowInterceptorModules: [
         join(ROOT, 'workflows', `interceptors${extname(THIS_FILE)}`),

@@ -175,7 +175,8 @@ class ScheduleRun {
       const { snapshot, result } = await this.patiently(() => ledger.obey(this.known, message));
       this.adopt(snapshot);
       this.hasAnswered ||= answer !== undefined;
-      if (result !== undefined) answer?.resolve('refusal' in result ? result : { reply: { ...this.status, ...result.accepted } });
+      if (result !== undefined)
+        answer?.resolve('refusal' in result ? result : { reply: { ...this.status, ...result.accepted } });
     }
     // A charge in back-off could sleep for an hour on a plan that has just changed. Letting it go is always safe,
     // because it is the ledger's permit, not this workflow's attention, that allows a send.

@@ -1,7 +1,5 @@
-import { setFlagsFromString } from 'node:v8';
 import { NativeConnection } from '@temporalio/worker';
 import { SECOND_MS } from '../../schedule/civil-date.js';
-import { WORKER_V8_FLAGS } from '../../worker/tuning.js';
 import { type Backend, temporalFault } from '../backend.js';
 import { startWholeWorker } from '../whole-worker.js';
 import type { Lifetime } from './lifetime.js';
@@ -18,7 +16,6 @@ export async function startWorkerSide(backend: Backend, lifetime: Lifetime, prob
   lifetime.stopping.throwIfAborted();
   if (fault !== undefined) throw fault;
 
-  setFlagsFromString(WORKER_V8_FLAGS);
   installRuntime(logger, await probes?.sdkMetricsAddress());
   const connection = await NativeConnection.connect(temporalSettings.connection).catch((error: unknown) =>
     Promise.reject(explainTemporalFailure(error, temporalSettings)),

@@ -240,7 +240,9 @@ describe('when a workflow task is lost or repeated', () => {
     const earlier = { key: 'ticket', sentAt: Date.now() };
     await expect(obey('skip', { episode: 3 }, 'ticket')).rejects.toMatchObject({ code: 'not_found' });
     await obey('update', { schedule: { terminator: { episodeLimit: 4 } } });
-    expect(await deliver(id, 'update', 'skip', { episode: 3 }, earlier)).toMatchObject({ refusal: { type: 'NotFound' } });
+    expect(await deliver(id, 'update', 'skip', { episode: 3 }, earlier)).toMatchObject({
+      refusal: { type: 'NotFound' },
+    });
   });
 
   test('an ignored signal is ignored again, though the signal after it has changed the schedule', async () => {

@@ -1,10 +1,11 @@
 import type { Client } from '@temporalio/client';
+import { instantOfTimestamp } from '../../platform/protobuf-time.js';
 import { type Instant, MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
 import { GRPC_CODES, grpcCode } from '../../platform/grpc-code.js';
 import { refreshWorkflow, type TemporalTarget } from '../../service/workflow-starter.js';
 import { REFRESH_SIGNAL, workflowIdOf } from '../../workflows/contract.js';
 import { applyCorrection, idsOf } from './watchdog-closed-runs.js';
-import { instantOf, type LatestRun, listRuns, withRpcDeadline } from './watchdog-runs.js';
+import { type LatestRun, listRuns, withRpcDeadline } from './watchdog-runs.js';
 import type { Ledger } from '../../ledger/ledger.js';
 
 // Workflows that are running, and yet get nowhere.
@@ -33,7 +34,9 @@ export async function pollers(
   };
   // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- The client does not export the enum.
   const { pollers: all } = await withRpcDeadline(client, () => client.workflowService.describeTaskQueue(request));
-  const recent = all.filter(({ lastAccessTime }) => Date.now() - (instantOf(lastAccessTime) ?? 0) < POLLED_WITHIN_MS);
+  const recent = all.filter(
+    ({ lastAccessTime }) => Date.now() - (instantOfTimestamp(lastAccessTime) ?? 0) < POLLED_WITHIN_MS,
+  );
   return new Set(recent.map(({ identity }) => identity ?? ''));
 }
 

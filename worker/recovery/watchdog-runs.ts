@@ -1,5 +1,6 @@
 import { type Client, WorkflowNotFoundError } from '@temporalio/client';
 import { z } from 'zod';
+import { instantOfTimestamp } from '../../platform/protobuf-time.js';
 import { formatInstant, type Instant, SECOND_MS } from '../../schedule/civil-date.js';
 import { SCHEDULE_STATUSES } from '../../schedule/vocabulary.js';
 import { scheduleIdOf, SEARCH_ATTRIBUTES, WORKFLOW_TYPE, workflowIdOf } from '../../workflows/contract.js';
@@ -71,7 +72,7 @@ export async function latestRun(client: Client, scheduleId: string): Promise<Lat
   // An activity in back-off is not ready.
   const ready = [task, ...(raw.pendingActivities ?? []).filter(({ attempt }) => attempt === 1)];
   const untaken = ready.flatMap((each) =>
-    Number(each?.state) === SCHEDULED ? (instantOf(each?.scheduledTime) ?? []) : [],
+    Number(each?.state) === SCHEDULED ? (instantOfTimestamp(each?.scheduledTime) ?? []) : [],
   );
   return {
     scheduleId,
@@ -117,13 +118,8 @@ export async function* listRuns(
     yield page.executions.flatMap(({ execution, startTime, closeTime }): Run[] => {
       const scheduleId = scheduleIdOf(execution?.workflowId ?? '');
       if (scheduleId === undefined) return [];
-      const times = { startedAt: instantOf(startTime) ?? 0, closedAt: instantOf(closeTime) };
+      const times = { startedAt: instantOfTimestamp(startTime) ?? 0, closedAt: instantOfTimestamp(closeTime) };
       return [{ scheduleId, runId: execution?.runId ?? '', state, ...times }];
     });
   } while (nextPageToken.length > 0);
-}
-
-/** A protobuf timestamp. */
-export function instantOf(time?: { seconds?: unknown; nanos?: number | null } | null): Instant | undefined {
-  return time == null ? undefined : Number(time.seconds ?? 0) * SECOND_MS + Math.floor((time.nanos ?? 0) / 1e6);
 }
