@@ -20,7 +20,8 @@ beforeAll(async () => {
   episodic = await startTestEpisodic({
     startAt: `${year}-01-31`,
     gateways: {
-      own: () => (isOwnGatewayUp ? { outcome: 'PAID' } : { outcome: 'NOT_SENT', fault: 'UNAVAILABLE', message: 'Down' }),
+      own: () =>
+        isOwnGatewayUp ? { outcome: 'PAID' } : { outcome: 'NOT_SENT', fault: 'UNAVAILABLE', message: 'Down' },
     },
     async onWebhook({ type, data }) {
       heard.push(data.id);
