@@ -1,8 +1,9 @@
 import { z } from 'zod';
+import { brokenReason } from '../ledger/schedules/broken.js';
 import { fingerprintOf } from '../ledger/reference.js';
 import { type Cause, MachineFailedError, type ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
 import type { Instant } from '../schedule/civil-date.js';
-import { type Command, COMMAND_TYPES } from '../schedule/command.js';
+import { type Command, COMMAND_TYPES, type CommandType } from '../schedule/command.js';
 import { redactCardNumbers } from '../schedule/input/card-number.js';
 import { commandReason, parseCommand } from '../schedule/input/command.js';
 import { canonicalJson } from '../schedule/input/json.js';
@@ -12,8 +13,9 @@ import { CommandRefusedError, NoSuchEpisodeError } from '../schedule/machine/ref
 import type { Effects } from '../schedule/machine/state.js';
 import { type CommandAccepted, type CommandRefusal, SIGNAL_COMMANDS } from '../workflows/contract.js';
 import type { Message } from '../workflows/inbox.js';
+import { withAssessment } from './assessment.js';
 import type { ActivityContext } from './context.js';
-import { checkCommandAgainstGateway } from './registration.js';
+import { checkCommandAgainstGateway, instrumentOf } from './registration.js';
 import { resolve, type ResolvedAttempt } from './resolution.js';
 
 export type CommandMessage = Omit<Message, 'answer'>;
@@ -64,18 +66,18 @@ export async function obeyCommand(
     }
     if (!options.success)
       throw InvalidInputError.at('', 'the second argument must be { key?, actor?, sentAt?, expiresAt? }');
+    refuseDryRun(message.options);
     const command = parseCommand(type, input, transaction.state.terms);
 
-    const fingerprint = fingerprintOf(canonicalJson([type, input ?? {}]));
+    const fingerprint = commandFingerprint(type, input);
     const receiptKey = commandReceiptKey(key);
-    const receipt = await transaction.receipt(receiptKey);
-    if (receipt !== undefined && receipt.fingerprint !== fingerprint) throw new KeyReusedError();
-    if (receipt !== undefined) return { accepted: receipt.result as CommandAccepted };
+    const earlier = await earlierAnswer(transaction, key, fingerprint);
+    if (earlier !== undefined) return { accepted: earlier };
 
     if (Date.now() > expiresAt) throw new CommandRefusedError('The command arrived after its caller stopped waiting.');
     const delivery = { receiptKey: `refused/${fingerprintOf(key + fingerprint)}`, sentAt, now };
     const accepted = await unlessRefusedBefore(transaction, delivery, () => {
-      if (!ledgerWasBehind || type === 'cancel') return apply(context, transaction, command, cause, resolved);
+      if (!ledgerWasBehind || type === 'cancel') return carryOut(context, transaction, command, cause, { resolved, isHeard: via === 'update' });
       throw new CommandRefusedError(
         'The ledger was restored from a backup, so the schedule is suspended. Review it first.',
       );
@@ -86,11 +88,68 @@ export async function obeyCommand(
     return { accepted };
   } catch (error) {
     const refusal = refusalFor(error);
-    if (refusal.type === 'Broken')
+    if (refusal.type === 'Broken') {
       context.logger?.error({ err: error, scheduleId: transaction.state.id }, 'command failed');
+      await transaction.markBroken(error, now);
+    }
     if (via === 'signal') await recordIgnoredSignal(transaction, message, refusal, cause);
     return { refusal };
   }
+}
+
+/**
+ * What `obeyCommand` would answer, by the same steps and with the same refusals. The caller must give a transaction
+ * that is never flushed. No receipt is kept, so the key stays unused.
+ */
+export async function rehearseCommand(
+  context: Pick<ActivityContext, 'gateways'>,
+  scratch: ScheduleTransaction,
+  { type, input, key }: { type: CommandType; input: unknown; key: string | undefined },
+  cause: Cause,
+): Promise<CommandDecision> {
+  try {
+    const command = parseCommand(type, input, scratch.state.terms);
+    const earlier = key === undefined ? undefined : await earlierAnswer(scratch, key, commandFingerprint(type, input));
+    if (earlier !== undefined) return { accepted: earlier };
+    return { accepted: await carryOut(context, scratch, command, cause, { isHeard: true }) };
+  } catch (error) {
+    return { refusal: refusalFor(error) };
+  }
+}
+
+/** Other unknown options are ignored, but whoever sends this one believes that nothing will change. */
+function refuseDryRun(options: unknown): void {
+  const asked = Object.entries(options ?? {}).some(([name, value]) => /^dry/i.test(name) && value !== false);
+  if (asked) throw InvalidInputError.at('dryRun', 'is not taken through Temporal, which records every message; use the API');
+}
+
+function commandFingerprint(type: CommandType, input: unknown): string {
+  return fingerprintOf(canonicalJson([type, input ?? {}]));
+}
+
+async function earlierAnswer(transaction: ScheduleTransaction, key: string, fingerprint: string): Promise<CommandAccepted | undefined> {
+  const receipt = await transaction.receipt(commandReceiptKey(key));
+  if (receipt !== undefined && receipt.fingerprint !== fingerprint) throw new KeyReusedError();
+  return receipt?.result as CommandAccepted | undefined;
+}
+
+/** A signal's sender hears no answer, so it is spared the cost of the assessment. */
+async function carryOut(
+  context: Pick<ActivityContext, 'gateways'>,
+  transaction: ScheduleTransaction,
+  given: Command,
+  cause: Cause,
+  { resolved, isHeard }: { resolved?: ResolvedAttempt; isHeard: boolean },
+): Promise<CommandAccepted> {
+  const command = await withCopiedInstrument(transaction, given);
+  const obey = (): Promise<CommandAccepted> => apply(context, transaction, command, cause, resolved);
+  return isHeard ? withAssessment(context.gateways, transaction, command, cause.now, obey) : obey();
+}
+
+async function withCopiedInstrument({ db, state }: ScheduleTransaction, command: Command): Promise<Command> {
+  if (command.type !== 'update' || command.changes.instrumentFrom === undefined) return command;
+  const instrument = await instrumentOf(db, command.changes.instrumentFrom, state.terms.gateway);
+  return { ...command, changes: { ...command.changes, instrument } };
 }
 
 /**
@@ -153,7 +212,7 @@ function refusalFor(error: unknown): CommandRefusal {
   if (error instanceof KeyReusedError) {
     return { type: 'KeyReused', message: 'That idempotency key was used for another command. Use a new key.' };
   }
-  if (error instanceof MachineFailedError) return { type: 'Broken', message: error.message };
+  if (error instanceof MachineFailedError) return { type: 'Broken', message: `${error.message} ${brokenReason(error)}` };
   throw error;
 }
 

@@ -1,8 +1,9 @@
 import { listOperations } from '../ledger/schedules/queries.js';
 import type { StoredOperation, StoredSchedule } from '../ledger/schedules/records.js';
-import { formatInstant, type Instant, SECOND_MS } from '../schedule/civil-date.js';
+import { despiteBreakage } from '../ledger/schedules/stand-in.js';
+import { formatInstant, HOUR_MS, type Instant, MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
 import { describeTerms } from '../schedule/describe.js';
-import { dueOperation, isFinished, nextAttempt, nextWakeAt } from '../schedule/machine/outlook.js';
+import { bookedCancelAt, dueOperation, isFinished, nextAttempt, nextWakeAt } from '../schedule/machine/outlook.js';
 import type { Operation, ScheduleState } from '../schedule/machine/state.js';
 import { formatMoney } from '../schedule/money.js';
 import { retryPolicies } from '../schedule/retry-policies.js';
@@ -13,16 +14,31 @@ const OPERATIONS_SHOWN = 5;
 const OPERATION_WORDS = { CHARGE: 'attempt', CAPTURE: 'capture', VOID: 'void', REFUND: 'refund' };
 
 /** What the workflow is given. It goes into history, so it is small, and holds no token, name or email address. */
-export async function snapshotOf(context: ActivityContext, { state, version }: StoredSchedule): Promise<Snapshot> {
+export async function snapshotOf(context: ActivityContext, stored: StoredSchedule): Promise<Snapshot> {
+  const { state } = stored;
+  const recent = await listOperations(context.ledger, state.id, state.newestBegun - OPERATIONS_SHOWN + 1, state.newestBegun + 1);
+  return despiteBreakage(stored, (shown) =>
+    shown.standIn === undefined ? workedOut(context, stored, recent) : ofBroken(workedOut(context, shown, []), state),
+  );
+}
+
+/** The workflow goes on taking commands, and has a tick tried now and then: that marks the fault, or finds it mended. */
+function ofBroken(snapshot: Snapshot, state: ScheduleState): Snapshot {
+  const at = Date.now() + (state.broken === undefined ? MINUTE_MS : HOUR_MS);
+  const finished = isFinished(state) || undefined;
+  return {
+    ...snapshot,
+    wake: finished ? undefined : { at, summary: 'Try the rules again' },
+    details: `**${state.status}**: its next step cannot be worked out. The API and the console give the reason.`,
+    newestBegun: state.newestBegun,
+    finished,
+  };
+}
+
+function workedOut(context: ActivityContext, { state, version }: StoredSchedule, recent: StoredOperation[]): Snapshot {
   const next = nextAttempt(state);
   const wakeAt = nextWakeAt(state);
   const { gateway, customer, definition } = state.terms;
-  const recent = await listOperations(
-    context.ledger,
-    state.id,
-    state.newestBegun - OPERATIONS_SHOWN + 1,
-    state.position.index,
-  );
   return {
     id: state.id,
     version,
@@ -43,7 +59,7 @@ export async function snapshotOf(context: ActivityContext, { state, version }: S
 function nextAttemptSummary(state: ScheduleState): string | undefined {
   const next = nextAttempt(state);
   if (next === undefined) return undefined;
-  const { index, amountMinor } = next.episode;
+  const { amountMinor, episode: { index } } = next;
   return `Episode ${index}${next.trigger === 'RETRY' ? ' retry' : ''}: ${formatMoney(amountMinor, state.terms.currency)}`;
 }
 
@@ -57,6 +73,8 @@ function wakeSummary(state: ScheduleState, wakeAt: Instant): string {
     return `${operation.status === 'QUEUED' ? '' : 'Check on '}${operationSummary(state, operation)}`;
   }
   if (state.status === 'PENDING') return 'Stop waiting for the initial payment';
+  if (wakeAt === bookedCancelAt(state)) return 'The booked cancellation';
+  if (wakeAt === state.booked?.pause?.from) return 'The booked pause';
   return nextAttemptSummary(state) ?? 'End of the pause';
 }
 

@@ -11,6 +11,13 @@ import type { ApiKey } from './keys.js';
 import { parseQuery, type RawQuery } from './query.js';
 import type { Route } from './route.js';
 
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    /** The route itself refuses a parameter that it does not know. */
+    checksQuery?: boolean;
+  }
+}
+
 export interface KeyedRoutesSetup {
   routes: Route[];
   keys: readonly ApiKey[];
@@ -36,6 +43,7 @@ export function keyedRoutes(setup: KeyedRoutesSetup): FastifyPluginAsync {
       scope.route({
         method: route.method,
         url: route.path.replace(/\{(\w+)\}/g, ':$1'),
+        config: { checksQuery: true },
         // Before the body is read, so that a stranger cannot make the server parse one.
         async onRequest(request, reply) {
           reply.header('cache-control', 'no-store').type('application/json');

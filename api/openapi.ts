@@ -1,6 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
 import { deliverySchema, gatewaySchema, webhookBodySchema } from '../client/admin-resources.js';
+import { balanceSchema, impactSchema, plannedChangeSchema } from '../client/balance-resources.js';
 import {
   previewRequestSchema,
   previewSchema,
@@ -29,6 +30,9 @@ const NAMED_SCHEMAS: Record<string, z.ZodType> = {
   Schedule: scheduleSchema,
   CreatedSchedule: createdScheduleSchema,
   CommandResult: commandResultSchema,
+  Balance: balanceSchema,
+  PlannedChange: plannedChangeSchema,
+  Impact: impactSchema,
   Episode: episodeSchema,
   Attempt: attemptSchema,
   FollowUp: followUpSchema,

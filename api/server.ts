@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { fastify, type FastifyBaseLogger, type FastifyInstance, LogController } from 'fastify';
+import { fastify, type FastifyBaseLogger, type FastifyInstance, type FastifyRequest, LogController } from 'fastify';
 import type { ScheduleService } from '../service/schedule-service.js';
 import { SECOND_MS } from '../schedule/civil-date.js';
 import { MAX_REQUEST_BYTES } from '../schedule/input/limits.js';
+import { InvalidInputError } from '../schedule/invalid-input.js';
 import { DryRunner } from './dry-run/runner.js';
 import { keyedRoutes } from './keyed-routes.js';
 import type { ApiKey } from './keys.js';
@@ -56,6 +57,7 @@ export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
   app.addHook('onRequest', async (request, reply) => {
     reply.headers({ 'x-request-id': request.id, 'x-content-type-options': 'nosniff' });
   });
+  app.addHook('preValidation', async (request) => refuseStrayDryRun(request));
   app.addHook('onResponse', async (request, reply) => logReply(request, reply));
   closeConnectionsOnShutdown(app);
   // Defaults for the whole server, since Fastify's own repeat the address. A plugin may set others.
@@ -80,6 +82,15 @@ export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
   await app.register(callbackRoutes(service, writeTimeoutMs));
   await app.register(healthRoutes(service, readTimeoutMs));
   return app;
+}
+
+/** Some routes ignore what they do not know, as the vendors' do. Whoever sends this believes that nothing will change. */
+function refuseStrayDryRun({ method, query, headers, routeOptions, is404 }: FastifyRequest): void {
+  if (method === 'GET' || is404) return;
+  const parameters = routeOptions.config.checksQuery === true ? [] : Object.keys(query ?? {});
+  if ([...parameters, ...Object.keys(headers)].some((name) => /^(x-)?dry[-_]?run$/i.test(name))) {
+    throw InvalidInputError.at('dryRun', "is taken only by Episodic's own commands, as ?dryRun=true; nothing was done");
+  }
 }
 
 /** Closing ends only the connections that are idle. One that is busy would be kept alive, and hold it up for 72 s. */

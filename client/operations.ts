@@ -25,6 +25,8 @@ export interface ScheduleFilter extends PageOptions {
   /** Part of the id, or of the customer's reference, name or email. */
   search?: string;
   needsAttention?: boolean;
+  /** Whether the balance's `owed` is above zero. */
+  owing?: boolean;
   /** An instant with its offset, or a date in UTC. Inclusive. */
   dueFrom?: string;
   /** An instant with its offset, or a date in UTC. Exclusive. */
@@ -48,6 +50,11 @@ export interface WriteOptions {
   idempotencyKey?: string;
 }
 
+export interface CommandWriteOptions extends WriteOptions {
+  /** Answers as the command would, refusals included, and changes nothing. Default false. */
+  dryRun?: boolean;
+}
+
 /** What can be done to schedules. Every failure is an `EpisodicError`, and reads see the caller's own writes. */
 export interface ScheduleOperations {
   create(request: ScheduleRequest, options?: WriteOptions): Promise<CreatedSchedule>;
@@ -59,6 +66,6 @@ export interface ScheduleOperations {
     id: string,
     type: Type,
     input: CommandInput<Type>,
-    options?: WriteOptions,
+    options?: CommandWriteOptions,
   ): Promise<CommandResult>;
 }

@@ -48,6 +48,8 @@ const results = {
   recovered: figure.describe('The part of `collected` that was paid by a retry, automatic or manual.'),
   refunded: figure,
   chargedBack: figure.describe('Less reversals, so it can be negative.'),
+  returned: figure.describe('Taken back after success, on the day of the return. Not taken off `collected`.'),
+  settledOutside: figure.describe('Recorded with `settle`. Not part of `collected`.'),
 };
 
 export const overviewSchema = z.object({

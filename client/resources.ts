@@ -9,7 +9,7 @@ import {
   SCHEDULE_STATUSES,
   STATUS_REASONS,
 } from '../schedule/vocabulary.js';
-import { amount, balanceSchema, date, instant, plannedChangeSchema } from './balance-resources.js';
+import { amount, balanceSchema, date, impactSchema, instant, plannedChangeSchema } from './balance-resources.js';
 
 // What callers see, in the library and over HTTP alike. Fields may be added; none may change or go.
 
@@ -39,6 +39,7 @@ export type Attempt = z.infer<typeof attemptSchema>;
 export const followUpSchema = z.object({
   ...gatewayCall,
   status: z.enum(['PROCESSING', 'SUCCEEDED', 'FAILED', 'PENDING', 'UNKNOWN', 'NOT_SENT']),
+  madeAtGateway: z.boolean().describe("It was made in the gateway's own portal, and not by a command."),
 });
 /** A refund, capture or void. */
 export type FollowUp = z.infer<typeof followUpSchema>;
@@ -52,7 +53,13 @@ export const episodeSchema = z.object({
   amount,
   currency: z.string(),
   nextRetryAt: instant.nullable(),
-  paidAmount: amount,
+  stoppedBy: z.enum(['PAUSE', 'SUSPENSION', 'CANCEL']).nullable().describe('What keeps a coming episode from being charged on its date, be it in force or booked.'),
+  paidAmount: amount.describe('Collected and not returned, or settled outside.'),
+  owedAmount: amount.describe("Its part of the balance's `owed`."),
+  settledAmount: amount.describe('The part of `paidAmount` that was settled outside.'),
+  returnedAmount: amount.describe('Taken back by the bank or the gateway after success. Not part of `paidAmount`.'),
+  chargedBackAmount: amount.describe('Not taken off `paidAmount`.'),
+  refundableAmount: amount.describe('What the gateway collected and still holds.'),
   refundedAmount: amount.describe('Unsettled refunds included.'),
   attempts: z.array(attemptSchema),
   captures: z.array(followUpSchema),
@@ -66,6 +73,7 @@ export const scheduleSchema = z.object({
   status: z.enum(SCHEDULE_STATUSES),
   statusReason: z.enum(STATUS_REASONS).nullable(),
   attention: z.enum(ATTENTION_REASONS).nullable().describe('Why a person should look at it.'),
+  broken: z.string().nullable().describe('With BROKEN: what went wrong. The dates and the balance may then be incomplete.'),
   summary: z.string().describe('The terms in a sentence.'),
   nextDueAt: instant.nullable().describe('The next automatic attempt, a retry included. Null while stopped or ended.'),
   nextEpisode: z.int().nullable(),
@@ -104,6 +112,9 @@ export const createdScheduleSchema = scheduleSchema.extend({
 export type CreatedSchedule = z.infer<typeof createdScheduleSchema>;
 
 export const commandResultSchema = scheduleSchema.extend({
+  dryRun: z.boolean().describe('Nothing was changed. The reply shows the schedule as the command would leave it.'),
+  warnings: z.array(z.string()).describe('What the sender may not expect.'),
+  impact: impactSchema.nullable().describe('What the command does to the money. Null if the schedule is broken, or the key was first used by a signal or with 0.1.0.'),
   episode: episodeSchema.nullable().describe('The episode that the command named or charged.'),
   reference: z.string().nullable().describe('Of the attempt, capture, void or refund that the command made, if any.'),
   inFlight: z

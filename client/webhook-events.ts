@@ -60,7 +60,8 @@ export const eventDataSchemas = {
   'schedule.suspended': status.extend({ reason: z.enum(STATUS_REASONS) }),
   'schedule.completed': status,
   'schedule.cancelled': status.extend({ reason: z.enum(STATUS_REASONS).optional() }),
-  'schedule.alert': operation.extend({
+  // BROKEN is about no operation, and has its reason in `message`.
+  'schedule.alert': operation.partial().extend({
     alert: z.enum(ATTENTION_REASONS),
     asked: maybeText,
     reportedOutcome: maybeText,
@@ -92,7 +93,7 @@ export const eventDataSchemas = {
   'payment.corrected': operation.extend({ previousAmount: text }),
   'payment.voided': operation,
   'payment.refunded': operation,
-  'payment.refund_failed': operation,
+  'payment.refund_failed': operation.extend({ reversed: z.literal(true).optional() }),
   'payment.charged_back': dispute,
   'payment.chargeback_reversed': dispute,
 } satisfies Record<EventType, z.ZodObject>;

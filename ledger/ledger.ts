@@ -7,8 +7,8 @@ import { GroupCommit } from './engines/group-commit.js';
 import { migrate } from './migrations/index.js';
 import type { StoredSchedule } from './schedules/records.js';
 import { scheduleColumns, stateJson } from './schedules/rows.js';
-import { findSchedules } from './schedules/find-schedules.js';
-import { type Cause, ScheduleTransaction } from './schedules/schedule-transaction.js';
+import { findScheduleOrStandIn, findSchedules } from './schedules/find-schedules.js';
+import { type Cause, MachineFailedError, ScheduleTransaction } from './schedules/schedule-transaction.js';
 import type { Database, Engine, Tables } from './tables.js';
 
 export class NoSuchScheduleError extends Error {
@@ -114,10 +114,28 @@ export class Ledger {
    * @throws NoSuchScheduleError
    */
   async change<Value>(id: string, work: (transaction: ScheduleTransaction) => Promise<Value>): Promise<Changed<Value>> {
-    return this.transaction(async (db) => {
+    try {
+      return await this.transaction(async (db) => {
+        const transaction = new ScheduleTransaction(db, this, await this.lock(db, id));
+        const value = await work(transaction);
+        return { value, stored: await transaction.flush() };
+      });
+    } catch (error) {
+      if (error instanceof MachineFailedError) await this.markBroken(id, error);
+      throw error;
+    }
+  }
+
+  /** Has a schedule need attention for this fault. One whose state cannot be read is marked in its row alone. */
+  async markBroken(id: string, error: unknown): Promise<void> {
+    await this.transaction(async (db) => {
+      if ((await findScheduleOrStandIn(db, id))?.standIn !== undefined) {
+        await db.updateTable('schedules').set({ attention: 'BROKEN' }).where('id', '=', id).execute();
+        return;
+      }
       const transaction = new ScheduleTransaction(db, this, await this.lock(db, id));
-      const value = await work(transaction);
-      return { value, stored: await transaction.flush() };
+      await transaction.markBroken(error, Date.now());
+      await transaction.flush();
     });
   }
 

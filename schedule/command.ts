@@ -44,6 +44,8 @@ export type MissedPolicy = 'SKIP' | 'CHARGE' | 'DEFER';
 /** At least one field is present. */
 export interface Changes {
   instrument?: Instrument;
+  /** The schedule whose instrument is wanted. The caller looks it up, and gives the machine `instrument`. */
+  instrumentFrom?: string;
   /** For the episodes not yet begun, in order; the last one repeats. */
   amountsMinor?: MinorUnits[];
   /** The day from which the one amount applies. */

@@ -1,7 +1,7 @@
 import { type Balance, balanceOf } from './balance/balance.js';
 import { assess, type Impact } from './balance/impact.js';
 import { type CivilDate, DAY_MS, formatInstant, type Instant } from './civil-date.js';
-import type { CommandType, PlannedChange } from './command.js';
+import type { Command, CommandType, PlannedChange } from './command.js';
 import { describeTerms } from './describe.js';
 import { parseCommand } from './input/command.js';
 import type { Scenario } from './input/scenario.js';
@@ -73,8 +73,14 @@ export function simulate(scenario: Scenario): Simulation {
   };
 }
 
-function withInstrument({ request: { terms } }: Scenario): ScheduleState['terms'] {
-  return { ...terms, instrument: terms.instrument ?? { token: 'simulated' } };
+function withInstrument({ request: { terms, instrumentFrom = '' } }: Scenario): ScheduleState['terms'] {
+  return { ...terms, instrument: terms.instrument ?? { token: `simulated${instrumentFrom}` } };
+}
+
+/** There is no other schedule to look in, so each one named is taken to have a card of its own. */
+function withSimulatedSource(command: Command): Command {
+  if (command.type !== 'update' || command.changes.instrumentFrom === undefined) return command;
+  return { ...command, changes: { ...command.changes, instrument: { token: `simulated${command.changes.instrumentFrom}` } } };
 }
 
 function isQueued({ status }: Operation): boolean {
@@ -108,7 +114,7 @@ function tryCommand(
   now: Instant,
 ): Omit<Simulation['commands'][number], 'at' | 'type'> {
   const before = record.state;
-  const command = parseCommand(type, input, record.state.terms);
+  const command = withSimulatedSource(parseCommand(type, input, record.state.terms));
   try {
     return assess(before, command, record.apply({ type: 'command', command }, now), now);
   } catch (error) {

@@ -1,6 +1,8 @@
 import { eventNumberOf, eventView } from '../ledger/schedules/event-view.js';
 import { type Ledger, NoSuchScheduleError } from '../ledger/ledger.js';
 import { refuseNul } from '../ledger/nul.js';
+import { findScheduleOrStandIn } from '../ledger/schedules/find-schedules.js';
+import { despiteBreakage } from '../ledger/schedules/stand-in.js';
 import { listEpisodes, listEvents, listOperations, listSchedules } from '../ledger/schedules/queries.js';
 import type { StoredSchedule } from '../ledger/schedules/records.js';
 import { type Instant, isCivilDate } from '../schedule/civil-date.js';
@@ -15,21 +17,24 @@ import {
 import type { Episode, Page, Schedule, ScheduleEvent } from '../client/resources.js';
 import { bounded, pageSize, refuse, refuseCursor } from './arguments.js';
 import { withPublicErrors } from './failures.js';
-import { episodeView, scheduleView } from './views.js';
+import { episodeViews, scheduleView } from './views.js';
 
 const MAX_EPISODE_INDEX = 999_999_999;
 
 /** The reads. They come from the ledger alone, so they work while Temporal is down. */
 export class ScheduleReader {
-  constructor(readonly ledger: Ledger) {}
+  constructor(
+    readonly ledger: Ledger,
+    readonly clock: () => Instant = () => Date.now(),
+  ) {}
 
   async get(id: string): Promise<Schedule> {
-    return withPublicErrors(async () => this.view(await this.stored(id)));
+    return withPublicErrors(async () => this.view(await this.shown(id)));
   }
 
   async list(filter: ScheduleFilter = {}): Promise<Page<Schedule>> {
     return withPublicErrors(async () => {
-      const { customer, gateway, search, needsAttention } = filter;
+      const { customer, gateway, search, needsAttention, owing } = filter;
       refuseNul({ customer, gateway, search });
       const limit = pageSize(filter);
       const [serial, nextDueAt] = cursorNumbers(filter.cursor, /^(\d{1,15})_(\d{1,15})$/);
@@ -39,6 +44,7 @@ export class ScheduleReader {
         gateway,
         search,
         needsAttention,
+        owing,
         dueFrom: moment('dueFrom', filter.dueFrom),
         dueBefore: moment('dueBefore', filter.dueBefore),
         after: serial === undefined || nextDueAt === undefined ? undefined : { serial, nextDueAt },
@@ -55,7 +61,7 @@ export class ScheduleReader {
     return withPublicErrors(async () => {
       const limit = pageSize(filter);
       const upcoming = bounded('upcoming', filter.upcoming ?? DEFAULT_UPCOMING, 0, MAX_UPCOMING);
-      const stored = await this.stored(id);
+      const stored = await this.shown(id);
       const [from = stored.state.terms.initialPayment === undefined ? 1 : 0] = cursorNumbers(
         filter.cursor,
         /^(\d{1,9})$/,
@@ -68,7 +74,7 @@ export class ScheduleReader {
   /** Past or coming. */
   async episode(id: string, index: number): Promise<Episode | undefined> {
     return withPublicErrors(async () => {
-      const episode = await this.episodeOf(await this.stored(id), bounded('episode', index, 0, MAX_EPISODE_INDEX));
+      const episode = await this.episodeOf(await this.shown(id), bounded('episode', index, 0, MAX_EPISODE_INDEX));
       return episode?.index === index ? episode : undefined;
     });
   }
@@ -93,10 +99,17 @@ export class ScheduleReader {
     return stored;
   }
 
+  /** As `stored`, but a schedule that cannot be read gives its stand-in. */
+  async shown(id: string): Promise<StoredSchedule> {
+    const stored = await findScheduleOrStandIn(this.ledger.db, id);
+    if (stored === undefined) throw new NoSuchScheduleError(id);
+    return stored;
+  }
+
   protected async view(stored: StoredSchedule): Promise<Schedule> {
-    if (stored.state.status !== 'PENDING') return scheduleView(stored);
+    if (stored.state.status !== 'PENDING') return scheduleView(stored, null, this.clock());
     const operations = await listOperations(this.ledger, stored.state.id, 0, 1);
-    return scheduleView(stored, operations.find(({ operation }) => operation.status === 'PENDING')?.dispatch.redirect);
+    return scheduleView(stored, operations.find(({ operation }) => operation.status === 'PENDING')?.dispatch.redirect, this.clock());
   }
 
   protected async episodeOf(stored: StoredSchedule, index: number): Promise<Episode | null> {
@@ -104,18 +117,21 @@ export class ScheduleReader {
   }
 
   private async episodeRange(
-    { state }: StoredSchedule,
+    stored: StoredSchedule,
     from: number,
     before: number,
     upcoming: number,
   ): Promise<Episode[]> {
+    const { state } = stored;
     const pastBefore = Math.min(before, state.position.index);
     const past = await listEpisodes(this.ledger, state.id, from, pastBefore);
     const operations = await listOperations(this.ledger, state.id, from, pastBefore);
-    const coming = comingEpisodes(state, Math.min(upcoming, before - state.position.index));
-    return [...past, ...coming.filter(({ index }) => index >= from)].map((episode) =>
-      episodeView(episode, state.terms.currency, operations),
-    );
+    return despiteBreakage(stored, ({ state: shown }) => {
+      const coming = comingEpisodes(shown, Math.min(upcoming, before - shown.position.index));
+      // A stand-in that knows no currency has no episodes either.
+      const episodes = [...past.filter(({ index }) => index < shown.position.index), ...coming.filter(({ index }) => index >= from)];
+      return episodeViews(shown, episodes, operations, this.clock());
+    });
   }
 }
 

@@ -13,7 +13,7 @@ import {
   schedulesWithDues,
 } from '../ledger/reports/summaries.js';
 import { addDays, type CivilDate, utcDateOf } from '../schedule/civil-date.js';
-import { parseAmount } from '../schedule/money.js';
+import { currencyDigits, formatAmount, parseAmount } from '../schedule/money.js';
 import type { Terms } from '../schedule/terms.js';
 import { FORECAST_DAYS } from '../client/report-resources.js';
 import { projectCharges } from '../schedule/balance/projection.js';
@@ -66,7 +66,15 @@ async function runBatch(ledger: Ledger, today: CivilDate): Promise<boolean> {
     const schedule = schedules.get(id);
     if (schedule === undefined) return true;
     schedules.delete(id);
-    shares.push(replaceShare(changes, schedule.stored, schedule.counted, today));
+    const { stored, counted } = schedule;
+    let projected: Projected = { dues: [], uncountedFrom: undefined };
+    try {
+      if (stored.standIn !== undefined) throw new Error(stored.state.broken);
+      projected = projectedDues(stored, today);
+    } catch (error) {
+      if (stored.standIn !== undefined || stored.state.broken === undefined) await ledger.markBroken(id, error);
+    }
+    shares.push(replaceShare(changes, stored, counted, projected));
     kinds.set(id, schedule.stored.state.terms.kind);
     if (performance.now() - sliceAt > SLICE_MS) {
       await yieldToEventLoop();
@@ -87,9 +95,12 @@ async function runBatch(ledger: Ledger, today: CivilDate): Promise<boolean> {
   return true;
 }
 
-function replaceShare(changes: DayChanges, stored: StoredSchedule, counted: Due[], today: CivilDate): ForecastShare {
-  const { state, version } = stored;
-  const { currency, kind } = state.terms;
+type Projected = Pick<ForecastShare, 'dues' | 'uncountedFrom'>;
+
+function projectedDues(stored: StoredSchedule, today: CivilDate): Projected {
+  const { state } = stored;
+  // The forecast could not write its sums.
+  formatAmount(0, state.terms.currency);
   const horizon = addDays(today, SHARE_DAYS);
   const dues: Due[] = [];
   let uncountedFrom: CivilDate | undefined;
@@ -102,6 +113,13 @@ function replaceShare(changes: DayChanges, stored: StoredSchedule, counted: Due[
     }
     if (amountMinor > 0) dues.push([day, amountMinor]);
   }
+  return { dues, uncountedFrom };
+}
+
+function replaceShare(changes: DayChanges, stored: StoredSchedule, counted: Due[], { dues, uncountedFrom }: Projected): ForecastShare {
+  const { state, version, standIn } = stored;
+  const { kind } = state.terms;
+  const { currency } = standIn ?? state.terms;
   for (const [day, amountMinor] of counted)
     changes.add({ report: 'forecast', day, currency, kind }, 'due', amountMinor, -1);
   for (const [day, amountMinor] of dues) changes.add({ report: 'forecast', day, currency, kind }, 'due', amountMinor);
@@ -112,11 +130,17 @@ function countEvent(changes: DayChanges, event: StoredEvent, kind: Terms['kind']
   const measures = measuresOf(event);
   const { amount, currency } = event.data;
   if (measures.length === 0 || typeof amount !== 'string' || typeof currency !== 'string') return;
+  if (currencyDigits(currency) === undefined) return;
   const amountMinor = parseAmount(amount, currency);
   // Card checks and free episodes are not payments.
   if (amountMinor === 0) return;
   const key = { report: 'overview', day: utcDateOf(event.at), currency, kind } as const;
-  const sign = event.type === 'payment.chargeback_reversed' ? -1 : 1;
+  const { previousAmount } = event.data;
+  if (event.type === 'payment.corrected' && typeof previousAmount === 'string') {
+    for (const measure of measures) changes.add(key, measure, amountMinor - parseAmount(previousAmount, currency), 1, 0);
+    return;
+  }
+  const sign = event.type === 'payment.chargeback_reversed' || event.type === 'payment.refund_failed' ? -1 : 1;
   for (const measure of measures) changes.add(key, measure, amountMinor, sign);
 }
 
@@ -130,6 +154,15 @@ function measuresOf({ type, data }: StoredEvent): Measure[] {
       return data.operation === 'CHARGE' && data.outcome !== 'NOT_SENT' && !isRetry ? ['failed'] : [];
     case 'payment.refunded':
       return ['refunded'];
+    case 'payment.refund_failed':
+      return data.reversed === true ? ['refunded'] : [];
+    case 'payment.corrected':
+      if (data.operation === 'REFUND') return ['refunded'];
+      return isRetry && data.operation === 'CHARGE' ? ['collected', 'recovered'] : ['collected'];
+    case 'payment.returned':
+      return ['returned'];
+    case 'payment.settled':
+      return ['settledOutside'];
     case 'payment.charged_back':
     case 'payment.chargeback_reversed':
       return ['chargedBack'];

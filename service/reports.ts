@@ -26,7 +26,7 @@ import {
   type ReportFigure,
   type ReportInterval,
 } from '../client/report-resources.js';
-import { formatAmount } from '../schedule/money.js';
+import { currencyDigits, formatAmount } from '../schedule/money.js';
 import { bounded, refuse } from './arguments.js';
 import { withPublicErrors } from './failures.js';
 import { advanceSummaries } from './report-summaries.js';
@@ -91,6 +91,8 @@ export async function overview(ledger: Ledger, options: OverviewOptions = {}, no
         recovered: figureOf(figures, 'recovered', currency),
         refunded: figureOf(figures, 'refunded', currency),
         chargedBack: figureOf(figures, 'chargedBack', currency),
+        returned: figureOf(figures, 'returned', currency),
+        settledOutside: figureOf(figures, 'settledOutside', currency),
       });
       const periods = spans.map((span) => ({ ...span, ...results(sumOver(days, span)) }));
       return { currency, kind, ...results(sumOver(days, { from, to })), periods };
@@ -153,7 +155,8 @@ type Book = Pick<DayFigures, 'currency' | 'kind'> & { days: DayFigures[] };
 /** Payments before payouts, each by currency. */
 function booksOf(days: DayFigures[]): Book[] {
   const books = new Map<string, Book>();
-  for (const day of days) {
+  // Sums in a currency that is no longer known cannot be written, and its schedules already need attention.
+  for (const day of days.filter(({ currency }) => currencyDigits(currency) !== undefined)) {
     const name = `${day.kind}/${day.currency}`;
     const book = books.get(name) ?? { currency: day.currency, kind: day.kind, days: [] };
     book.days.push(day);

@@ -19,9 +19,10 @@ import { bindLedger, WrongLedgerError } from './ledger-binding.js';
 import { startNewWorkflow, refreshWorkflow, type TemporalTarget } from './workflow-starter.js';
 import type { CommandOptions } from '../workflows/contract.js';
 import { EpisodicError } from '../client/errors.js';
-import type { ScheduleOperations, WriteOptions } from '../client/operations.js';
+import type { CommandWriteOptions, ScheduleOperations, WriteOptions } from '../client/operations.js';
 import type { CommandResult, CreatedSchedule } from '../client/resources.js';
 import { sendCommand } from './command-sender.js';
+import { dryRunCommand } from './dry-run.js';
 import { refusalIn, withPublicErrors, unavailable } from './failures.js';
 import { ScheduleReader } from './reader.js';
 
@@ -57,16 +58,14 @@ export interface CreateOptions extends ActingOptions {
 export class ScheduleService extends ScheduleReader implements ScheduleOperations {
   readonly gateways: ThrottledGateways;
   readonly temporal: TemporalTarget;
-  readonly clock: () => Instant;
   private readonly temporalTimeoutMs: number;
   private readonly outcomeWaitMs: number;
   private reachableUntil = 0;
 
   constructor(setup: ServiceSetup) {
-    super(setup.ledger);
+    super(setup.ledger, setup.clock);
     this.gateways = setup.gateways;
     this.temporal = setup.temporal;
-    this.clock = setup.clock ?? (() => Date.now());
     this.temporalTimeoutMs = setup.temporalTimeoutMs ?? 8 * SECOND_MS;
     this.outcomeWaitMs = setup.outcomeWaitMs ?? 10 * SECOND_MS;
   }
@@ -100,10 +99,14 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
     });
   }
 
-  async command(id: string, type: CommandType, input: unknown, options: ActingOptions = {}): Promise<CommandResult> {
+  async command(id: string, type: CommandType, input: unknown, options: ActingOptions & CommandWriteOptions = {}): Promise<CommandResult> {
     return withPublicErrors(async () => {
       // Checked here as well as by the workflow, so that bad input, and above all a card number, never enters Temporal.
       const command = parseCommand(type, input, (await this.stored(id)).state.terms);
+      const named = 'episode' in command ? command.episode : undefined;
+      if (options.dryRun === true) {
+        return dryRunCommand(this, { id, type, input, key: checkedKey(options), episode: named }, this.clock());
+      }
       const commandOptions: CommandOptions = {
         key: checkedKey(options) ?? randomUUID(),
         actor: options.actor ?? 'library',
@@ -112,18 +115,18 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
         expiresAt:
           type === 'pause' || type === 'cancel' ? undefined : Date.now() + this.temporalTimeoutMs + EXPIRY_GRACE_MS,
       };
-      const { operation, inFlight } = await this.viaTemporal(
+      const { operation, inFlight, warnings = [], impact = null } = await this.viaTemporal(
         () => sendCommand(this, { id, type, input: input ?? {}, options: commandOptions }),
         {
-          message: `Temporal or the workers did not answer, so the ${type} is not confirmed. Repeat it with the same idempotency key.`,
+          message: `Temporal did not answer, so the ${type} is not confirmed. Repeat it with the same idempotency key.`,
         },
       );
       const stored =
         operation === undefined ? await this.stored(id) : await this.awaitOutcome(id, isCalling(operation.episode));
-      const index = 'episode' in command ? command.episode : operation?.episode;
+      const index = named ?? operation?.episode;
       const episode = index === undefined ? null : await this.episodeOf(stored, index);
       const reference = operation === undefined ? null : referenceOf(this.ledger.identity, id, operation);
-      return { ...(await this.view(stored)), episode, reference, inFlight };
+      return { ...(await this.view(stored)), dryRun: false, warnings, impact, episode, reference, inFlight };
     });
   }
 

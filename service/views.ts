@@ -1,11 +1,14 @@
 import type { StoredOperation, StoredSchedule } from '../ledger/schedules/records.js';
+import { despiteBreakage } from '../ledger/schedules/stand-in.js';
 import { balanceOf } from '../schedule/balance/balance.js';
 import { formatInstant, type Instant } from '../schedule/civil-date.js';
 import { describeTerms } from '../schedule/describe.js';
 import { definitionToJson } from '../schedule/input/request-json.js';
+import { heldInCalendar } from '../schedule/machine/backlog.js';
+import { chargedBackMinor, collectedMinor, owedMinor, receivedMinor, sumOf } from '../schedule/machine/episode-money.js';
 import { plannedChanges } from '../schedule/machine/bookings.js';
 import { attentionReason, nextAttempt } from '../schedule/machine/outlook.js';
-import type { Episode as EpisodeRecord, OperationStatus } from '../schedule/machine/state.js';
+import type { Episode as EpisodeRecord, OperationStatus, ScheduleState } from '../schedule/machine/state.js';
 import { formatAmount } from '../schedule/money.js';
 import type { OperationType } from '../schedule/vocabulary.js';
 import { workflowIdOf } from '../workflows/contract.js';
@@ -41,7 +44,16 @@ function instantOrNull(instant: Instant | undefined): string | null {
   return instant === undefined ? null : formatInstant(instant);
 }
 
-export function scheduleView(stored: StoredSchedule, redirect: Schedule['redirect'] = null): Schedule {
+export function scheduleView(stored: StoredSchedule, redirect: Schedule['redirect'] = null, now = Date.now()): Schedule {
+  return despiteBreakage(stored, (shown) => {
+    const view = wholeView(shown, redirect, now);
+    if (shown.standIn === undefined) return view;
+    const balance = { ...view.balance, remaining: null };
+    return { ...view, ...shown.standIn, balance, summary: 'Its terms cannot be read', nextDueAt: null, nextEpisode: null, nextAmount: null };
+  });
+}
+
+function wholeView(stored: StoredSchedule, redirect: Schedule['redirect'], now: Instant): Schedule {
   const { state } = stored;
   const { terms } = state;
   const { currency, definition } = terms;
@@ -52,12 +64,13 @@ export function scheduleView(stored: StoredSchedule, redirect: Schedule['redirec
     status: state.status,
     statusReason: state.statusReason ?? null,
     attention: attentionReason(state) ?? null,
+    broken: state.broken ?? null,
     summary: describeTerms(terms),
     nextDueAt: instantOrNull(next?.at),
     nextEpisode: next?.episode.index ?? null,
     nextAmount: next === undefined ? null : formatAmount(next.amountMinor, currency),
     pausedUntil: instantOrNull(state.status === 'PAUSED' ? state.stop?.pause?.until : undefined),
-    balance: balanceOf(state, Date.now()),
+    balance: balanceOf(state, now),
     planned: plannedChanges(state),
     redirect,
     gateway: terms.gateway,
@@ -77,7 +90,7 @@ export function scheduleView(stored: StoredSchedule, redirect: Schedule['redirec
   };
 }
 
-function callView({ reference, currency, operation, dispatch }: StoredOperation): Omit<FollowUp, 'status'> {
+function callView({ reference, currency, operation, dispatch }: StoredOperation): Omit<FollowUp, 'status' | 'madeAtGateway'> {
   return {
     number: operation.number,
     reference,
@@ -103,18 +116,35 @@ export function attemptView(stored: StoredOperation): Attempt {
 }
 
 export function followUpView(stored: StoredOperation): FollowUp {
-  return { ...callView(stored), status: FOLLOW_UP_STATUSES[stored.operation.status] };
+  const { status, trigger } = stored.operation;
+  return { ...callView(stored), status: FOLLOW_UP_STATUSES[status], madeAtGateway: trigger === 'GATEWAY' };
+}
+
+function stoppedBy({ status, stop, booked }: ScheduleState, { date, dueAt }: EpisodeRecord): Episode['stoppedBy'] {
+  if (booked?.cancelOn !== undefined && date >= booked.cancelOn) return 'CANCEL';
+  if (status === 'SUSPENDED') return 'SUSPENSION';
+  const pauses = [stop && { from: stop.since, until: stop.pause?.until }, booked?.pause];
+  return pauses.some((pause) => pause !== undefined && dueAt >= pause.from && dueAt < (pause.until ?? Infinity)) ? 'PAUSE' : null;
 }
 
 /** `operations` may include those of other episodes. */
-export function episodeView(episode: EpisodeRecord, currency: string, operations: StoredOperation[]): Episode {
+export function episodeViews(state: ScheduleState, episodes: EpisodeRecord[], operations: StoredOperation[], now: Instant): Episode[] {
+  const held = new Set(heldInCalendar(state, now).map(({ index }) => index));
+  return episodes.map((episode) => {
+    const isComing = episode.index >= state.position.index && !held.has(episode.index);
+    return {
+      ...episodeView(episode, state.terms.currency, operations),
+      stoppedBy: isComing && episode.status === 'SCHEDULED' ? stoppedBy(state, episode) : null,
+      owedAmount: formatAmount(isComing ? 0 : owedMinor(episode), state.terms.currency),
+    };
+  });
+}
+
+function episodeView(episode: EpisodeRecord, currency: string, operations: StoredOperation[]): Omit<Episode, 'stoppedBy' | 'owedAmount'> {
   const ofType = (type: OperationType): StoredOperation[] =>
     operations.filter(({ operation }) => operation.episode === episode.index && operation.type === type);
-  const total = (field: 'amountMinor' | 'refundedMinor'): string =>
-    formatAmount(
-      episode.payments.reduce((sum, payment) => sum + payment[field], 0),
-      currency,
-    );
+  const text = (minor: number): string => formatAmount(minor, currency);
+  const kept = episode.payments.filter(({ returned }) => returned !== true);
   return {
     index: episode.index,
     status: episode.status,
@@ -124,8 +154,12 @@ export function episodeView(episode: EpisodeRecord, currency: string, operations
     amount: formatAmount(episode.amountMinor, currency),
     currency,
     nextRetryAt: instantOrNull(episode.status === 'RETRYING' ? episode.plan?.at : undefined),
-    paidAmount: total('amountMinor'),
-    refundedAmount: total('refundedMinor'),
+    paidAmount: text(receivedMinor(episode)),
+    settledAmount: text(sumOf(episode.outsidePayments ?? [])),
+    returnedAmount: text(sumOf(episode.payments) - collectedMinor(episode)),
+    chargedBackAmount: text(chargedBackMinor(episode)),
+    refundedAmount: text(episode.payments.reduce((sum, { refundedMinor }) => sum + refundedMinor, 0)),
+    refundableAmount: text(kept.reduce((sum, each) => sum + Math.max(0, each.amountMinor - each.refundedMinor), 0)),
     attempts: ofType('CHARGE').map(attemptView),
     captures: ofType('CAPTURE').map(followUpView),
     voids: ofType('VOID').map(followUpView),

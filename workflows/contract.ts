@@ -1,3 +1,4 @@
+import type { Impact } from '../schedule/balance/impact.js';
 import type { Instant } from '../schedule/civil-date.js';
 import { COMMAND_TYPES, COMMANDS, type CommandTypeThat } from '../schedule/command.js';
 import type { InputFault } from '../schedule/invalid-input.js';
@@ -101,6 +102,10 @@ export interface CommandAccepted {
   operation?: OperationKey;
   /** Calls that already had their permit, or have no outcome yet, when the command was obeyed. */
   inFlight: (OperationKey & { reference: string })[];
+  /** What the sender may not expect. Like `impact`, absent if the key was first used by a signal, or with 0.1.0. */
+  warnings?: string[];
+  /** Also absent if the schedule is broken. */
+  impact?: Impact;
 }
 
 /** The `type` of the failure with which an update is refused. */

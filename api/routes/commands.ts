@@ -1,14 +1,18 @@
-import type { z } from 'zod';
+import { z } from 'zod';
 import { commandResultSchema } from '../../client/resources.js';
 import type { ScheduleService } from '../../service/schedule-service.js';
 import { COMMAND_TYPES, COMMANDS } from '../../schedule/command.js';
 import { commandSchemas } from '../../schedule/input/command-schemas.js';
-import { numberFromText } from '../../schedule/input/fields.js';
+import { flag, numberFromText } from '../../schedule/input/fields.js';
 import { isJsonObject } from '../../schedule/input/json.js';
 import { quote } from '../../schedule/text/quote.js';
 import { capitalised } from '../../schedule/text/words.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { defineRoute, type Route } from '../route.js';
+
+const commandQuery = z.strictObject({
+  dryRun: flag.describe('Answer as the command would, refusals included, and change nothing. Default false.').optional(),
+});
 
 export function commandRoutes(service: ScheduleService): Route[] {
   return COMMAND_TYPES.map((type) => {
@@ -22,11 +26,12 @@ export function commandRoutes(service: ScheduleService): Route[] {
       path: type === 'update' ? subject : (`${subject}/${type}` as const),
       tag: takesEpisode ? 'Episodes' : 'Schedules',
       access: 'write',
+      query: commandQuery,
       body: takesEpisode ? schema.omit({ episode: true }) : schema,
       reply: commandResultSchema,
       problems: ['command_refused', 'idempotency_key_reused'],
-      handle: ({ params, body, acting }) =>
-        service.command(params.id, type, takesEpisode ? withEpisode(body, params.n) : body, acting),
+      handle: ({ params, query, body, acting }) =>
+        service.command(params.id, type, takesEpisode ? withEpisode(body, params.n) : body, { ...acting, ...query }),
     });
   });
 }

@@ -13,6 +13,7 @@ const scheduleQuery = pageQuery.extend({
   gateway: text.describe("The gateway's name in the configuration.").optional(),
   search: text.describe("Part of the id, or of the customer's reference, name or email.").optional(),
   needsAttention: flag.describe('Whether a person should look at it.').optional(),
+  owing: flag.describe("Whether the balance's `owed` is above zero.").optional(),
   dueFrom: moment.describe('Next due at or after this instant, or this date in UTC.').optional(),
   dueBefore: moment.describe('Next due before this instant, or this date in UTC.').optional(),
 });

@@ -61,6 +61,8 @@ function printOverview({ from, to, currencies }: Overview): void {
     amounts('Recovered', (row) => row.recovered),
     amounts('Refunded', (row) => row.refunded),
     amounts('Charged back', (row) => row.chargedBack),
+    amounts('Returned', (row) => row.returned),
+    amounts('Paid outside', (row) => row.settledOutside),
   ]);
 }
 

@@ -17,6 +17,7 @@ import { ForeseenError } from '../../platform/foreseen-error.js';
 import { keyedWrite, type KeyOption, keyOption } from '../keyed-write.js';
 import { printJson, printLine, printWarning, toned } from '../output.js';
 import { addPagingOptions, fetchPages, type PagingOptions, printPage } from '../paging.js';
+import { isAboveZero } from '../views/money.js';
 import { nextSteps, printNextSteps } from '../views/next-steps.js';
 import { callsOf, printEpisode, printEpisodes, printSchedule, SCHEDULE_COLUMNS, zoneOf } from '../views/schedules.js';
 import { counted } from '../../schedule/text/words.js';
@@ -48,12 +49,14 @@ export function addScheduleCommands(program: Command): void {
     .option('--gateway <name>', "the gateway's name")
     .option('--search <text>', "part of the id, or of the customer's reference, name or email")
     .option('--needs-attention', 'only those that a person should look at')
+    .option('--owing', 'only those that are owed money')
     .option('--due-from <when>', 'next due at or after this instant, or this date in UTC')
     .option('--due-before <when>', 'next due before this instant, or this date in UTC')
     .action(runList);
   addExamples(
     addConnectionOptions(addPagingOptions(list)),
     'list --needs-attention',
+    'list --owing',
     'list --status paused,suspended --all',
     'list --due-from 2027-02-01 --due-before 2027-03-01 --json',
   );
@@ -101,8 +104,8 @@ async function runCreate(file: string, options: CreateOptions): Promise<void> {
 }
 
 async function runList(options: ListOptions): Promise<void> {
-  const { status, customer, gateway, search, needsAttention, dueFrom, dueBefore } = options;
-  const filter = { status, customer, gateway, search, needsAttention, dueFrom, dueBefore };
+  const { status, customer, gateway, search, needsAttention, owing, dueFrom, dueBefore } = options;
+  const filter = { status, customer, gateway, search, needsAttention, owing, dueFrom, dueBefore };
   const client = connect(options);
   const page = await fetchPages(options, (paging) => client.list({ ...filter, ...paging }));
   const isFiltered = Object.values(filter).some((value) => value !== undefined);
@@ -139,6 +142,7 @@ function withoutOldSettled(episodes: Episode[]): Episode[] {
   const firstShown = episodes.filter(({ dueAt }) => Date.parse(dueAt) <= now).length - PAST_EPISODES_SHOWN;
   const isSettled = (episode: Episode): boolean =>
     (episode.status === 'PAID' || episode.status === 'SKIPPED') &&
+    !isAboveZero(episode.owedAmount) &&
     callsOf(episode).every(({ status }) => !['PROCESSING', 'PENDING', 'UNKNOWN'].includes(status));
   return episodes.filter((episode, position) => position >= firstShown || !isSettled(episode));
 }

@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander';
+import type { CommandWriteOptions } from '../../client/operations.js';
 import type { CommandResult } from '../../client/resources.js';
 import { COMMANDS, type CommandType } from '../../schedule/command.js';
 import type { CommandInput } from '../../schedule/input/command-schemas.js';
-import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { capitalised } from '../../schedule/text/words.js';
 import {
   addExamples,
@@ -17,6 +17,8 @@ import { addConnectionOptions, connect, type ConnectionOptions } from '../connec
 import { ForeseenError } from '../../platform/foreseen-error.js';
 import { keyedWrite, type KeyOption, keyOption } from '../keyed-write.js';
 import { printJson, printLine, printWarning } from '../output.js';
+import { updateInput } from '../update-input.js';
+import { plannedWords, printImpact } from '../views/money.js';
 import {
   callOutcome,
   callsOf,
@@ -46,10 +48,11 @@ const missedOption = (): Option =>
 const verbs = (): Record<CommandType, Verb> => ({
   pause: {
     options: [
+      new Option('--from <when>', "begin at this instant, or date in the schedule's zone (default: now)"),
       new Option('--until <when>', "continue by itself at this instant, or date in the schedule's zone"),
       missedOption(),
     ],
-    examples: ['gym-1042', 'gym-1042 --until 2027-09-01 --missed defer --reason "Away for the summer"'],
+    examples: ['gym-1042', 'gym-1042 --until 2027-09-01 --missed defer --reason "Away for the summer"', 'gym-1042 --from 2027-07-01 --until 2027-09-01 --dry-run'],
   },
   continue: {
     options: [missedOption(), new Option('--force', 'even after a hard decline, for which card schemes may fine you')],
@@ -57,22 +60,29 @@ const verbs = (): Record<CommandType, Verb> => ({
   },
   cancel: {
     more: 'A charge that had already left is named, and may yet succeed.',
-    examples: ['gym-1042 --reason "Moved away"'],
+    options: [new Option('--on <date>', "a date, or PERIOD_END for the next episode's date (default: now)")],
+    examples: ['gym-1042 --reason "Moved away"', 'gym-1042 --on period_end'],
   },
   update: {
-    more: 'It applies to the episodes that have not begun.',
+    more: 'An episode dated before today keeps its date and amount.',
     options: [
       new Option('--token <token>', "the gateway's token for a new card"),
+      new Option('--instrument-from <id>', "copy another schedule's card, on the same gateway"),
+      new Option('--collect', 'try everything that is owed, and lift a suspension that declines caused'),
+      missedOption(),
       new Option('--amount <amount>', 'the amount of every episode'),
+      new Option('--from <date>', 'with --amount: the day from which it applies (default: today)'),
       new Option('--amounts <amounts...>', 'one for each episode; the last repeats'),
       new Option('--next-date <date>', "the next episode's date, from which later ones are counted"),
-      new Option(
-        '--file <file>',
-        'JSON with any of instrument, amount, amounts, schedule and nextDate; - is standard input',
-      ),
+      new Option('--calendar <json>', 'new dates alone, such as {"pattern":{"dayOfMonth":1}}'),
+      new Option('--retry-after <waits...>', 'the wait before each retry, such as 1d 3d 7d'),
+      new Option('--on-failure <action>', 'CONTINUE, SUSPEND or CANCEL when an episode fails for good').argParser(oneOf(['CONTINUE', 'SUSPEND', 'CANCEL'])),
+      new Option('--customer <field=value...>', 'correct reference, name or email; an empty value removes it'),
+      new Option('--metadata <label=value...>', 'set labels; an empty value removes one'),
+      new Option('--file <file>', "JSON with any of the command's fields, such as schedule; - is standard input"),
       encodingOption(),
     ],
-    examples: ['gym-1042 --token tok_ok', 'gym-1042 --amounts 10.00 30.00', 'gym-1042 --file changes.json'],
+    examples: ['gym-1042 --token tok_ok --collect', 'gym-1042 --amount 30.00 --from 2027-04-01', 'gym-1042 --amounts 10.00 30.00', 'gym-1042 --customer email=new@example.com', 'gym-1042 --file changes.json'],
   },
   withdraw: {
     options: [
@@ -125,7 +135,8 @@ export function addVerbCommands(program: Command): void {
       .argument('<id>', "the schedule's id");
     if (takesEpisode) command.argument('<episode>', "the episode's number; 0 is the initial payment", episodeNumber);
     const fields = [...options, new Option('--reason <text>', 'why, for the event log')];
-    for (const option of [...fields, keyOption(), jsonOption()]) command.addOption(option);
+    const dryRunOption = new Option('--dry-run', 'show what it would do to the money, and change nothing');
+    for (const option of [...fields, dryRunOption, keyOption(), jsonOption()]) command.addOption(option);
 
     command.action(async () => {
       const [id, episode] = command.processedArgs as [string, number?];
@@ -134,44 +145,28 @@ export function addVerbCommands(program: Command): void {
       const input = type === 'update' ? await updateInput(flags) : { ...flags, episode };
       const client = connect(given);
       // The server checks it, against the schedule's currency and zone.
-      const result = await keyedWrite(given, (write) =>
-        client.command(id, type, input as CommandInput<CommandType>, write),
-      );
+      const send = (write: CommandWriteOptions): Promise<CommandResult> => client.command(id, type, input as CommandInput<CommandType>, write);
+      const result = await (given.dryRun === true ? send({ dryRun: true, idempotencyKey: given.key }) : keyedWrite(given, send));
       if (given.json === true) printJson(result);
       else printResult(result);
-      if (callsGateway) judgeCall(result);
+      if (callsGateway && !result.dryRun) judgeCall(result);
     });
     addExamples(addConnectionOptions(command), ...examples.map((rest) => `${type} ${rest}`));
   }
 }
 
-async function updateInput({ file, encoding, token, ...rest }: Record<string, unknown>): Promise<object> {
-  const { refuseCardNumbers } = await import('../../schedule/input/card-number.js');
-  const { compact, isJsonObject } = await import('../../schedule/input/json.js');
-  const { readJsonFile } = await import('../../transfer/files/decode.js');
-  const fromFlags = compact({ ...rest, instrument: token === undefined ? undefined : { token } });
-  const fromFile =
-    typeof file === 'string' ? await readJsonFile(file, { encoding: encoding as string | undefined }) : {};
-  if (!isJsonObject(fromFile)) throw InvalidInputError.at('--file', 'must hold an object such as {"amount": "30.00"}');
-
-  const repeated = Object.keys(fromFlags).find((field) => field in fromFile);
-  if (repeated !== undefined) throw InvalidInputError.at(repeated, 'is both in the file and in a flag; give it once');
-  const input = { ...fromFile, ...fromFlags };
-  if (Object.keys(input).every((field) => field === 'reason')) {
-    throw InvalidInputError.at('', 'Nothing would change. Give --token, --amount, --amounts, --next-date or --file.');
-  }
-  refuseCardNumbers(input);
-  return input;
-}
-
 function printResult(result: CommandResult): void {
-  const { id, episode, inFlight } = result;
+  const { id, episode, inFlight, dryRun, impact, planned, warnings } = result;
   const next = nextAttemptWords(result);
-  printLine(`${id} is `, scheduleStatusText(result), next === undefined ? '.' : `. Next: ${next}.`);
-  if (episode !== null) {
+  if (dryRun) printLine('This is a dry run. Nothing was changed.');
+  printLine(`${id} ${dryRun ? 'would be' : 'is'} `, scheduleStatusText(result), next === undefined ? '.' : `. Next: ${next}.`);
+  for (const change of planned) printLine(`Booked: ${plannedWords(change, zoneOf(result))}.`);
+  if (dryRun && impact !== null) printImpact(impact, result.currency);
+  if (episode !== null && !dryRun) {
     printLine();
     printEpisodes([episode], zoneOf(result));
   }
+  warnings.forEach(printWarning);
   for (const { type, episode: index, reference } of inFlight) {
     printWarning(`The ${type.toLowerCase()} of episode ${index} had already left, and may yet succeed (${reference}).`);
   }

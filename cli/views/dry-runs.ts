@@ -4,6 +4,7 @@ import type { Simulation } from '../../schedule/simulate.js';
 import type { Terms } from '../../schedule/terms.js';
 import { printFields, printLine, printTable, printWarning, type Text, toned } from '../output.js';
 import { describeEvent, eventTypeText } from './events.js';
+import { balanceWords, plannedWords } from './money.js';
 import { wallTime, zonedTime } from './time.js';
 import { statusText, statusWithReason } from './words.js';
 
@@ -47,20 +48,24 @@ export function printSimulation(simulation: Simulation, terms: Terms): void {
     ['Status', statusWithReason(status, statusReason)],
     ['Episodes', [...tally].map(([name, count]) => `${count} ${name.toLowerCase()}`).join(', ')],
     ['Attempts', String(attempts.length)],
+    ['Balance', balanceWords(simulation.balance, simulation.currency)],
+    ['Booked', simulation.planned.map((change) => plannedWords(change, timeZone)).join('; ')],
     ['Next due', nextDueAt && zonedTime(nextDueAt, timeZone)],
   ]);
   warnings.forEach(printWarning);
 }
 
-/** The events, and among them the commands that left none because they were refused. */
+/** The events, and among them each command's refusal or warnings. */
 function timeline({ events, commands, timeZone }: Simulation): { at: string; what: Text; detail: string }[] {
-  const refusals = commands.flatMap(({ at, type, refused }) =>
-    refused === undefined ? [] : [{ at, what: toned('bad', `${type} refused`), detail: refused }],
+  const remarks = commands.flatMap(({ at, type, refused, warnings }) =>
+    refused === undefined
+      ? warnings.map((detail) => ({ at, what: toned('caution', `${type} warning`), detail }))
+      : [{ at, what: toned('bad', `${type} refused`), detail: refused }],
   );
   const happenings = events.map((event) => ({
     at: event.at,
     what: eventTypeText(event.type),
     detail: describeEvent(event, timeZone),
   }));
-  return [...happenings, ...refusals].sort((first, second) => Date.parse(first.at) - Date.parse(second.at));
+  return [...happenings, ...remarks].sort((first, second) => Date.parse(first.at) - Date.parse(second.at));
 }

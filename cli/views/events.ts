@@ -1,6 +1,9 @@
 import type { ScheduleEvent } from '../../client/resources.js';
+import type { PlannedChange } from '../../schedule/command.js';
+import { changedValues } from '../../schedule/text/changed-values.js';
 import type { EventType } from '../../schedule/vocabulary.js';
 import { printLine, type Text, type Tone, toned } from '../output.js';
+import { plannedWords } from './money.js';
 import { zonedTime } from './time.js';
 import { attentionWords, episodeReasonWords, gatewayWords, outcomeWords, statusReasonWords } from './words.js';
 
@@ -15,6 +18,8 @@ const TONES: Partial<Record<EventType, Tone>> = {
   'payment.unknown': 'bad',
   'payment.refund_failed': 'bad',
   'payment.charged_back': 'bad',
+  'payment.returned': 'bad',
+  'payment.settled': 'good',
   'episode.failed': 'bad',
   'schedule.suspended': 'bad',
   'schedule.alert': 'bad',
@@ -22,6 +27,11 @@ const TONES: Partial<Record<EventType, Tone>> = {
 
 export function eventTypeText(type: EventType, text: string = type): Text {
   return toned(TONES[type], text);
+}
+
+function valueWords(values: unknown): string {
+  const changes = changedValues(values).map(({ field, from, to }) => `${field} from ${from} to ${to}`);
+  return changes.length === 0 ? '' : `: ${changes.join('; ')}`;
 }
 
 /** What an event's type leaves unsaid, such as "episode 1: 25.00 GBP paid". */
@@ -32,13 +42,16 @@ export function describeEvent({ type, episode, data }: EventFacts, zone = 'UTC')
   const call = operation === '' || operation === 'charge' ? '' : `${operation} of `;
   const money = `${call}${text('amount')} ${text('currency')}`;
   const said = gatewayWords(data);
+  const booking = (): string => (typeof data.change === 'string' ? plannedWords(data as unknown as PlannedChange, zone) : '');
 
   const descriptions: Partial<Record<EventType, () => string>> = {
-    'schedule.updated': () => (Array.isArray(data.changed) ? `changed ${data.changed.join(', ')}` : ''),
+    'schedule.updated': () => (Array.isArray(data.changed) ? `changed ${data.changed.join(', ')}${valueWords(data.values)}` : ''),
+    'schedule.change_planned': booking,
+    'schedule.change_withdrawn': booking,
     'schedule.paused': () => time('until', 'until'),
     'schedule.suspended': () => statusReasonWords(text('reason')),
     'schedule.cancelled': () => statusReasonWords(text('reason')),
-    'schedule.alert': () => attentionWords(text('alert')),
+    'schedule.alert': () => attentionWords(text('alert')) + (data.alert === 'BROKEN' ? said : ''),
     'schedule.alert_dismissed': () => attentionWords(text('alert')),
     'schedule.signal_ignored': () => `${text('signal')}: ${text('reason')}`,
     'episode.skipped': () => `${money}, ${episodeReasonWords(text('reason'))}`,
@@ -48,6 +61,10 @@ export function describeEvent({ type, episode, data }: EventFacts, zone = 'UTC')
     'payment.delayed': () => `${money} could not be sent yet${said}`,
     'payment.succeeded': () => `${money} paid`,
     'payment.failed': () => `${money} ${outcomeWords(text('outcome'))}${said}${time('; retry at', 'nextRetryAt')}`,
+    'payment.settled': () => `${money} paid outside${text('method') && ` (${text('method')})`}, ${text('left')} left`,
+    'payment.returned': () => `${money} returned, and owed again${said}`,
+    'payment.corrected': () => `${money}, corrected from ${text('previousAmount')}`,
+    'payment.refunded': () => money + (data.trigger === 'GATEWAY' ? ", in the gateway's own portal" : said),
     'payment.resolved': () => `${money} stated as ${outcomeWords(text('outcome'))}`,
   };
   const what = descriptions[type]?.() ?? (text('amount') && money + said);

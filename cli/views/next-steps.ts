@@ -1,5 +1,5 @@
 import type { Episode, Schedule } from '../../client/resources.js';
-import type { StatusReason } from '../../schedule/vocabulary.js';
+import type { AttentionReason, StatusReason } from '../../schedule/vocabulary.js';
 import type { ConnectionOptions } from '../connect.js';
 import { commandLine } from '../hints.js';
 import { printLine, toned } from '../output.js';
@@ -24,13 +24,21 @@ export function nextSteps(schedule: Schedule, episodes: readonly Episode[]): Nex
   return [...alertSteps(schedule), ...unsettled, ...restartingSteps(schedule), ...retryingSteps(schedule, episodes)];
 }
 
+const BEFORE_DISMISSING: Partial<Record<AttentionReason, string>> = {
+  PAID_TWICE: 'Refund what should not have been taken',
+  PAID_UNEXPECTEDLY: 'Refund what should not have been taken',
+  RESOLUTION_CONTRADICTED: 'Refund what should not have been taken',
+  GATEWAY_DISAGREES: "Compare its episodes with the gateway's records",
+  AMOUNT_DIFFERS: 'Refund the excess or collect the rest',
+  PAYMENT_RETURNED: 'Retry, settle or skip the returned episode',
+};
+
 function alertSteps({ id, attention }: Schedule): NextStep[] {
-  if (attention !== 'PAID_TWICE' && attention !== 'PAID_UNEXPECTEDLY' && attention !== 'RESOLUTION_CONTRADICTED')
-    return [];
-  return [{ advice: 'Refund what should not have been taken, then clear the alert:', commands: [['dismiss', id]] }];
+  const advice = attention === null ? undefined : BEFORE_DISMISSING[attention];
+  return advice === undefined ? [] : [{ advice: `${advice}, then clear the alert:`, commands: [['dismiss', id]] }];
 }
 
-function settlingSteps({ id, status }: Schedule, episode: Episode): NextStep[] {
+function settlingSteps({ id, status, attention }: Schedule, episode: Episode): NextStep[] {
   const { index } = episode;
   const calls = callsOf(episode);
   const isBeingSettled = calls.some(
@@ -38,7 +46,7 @@ function settlingSteps({ id, status }: Schedule, episode: Episode): NextStep[] {
       (call.kind === 'capture' || call.kind === 'void') && call.status !== 'FAILED' && call.status !== 'NOT_SENT',
   );
   return calls.flatMap((call): NextStep[] => {
-    if (call.status === 'UNKNOWN') {
+    if (call.status === 'UNKNOWN' || (call.status === 'PENDING' && attention === 'PENDING_STUCK')) {
       const refund = call.kind === 'refund' ? ['--refund', call.number] : [];
       const advice =
         `Look up ${call.reference} at the gateway, then give the outcome of episode ${index}'s ${call.kind} ` +
@@ -62,7 +70,10 @@ function restartingSteps({ id, status, statusReason, pausedUntil }: Schedule): N
   if (status !== 'SUSPENDED') return [];
   const newCard = { advice: 'Give it a new card:', commands: [['update', id, '--token', 'NEW_TOKEN']] };
   if (statusReason === 'HARD_DECLINE') return [newCard];
-  if (statusReason === 'FAILURE_COUNT') return [newCard, continuing('Then, or to try the same card again:')];
+  if (statusReason === 'FAILURE_COUNT' || statusReason === 'PAYMENT_FAILED') {
+    const collecting = { advice: 'Give it a new card, and collect what is owed:', commands: [['update', id, '--token', 'NEW_TOKEN', '--collect']] };
+    return [collecting, continuing('Or go on with the same card:')];
+  }
   return [continuing((statusReason && BEFORE_CONTINUING[statusReason]) ?? 'Start it again:')];
 }
 

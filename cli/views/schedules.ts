@@ -1,5 +1,6 @@
 import type { Attempt, Episode, FollowUp, Schedule } from '../../client/resources.js';
 import { type Column, printFields, printLine, printTable, type Text, toned } from '../output.js';
+import { balanceWords, isAboveZero, plannedWords } from './money.js';
 import { wallTime, zonedTime } from './time.js';
 import {
   attentionWords,
@@ -13,8 +14,11 @@ import {
 /** Shorter tokens would be given away by their ending. */
 const MIN_HINTED_TOKEN_CHARACTERS = 12;
 
+const STOP_WORDS = { PAUSE: 'falls in a pause', SUSPENSION: 'not charged while suspended', CANCEL: 'after the booked cancellation' };
+
 /** An attempt, capture, void or refund. */
-export interface GatewayCall extends Omit<FollowUp, 'status'> {
+export interface GatewayCall extends Omit<FollowUp, 'status' | 'madeAtGateway'> {
+  madeAtGateway?: boolean;
   kind: 'attempt' | 'capture' | 'void' | 'refund';
   status: FollowUp['status'] | NonNullable<Attempt['outcome']> | 'AUTHORISED';
 }
@@ -34,7 +38,8 @@ export function callsOf({ attempts, captures, voids, refunds }: Episode): Gatewa
 }
 
 export function callOutcome(call: GatewayCall): string {
-  return `${outcomeWords(call.status)}${gatewayWords(call)}${call.resolvedByPerson ? ', as stated by a person' : ''}`;
+  const source = call.resolvedByPerson ? ', as stated by a person' : call.madeAtGateway === true ? ", in the gateway's own portal" : '';
+  return `${outcomeWords(call.status)}${gatewayWords(call)}${source}`;
 }
 
 export function zoneOf({ schedule }: Schedule): string {
@@ -46,6 +51,7 @@ export const SCHEDULE_COLUMNS: Column<Schedule>[] = [
   { heading: 'Status', cell: ({ status }) => statusText(status) },
   { heading: 'Next due', cell: (row) => (row.nextDueAt === null ? '-' : zonedTime(row.nextDueAt, zoneOf(row))) },
   { heading: 'Amount', cell: (row) => (row.nextAmount ? `${row.nextAmount} ${row.currency}` : '-'), align: 'right' },
+  { heading: 'Owed', cell: ({ balance: { owed }, currency }) => (isAboveZero(owed) ? `${owed} ${currency}` : undefined), align: 'right', optional: true },
   { heading: 'Gateway', cell: ({ gateway }) => gateway },
   {
     heading: 'Customer',
@@ -76,8 +82,11 @@ export function printSchedule(schedule: Schedule): void {
     ['Schedule', toned('strong', id)],
     ['Status', scheduleStatusText(schedule)],
     ['Attention', attention !== null && attention !== 'SUSPENDED' ? toned('bad', attentionWords(attention)) : null],
+    ['Reason', schedule.broken],
     ['Terms', summary],
+    ['Balance', balanceWords(schedule.balance, schedule.currency)],
     ['Next', nextAttemptWords(schedule)],
+    ['Booked', schedule.planned.map((change) => plannedWords(change, zoneOf(schedule))).join('; ')],
     ['Send to', redirect && (redirect.url ?? 'the page in redirect.html, which --json gives')],
     ['Customer', [customer?.reference, customer?.name, customer?.email].filter(Boolean).join(', ')],
     ['Gateway', gateway + card],
@@ -95,11 +104,18 @@ function episodeNote(episode: Episode, zone: string): string {
   const { reason, nextRetryAt, status, amount, paidAmount, refundedAmount } = episode;
   const notes = [
     episode.index === 0 && 'initial payment',
-    // The attempts beneath it say as much.
-    reason !== 'DECLINED' && reason !== 'HARD_DECLINE' && episodeReasonWords(reason),
+    // The attempts beneath it, or the amounts below, say as much.
+    !['DECLINED', 'HARD_DECLINE', 'CHARGEBACK', 'SETTLED_OUTSIDE'].includes(reason ?? '') && episodeReasonWords(reason),
     nextRetryAt && `next retry ${wallTime(nextRetryAt, zone)}`,
     status === 'PAID' && paidAmount !== amount && `${paidAmount} paid`,
-    /[1-9]/.test(refundedAmount) && `${refundedAmount} refunded`,
+    episode.stoppedBy && STOP_WORDS[episode.stoppedBy],
+    ...Object.entries({
+      'paid outside': episode.settledAmount,
+      returned: episode.returnedAmount,
+      refunded: refundedAmount,
+      'charged back': episode.chargedBackAmount,
+      owed: episode.owedAmount,
+    }).map(([name, figure]) => isAboveZero(figure) && `${figure} ${name}`),
   ];
   return notes.filter(Boolean).join('; ');
 }

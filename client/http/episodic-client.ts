@@ -7,6 +7,7 @@ import type { Delivery, DeliveryFilter, Erasure, GatewayInfo, ResumedGateway } f
 import type { PreviewOptions, PreviewRequest, SimulationRequest } from '../dry-run-resources.js';
 import type { ImportedRequest, ImportReply } from '../import-resources.js';
 import type {
+  CommandWriteOptions,
   EpisodeFilter,
   EventFilter,
   PageOptions,
@@ -71,80 +72,82 @@ export class EpisodicClient implements ScheduleOperations, Record<CommandType, u
     id: string,
     type: Type,
     input: CommandInput<Type>,
-    options: WriteOptions = {},
+    { dryRun, ...write }: CommandWriteOptions = {},
   ): Promise<CommandResult> {
+    // Any value but false is sent for the server to judge, so that a doubtful one never makes the command real.
+    const request = { query: { dryRun: dryRun === false ? undefined : dryRun }, body: input, write };
     const path = schedulePath(id);
-    if (type === 'update') return this.#transport.send({ method: 'PATCH', path, body: input, write: options });
+    if (type === 'update') return this.#transport.send({ method: 'PATCH', path, ...request });
     const { episode } = (input as { episode?: unknown } | undefined) ?? {};
     // A name that this version does not know is left for the server to judge.
     const takesEpisode = type in COMMANDS && COMMANDS[type].takesEpisode;
     const subject = takesEpisode ? `${path}/episodes/${pathPart('episode', episode)}` : path;
     const commandPath = `${subject}/${pathPart('type', type)}`;
-    return this.#transport.send({ method: 'POST', path: commandPath, body: input, write: options });
+    return this.#transport.send({ method: 'POST', path: commandPath, ...request });
   }
 
   /** Stops automatic attempts, retries included. */
-  pause(id: string, input: CommandInput<'pause'> = {}, options?: WriteOptions): Promise<CommandResult> {
+  pause(id: string, input: CommandInput<'pause'> = {}, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'pause', input, options);
   }
 
   /** Continues a paused or suspended schedule. */
-  continue(id: string, input: CommandInput<'continue'> = {}, options?: WriteOptions): Promise<CommandResult> {
+  continue(id: string, input: CommandInput<'continue'> = {}, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'continue', input, options);
   }
 
-  /** Final. A charge that had already left is named in the result's `inFlight`. */
-  cancel(id: string, input: CommandInput<'cancel'> = {}, options?: WriteOptions): Promise<CommandResult> {
+  /** Final, unless it is booked with `on`. A charge that had already left is named in the result's `inFlight`. */
+  cancel(id: string, input: CommandInput<'cancel'> = {}, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'cancel', input, options);
   }
 
-  /** Changes the instrument, amounts, definition or next date, for episodes not yet begun. */
-  update(id: string, input: CommandInput<'update'>, options?: WriteOptions): Promise<CommandResult> {
+  /** Changes the instrument, price, dates, definition or customer details. It never reaches back. */
+  update(id: string, input: CommandInput<'update'>, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'update', input, options);
   }
 
   /** Clears an alert that a person has dealt with. */
-  dismiss(id: string, input: CommandInput<'dismiss'> = {}, options?: WriteOptions): Promise<CommandResult> {
+  dismiss(id: string, input: CommandInput<'dismiss'> = {}, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'dismiss', input, options);
   }
 
   /** Calls off a booked cancellation, pause or price. With no `change`, all of them. */
-  withdraw(id: string, input: CommandInput<'withdraw'> = {}, options?: WriteOptions): Promise<CommandResult> {
+  withdraw(id: string, input: CommandInput<'withdraw'> = {}, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'withdraw', input, options);
   }
 
   /** Records that an episode was paid outside, in whole or part. */
-  settle(id: string, input: CommandInput<'settle'>, options?: WriteOptions): Promise<CommandResult> {
+  settle(id: string, input: CommandInput<'settle'>, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'settle', input, options);
   }
 
   /** Waives an episode, or writes off a failed one. */
-  skip(id: string, input: CommandInput<'skip'>, options?: WriteOptions): Promise<CommandResult> {
+  skip(id: string, input: CommandInput<'skip'>, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'skip', input, options);
   }
 
   /** Makes one attempt now. A decline is no error: read the result's `episode`. */
-  retry(id: string, input: CommandInput<'retry'>, options?: WriteOptions): Promise<CommandResult> {
+  retry(id: string, input: CommandInput<'retry'>, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'retry', input, options);
   }
 
   /** States what became of an unknown or pending attempt. */
-  resolve(id: string, input: CommandInput<'resolve'>, options?: WriteOptions): Promise<CommandResult> {
+  resolve(id: string, input: CommandInput<'resolve'>, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'resolve', input, options);
   }
 
   /** Takes an authorised payment. */
-  capture(id: string, input: CommandInput<'capture'>, options?: WriteOptions): Promise<CommandResult> {
+  capture(id: string, input: CommandInput<'capture'>, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'capture', input, options);
   }
 
   /** Releases an authorised payment, and skips its episode. */
-  void(id: string, input: CommandInput<'void'>, options?: WriteOptions): Promise<CommandResult> {
+  void(id: string, input: CommandInput<'void'>, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'void', input, options);
   }
 
   /** With no `amount`, refunds all that is left. The gateway's answer is in the result's `episode.refunds`. */
-  refund(id: string, input: CommandInput<'refund'>, options?: WriteOptions): Promise<CommandResult> {
+  refund(id: string, input: CommandInput<'refund'>, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'refund', input, options);
   }
 

@@ -9,6 +9,7 @@ export type { Delivery, DeliveryFilter, Erasure, GatewayInfo, ResumedGateway } f
 export type { PreviewOptions, PreviewRequest, SimulationRequest } from '../dry-run-resources.js';
 export type { ImportedRequest, ImportReply, ImportResult } from '../import-resources.js';
 export type {
+  CommandWriteOptions,
   EpisodeFilter,
   EventFilter,
   PageOptions,
@@ -26,7 +27,9 @@ export type {
   Schedule,
   ScheduleEvent,
 } from '../resources.js';
-export type { CommandType } from '../../schedule/command.js';
+export type { Balance } from '../../schedule/balance/balance.js';
+export type { Impact } from '../../schedule/balance/impact.js';
+export type { CommandType, PlannedChange } from '../../schedule/command.js';
 export type { CommandInput } from '../../schedule/input/command-schemas.js';
 export type { DefinitionJson as ScheduleDefinition } from '../../schedule/input/definition-schema.js';
 export type { ScheduleRequest } from '../../schedule/input/request-schema.js';

@@ -47,6 +47,7 @@ export class Transport {
   }
 
   async send<Reply>({ method, path, query, body, write }: ApiRequest): Promise<Reply> {
+    refuseDryRun(write);
     const idempotencyKey = write && checkedKey(write.idempotencyKey ?? crypto.randomUUID());
     const url = `${this.baseUrl}/v1${path}${queryString(query)}`;
     const init: RequestInit = {
@@ -115,6 +116,12 @@ function checkedUrl(url: string): string {
 function checkedCount(field: string, value: number, least: number): number {
   if (Number.isInteger(value) && value >= least && value <= MAX_TIMER_MS) return value;
   throw invalidInput(field, `${value} is not valid; give a whole number from ${least} to ${MAX_TIMER_MS}`);
+}
+
+/** Other unknown options are ignored, but whoever gives this one believes that nothing will change. */
+function refuseDryRun(options: object = {}): void {
+  const [name] = Object.entries(options).find(([key, value]) => /^dry/i.test(key) && value !== undefined && value !== false) ?? [];
+  if (name !== undefined) throw invalidInput(name, 'is not an option here; only commands take one, spelt "dryRun"');
 }
 
 function checkedKey(key: string): string {

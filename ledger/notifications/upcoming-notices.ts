@@ -109,7 +109,8 @@ async function newNotices(
   for (const { state, version } of schedules) {
     const next = state.status === 'ACTIVE' ? nextAttempt(state) : undefined;
     if (next?.trigger !== 'SCHEDULE' || next.at <= window.now || next.at > window.horizon) continue;
-    const { index: episode, amountMinor } = next.episode;
+    const { amountMinor } = next;
+    const episode = next.episode.index;
     if (amountMinor === 0) continue;
     notices.set(state.id, { schedule_id: state.id, version, episode, due_at: next.at, amount_minor: amountMinor });
   }

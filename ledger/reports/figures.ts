@@ -1,6 +1,6 @@
 import type { ReportDaysTable } from './tables.js';
 
-export type Measure = 'collected' | 'failed' | 'recovered' | 'refunded' | 'chargedBack' | 'due';
+export type Measure = 'collected' | 'failed' | 'recovered' | 'refunded' | 'chargedBack' | 'returned' | 'settledOutside' | 'due';
 
 export interface Figure {
   count: number;
@@ -47,10 +47,10 @@ export function nameOfDay({ report, day, currency, kind }: DayKey): string {
 export class DayChanges {
   readonly days = new Map<string, DayFigures>();
 
-  add(key: DayKey, measure: Measure, amountMinor: number, sign: 1 | -1 = 1): void {
+  add(key: DayKey, measure: Measure, amountMinor: number, sign: 1 | -1 = 1, count: number = sign): void {
     const name = nameOfDay(key);
     const day = this.days.get(name) ?? { ...key, figures: new Map<Measure, Figure>() };
-    addFigure(day.figures, measure, { count: sign, amountMinor: BigInt(sign * amountMinor) });
+    addFigure(day.figures, measure, { count, amountMinor: BigInt(sign * amountMinor) });
     if (day.figures.size === 0) this.days.delete(name);
     else this.days.set(name, day);
   }

@@ -2,7 +2,8 @@ import type { CivilDate } from '../../schedule/civil-date.js';
 import type { MinorUnits, Terms } from '../../schedule/terms.js';
 import { lastReadableEvent } from '../event-log.js';
 import type { Ledger } from '../ledger.js';
-import { scheduleFromRow, type StoredSchedule } from '../schedules/records.js';
+import type { StoredSchedule } from '../schedules/records.js';
+import { scheduleOrStandIn } from '../schedules/stand-in.js';
 import { addFigures, type DayChanges, type DayFigures, dayFromRow, dayRow, nameOfDay } from './figures.js';
 import type { ReportDaysTable } from './tables.js';
 import type { Database } from '../tables.js';
@@ -73,7 +74,7 @@ export async function schedulesWithDues(
   const dues = new Map((await shares.execute()).map((row) => [row.schedule_id, JSON.parse(row.dues) as Due[]]));
   const schedules = db.selectFrom('schedules').innerJoin('schedule_documents', 'schedule_id', 'id').selectAll();
   const rows = await schedules.where('id', 'in', ids).execute();
-  return new Map(rows.map((row) => [row.id, { stored: scheduleFromRow(row), counted: dues.get(row.id) ?? [] }]));
+  return new Map(rows.map((row) => [row.id, { stored: scheduleOrStandIn(row), counted: dues.get(row.id) ?? [] }]));
 }
 
 export interface SummaryUpdate {

@@ -37,7 +37,7 @@ const DISPATCH = {
 } satisfies Fates<Dispatch>;
 
 /** No request has this fingerprint. A real one would confirm a guess at the details. */
-const ERASED_FINGERPRINT = 'erased';
+export const ERASED_FINGERPRINT = 'erased';
 
 /** Charges wait while the file is rewritten, so a larger one is left for its operator to vacuum. */
 const MAX_REWRITTEN_BYTES = 32 * 1024 * 1024;
@@ -96,7 +96,7 @@ async function eraseOperations({ db, state }: ScheduleTransaction): Promise<void
 async function eraseEvents({ db, state }: ScheduleTransaction): Promise<void> {
   const rows = await db.selectFrom('events').selectAll().where('schedule_id', '=', state.id).execute();
   for (const { id, type, data } of rows.map(eventFromRow)) {
-    const { note, message, ...rest } = data;
+    const { note, message, method, ...rest } = data;
     // An ignored signal's name and refusal quote whatever its sender wrote.
     const kept = JSON.stringify(type === 'schedule.signal_ignored' ? {} : rest);
     if (kept !== JSON.stringify(data))

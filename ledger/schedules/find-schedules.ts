@@ -1,10 +1,20 @@
 import { hasNul } from '../nul.js';
 import { convertedState, episodesBySchedule, isFormat1 } from './format-1.js';
 import { scheduleFromRow, type StoredSchedule } from './records.js';
+import { scheduleOrStandIn } from './stand-in.js';
 import type { Database } from '../tables.js';
 
 /** In order of creation. Ids that the ledger does not have are left out. */
-export async function findSchedules(db: Database, ids: string[], lockRows = false): Promise<StoredSchedule[]> {
+export function findSchedules(db: Database, ids: string[], lockRows = false): Promise<StoredSchedule[]> {
+  return readSchedules(db, ids, lockRows, scheduleFromRow);
+}
+
+/** For showing a schedule, never for changing it. */
+export async function findScheduleOrStandIn(db: Database, id: string): Promise<StoredSchedule | undefined> {
+  return (await readSchedules(db, [id], false, scheduleOrStandIn))[0];
+}
+
+async function readSchedules(db: Database, ids: string[], lockRows: boolean, fromRow: typeof scheduleFromRow): Promise<StoredSchedule[]> {
   const possible = ids.filter((id) => !hasNul(id));
   if (possible.length === 0) return [];
   const query = db
@@ -18,6 +28,6 @@ export async function findSchedules(db: Database, ids: string[], lockRows = fals
   const episodesOf = await episodesBySchedule(db, rows.filter(isFormat1));
   return rows.map((row) => {
     const episodes = episodesOf.get(row.id);
-    return scheduleFromRow(episodes === undefined ? row : { ...row, state: convertedState(row, episodes) });
+    return fromRow(episodes === undefined ? row : { ...row, state: convertedState(row, episodes) });
   });
 }

@@ -8,11 +8,11 @@ import {
   episodeFromRow,
   eventFromRow,
   operationFromRow,
-  scheduleFromRow,
   type StoredEvent,
   type StoredOperation,
   type StoredSchedule,
 } from './records.js';
+import { scheduleOrStandIn } from './stand-in.js';
 
 export interface ScheduleQuery {
   statuses?: ScheduleStatus[];
@@ -21,6 +21,7 @@ export interface ScheduleQuery {
   /** Part of the id, or of the customer's reference, name or email, in any letter case. */
   search?: string;
   needsAttention?: boolean;
+  owing?: boolean;
   /** Inclusive. */
   dueFrom?: Instant;
   /** Exclusive. */
@@ -36,13 +37,15 @@ export interface ListedSchedule extends StoredSchedule {
 
 /** Newest first; with a due filter, soonest due first. */
 export async function listSchedules({ db }: Ledger, query: ScheduleQuery): Promise<ListedSchedule[]> {
-  const { statuses = [], customer, gateway, search, needsAttention, dueFrom, dueBefore, after } = query;
+  const { statuses = [], customer, gateway, search, needsAttention, owing, dueFrom, dueBefore, after } = query;
   const byDue = dueFrom !== undefined || dueBefore !== undefined;
   let page = db.selectFrom('schedules').select('serial').limit(query.limit);
   if (statuses.length > 0) page = page.where('status', 'in', statuses);
   if (customer !== undefined) page = page.where('customer_reference', '=', customer);
   if (gateway !== undefined) page = page.where('gateway', '=', gateway);
   if (needsAttention !== undefined) page = page.where('attention', needsAttention ? 'is not' : 'is', null);
+  // A literal, so that the partial index is used.
+  if (owing !== undefined) page = page.where('owed_minor', owing ? '>' : '=', sql.lit(0));
   if (search !== undefined) {
     const pattern = `%${search.toLowerCase().replace(/[!%_]/g, '!$&')}%`;
     page = page.where(sql<boolean>`search_text like ${pattern} escape '!'`);
@@ -62,7 +65,7 @@ export async function listSchedules({ db }: Ledger, query: ScheduleQuery): Promi
     .where('serial', 'in', byDue ? page.orderBy('next_due_at').orderBy('serial') : page.orderBy('serial', 'desc'));
   const ordered = byDue ? rows.orderBy('next_due_at').orderBy('serial') : rows.orderBy('serial', 'desc');
   return (await ordered.execute()).map((row) => ({
-    ...scheduleFromRow(row),
+    ...scheduleOrStandIn(row),
     sortKey: { serial: row.serial, nextDueAt: row.next_due_at ?? 0 },
   }));
 }
@@ -142,14 +145,4 @@ export async function listEvents(ledger: Ledger, query: EventQuery): Promise<Sto
     .orderBy(scheduleId === undefined ? 'id' : 'sequence', newestFirst ? 'desc' : 'asc')
     .execute();
   return rows.map(eventFromRow);
-}
-
-/** Whether any worker has begun a gateway call since then. */
-export async function hasChargedSince({ db }: Ledger, since: Instant): Promise<boolean> {
-  const begun = db
-    .selectFrom('operations')
-    .select('reference')
-    .where('started_at', '>', since)
-    .where('status', '!=', 'QUEUED');
-  return (await begun.limit(1).executeTakeFirst()) !== undefined;
 }

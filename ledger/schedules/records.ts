@@ -17,6 +17,8 @@ export interface StoredSchedule {
   lastSequence: number;
   createdAt: Instant;
   updatedAt: Instant;
+  /** The real state cannot be read or worked out, and `state` holds only what can be shown of it. */
+  standIn?: { currency: string };
 }
 
 /** One permitted call that may have reached the gateway. */
@@ -73,9 +75,15 @@ export function scheduleFromRow(row: Selectable<SchedulesTable> & ScheduleDocume
   if (state.format > STATE_FORMAT) {
     throw new Error(`Schedule ${row.id} was written by a newer Episodic (format ${state.format}). Upgrade this one.`);
   }
+  const terms = JSON.parse(row.terms) as Terms | null;
+  if (state.id !== row.id || terms === null) throw new Error('Its record in the ledger is incomplete.');
+  // Every change reads through `findSchedules`, which gives a state of format 1 its true totals.
+  return scheduleWithState(row, { totals: {}, ...state, format: STATE_FORMAT, terms });
+}
+
+export function scheduleWithState(row: Selectable<SchedulesTable> & ScheduleDocumentsTable, state: ScheduleState): StoredSchedule {
   return {
-    // Every change reads through `findSchedules`, which gives a state of format 1 its true totals.
-    state: { totals: {}, ...state, format: STATE_FORMAT, terms: JSON.parse(row.terms) as Terms },
+    state,
     serial: row.serial,
     version: row.version,
     fingerprint: row.fingerprint,

@@ -21,13 +21,19 @@ type DerivedColumns = Pick<
 >;
 
 export function scheduleColumns(state: ScheduleState, now: Instant): DerivedColumns {
-  const { gateway, currency, customer } = state.terms;
   return {
     status: state.status,
     next_due_at: nextAttempt(state)?.at ?? null,
     wake_at: nextWakeAt(state) ?? null,
     attention: attentionReason(state) ?? null,
     owed_minor: Math.min(Number(owedSum(state, now)), Number.MAX_SAFE_INTEGER),
+    ...termsColumns(state),
+  };
+}
+
+export function termsColumns(state: ScheduleState): Pick<DerivedColumns, 'gateway' | 'currency' | 'customer_reference' | 'search_text'> {
+  const { gateway, currency, customer } = state.terms;
+  return {
     gateway,
     currency,
     customer_reference: customer?.reference ?? null,

@@ -3,7 +3,8 @@ import type { Instant } from '../../schedule/civil-date.js';
 import type { Terms } from '../../schedule/terms.js';
 import type { ScheduleStatus } from '../../schedule/vocabulary.js';
 import type { Ledger } from '../ledger.js';
-import { operationFromRow, scheduleFromRow, type StoredOperation, type StoredSchedule } from './records.js';
+import { operationFromRow, type StoredOperation, type StoredSchedule } from './records.js';
+import { scheduleOrStandIn } from './stand-in.js';
 
 // Each page is a query of its own, so a slow reader holds no transaction open against the workers.
 
@@ -39,7 +40,7 @@ export async function* eachSchedule(
   if (statuses.length > 0) query = query.where(sql`status || ''`, 'in', statuses);
   for (let after: number | undefined = 0; after !== undefined;) {
     const rows = await query.where('serial', '>', after).orderBy('serial').limit(PAGE_ROWS).execute();
-    yield* rows.map(scheduleFromRow);
+    yield* rows.map(scheduleOrStandIn);
     after = rows[PAGE_ROWS - 1]?.serial;
   }
 }

@@ -1,6 +1,7 @@
 import type { Instant } from '../../schedule/civil-date.js';
+import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { isDebt } from '../../schedule/machine/episode-money.js';
-import { isRefusal } from '../../schedule/machine/refusal.js';
+import { CommandRefusedError, isRefusal } from '../../schedule/machine/refusal.js';
 import {
   attemptKeyOf,
   type Effects,
@@ -13,19 +14,17 @@ import {
 } from '../../schedule/machine/state.js';
 import { type MachineEvent, step, subjectOf } from '../../schedule/machine/step.js';
 import { OPERATION_TYPES } from '../../schedule/vocabulary.js';
+import { brokenReason, cancelWithoutCalendar, MachineFailedError } from './broken.js';
 import { findDebts } from './debts.js';
 import { episodeFromRow, operationFromRow, type StoredOperation, type StoredSchedule } from './records.js';
-import { referenceOf } from '../reference.js';
-import { episodeRow, operationRow, scheduleColumns, stateJson } from './rows.js';
+import { fingerprintOf, referenceOf } from '../reference.js';
+import { episodeRow, operationRow, scheduleColumns, stateJson, termsColumns } from './rows.js';
 import type { Database } from '../tables.js';
 
 /** Well inside both engines' limits on parameters. */
 const ROWS_PER_INSERT = 500;
 
-/** The machine itself failed. Unlike a database fault, trying again with the same code cannot help. */
-export class MachineFailedError extends Error {
-  override readonly name = 'MachineFailedError';
-}
+export { MachineFailedError };
 
 export interface Receipt {
   fingerprint: string;
@@ -46,6 +45,8 @@ export interface Cause {
  */
 export class ScheduleTransaction {
   state: ScheduleState;
+  /** What each step so far has done. */
+  readonly steps: StepResult[] = [];
   private leastVersion = 0;
   private steppedAt?: Instant;
   private needsRefresh = false;
@@ -86,15 +87,33 @@ export class ScheduleTransaction {
     try {
       result = step(this.state, event, cause.now, recalled);
     } catch (error) {
-      if (event.type === 'command' && isRefusal(error)) throw error;
-      throw new MachineFailedError(`The rules failed on "${event.type}" for ${this.state.id}.`, { cause: error });
+      // A fault in the stored terms can pass for bad input, and a plain cancellation has no input to be bad.
+      const isStoredFault = isPlainCancel(event) && error instanceof InvalidInputError;
+      if (event.type === 'command' && isRefusal(error) && !isStoredFault) throw error;
+      result = despiteFailure(this.state, event, cause.now, error);
     }
     check?.(result);
     await this.take(result, cause);
     return result.effects;
   }
 
-  async take({ state, effects }: StepResult, cause: Cause): Promise<void> {
+  /** Has the schedule need attention. One fault on one episode is reported once, however often it is met. */
+  async markBroken(error: unknown, now: Instant): Promise<void> {
+    const reason = brokenReason(error);
+    this.state = { ...this.state, broken: reason };
+    if (await this.once(`broken/${fingerprintOf(`${this.state.newestBegun}/${reason}`)}`, now)) {
+      this.record({ type: 'schedule.alert', data: { alert: 'BROKEN', message: reason } }, { actor: 'worker', now });
+    }
+  }
+
+  /** The operations of one episode that this transaction has read or changed. */
+  touchedOperations(episode: number): StoredOperation[] {
+    return [...this.operations.values()].filter(({ operation }) => operation.episode === episode);
+  }
+
+  async take(result: StepResult, cause: Cause): Promise<void> {
+    const { state, effects } = result;
+    this.steps.push(result);
     this.state = state;
     this.steppedAt = cause.now;
     for (const episode of effects.episodes) this.episodes.set(episode.index, episode);
@@ -194,11 +213,15 @@ export class ScheduleTransaction {
 
   /** Called by the ledger. Returns the schedule as it will be once committed. */
   async flush(): Promise<StoredSchedule> {
-    const { db, state, stored } = this;
+    const { db, stored } = this;
+    await this.writeOperations();
+    const isUntouched = this.state === stored.state && this.leastVersion === 0 && this.events.length === 0;
+    if (isUntouched) return stored;
+    const { status, next_due_at, wake_at, attention, owed_minor, ...fromTerms } = await this.columns();
+    const { state } = this;
     const json = stateJson(state);
     const termsChanged = state.terms !== stored.state.terms;
     const changed = termsChanged || this.episodes.size > 0 || this.leastVersion > 0 || json !== stateJson(stored.state);
-    await this.writeOperations();
     if (!changed && this.events.length === 0) return stored;
 
     const after: StoredSchedule = {
@@ -209,10 +232,6 @@ export class ScheduleTransaction {
       lastSequence: stored.lastSequence + this.events.length,
       updatedAt: this.events.at(-1)?.now ?? stored.updatedAt,
     };
-    const { status, next_due_at, wake_at, attention, owed_minor, ...fromTerms } = scheduleColumns(
-      state,
-      this.steppedAt ?? after.updatedAt,
-    );
     await db
       .updateTable('schedules')
       .set({
@@ -239,6 +258,17 @@ export class ScheduleTransaction {
     await this.writeEpisodes();
     await this.writeEvents();
     return after;
+  }
+
+  /** A gateway's answer is saved even if what follows it cannot be worked out. Absent columns keep their values. */
+  private async columns(): Promise<Partial<ReturnType<typeof scheduleColumns>>> {
+    const now = this.steppedAt ?? this.events.at(-1)?.now ?? this.stored.updatedAt;
+    try {
+      return scheduleColumns(this.state, now);
+    } catch (error) {
+      if (this.state.broken === undefined) await this.markBroken(error, now);
+      return { ...termsColumns(this.state), status: this.state.status, attention: 'BROKEN', next_due_at: null };
+    }
   }
 
   private async writeOperations(): Promise<void> {
@@ -302,5 +332,20 @@ export class ScheduleTransaction {
     const reference = this.referenceOf({ type, episode, number: data.number });
     const { gatewayId, merchantRef } = this.operations.get(reference)?.dispatch ?? {};
     return { reference, gatewayId, merchantRef };
+  }
+}
+
+function isPlainCancel(event: MachineEvent): boolean {
+  return event.type === 'command' && event.command.type === 'cancel' && event.command.on === undefined;
+}
+
+/** Only a cancellation has a way round a failure of the machine. */
+function despiteFailure(state: ScheduleState, event: MachineEvent, now: Instant, cause: unknown): StepResult {
+  const failure = new MachineFailedError(`The rules failed on "${event.type}" for ${state.id}.`, { cause });
+  if (!isPlainCancel(event)) throw failure;
+  try {
+    return cancelWithoutCalendar(state, now);
+  } catch (error) {
+    throw error instanceof CommandRefusedError ? error : failure;
   }
 }

@@ -57,7 +57,9 @@ function prospectOf(state: ScheduleState, now: Instant): Prospect {
   const later: ProjectedCharge[] = [];
   let searched = 0;
   for (const charge of projectCharges(state, now)) {
-    if (charge.at > now && (later.length >= NEXT_SHOWN || (searched += 1) > MAX_ENTRIES_SEARCHED)) break;
+    // Charges that fall together are not parted, so that their sum can be given.
+    const isApart = charge.at > now && charge.at !== later.at(-1)?.at;
+    if (isApart && (later.length >= NEXT_SHOWN || (searched += 1) > MAX_ENTRIES_SEARCHED)) break;
     if (charge.amountMinor > 0 && charge.isSent !== true) (charge.at <= now ? atOnce : later).push(charge);
   }
   const playing = playUntilSteady(state, now);
@@ -75,7 +77,7 @@ function prospectOf(state: ScheduleState, now: Instant): Prospect {
 function standingOf({ state: { terms }, sums, later }: Prospect): Standing {
   return {
     balance: formatBalance(sums, terms.currency),
-    next: later.map(({ episode, at, amountMinor }) => ({
+    next: later.slice(0, NEXT_SHOWN).map(({ episode, at, amountMinor }) => ({
       episode,
       date: localDateOf(at, terms.definition.timeZone),
       at: formatInstant(at),
@@ -112,6 +114,7 @@ export function assess(state: ScheduleState, command: Command, result: StepResul
     const count = brought.length === 1 ? '' : `, in ${brought.length} payments`;
     warnings.push(`${money(sumOf(brought))} is charged at once${count}.`);
   }
+  warnings.push(...crowdWarnings(before, after, money));
   if (command.type === 'pause') warnings.push(...openPauseWarnings(result.state, command));
   if (command.type === 'update') warnings.push(...planWarnings(before, after, money));
   if ((command.type === 'cancel' || (hasEnded(after.state) && !hasEnded(state))) && after.sums.owed > 0n) {
@@ -125,6 +128,17 @@ export function assess(state: ScheduleState, command: Command, result: StepResul
     givenUp: formatAmount(givenUp, currency),
   };
   return { impact, warnings };
+}
+
+/** Such as the episodes that a pause saves up for its end. */
+function crowdWarnings(before: Prospect, after: Prospect, money: (minor: number) => string): string[] {
+  const together = ({ later }: Prospect, at: Instant): ProjectedCharge[] => later.filter((charge) => charge.at === at);
+  return [...new Set(after.later.map(({ at }) => at))].flatMap((at) => {
+    const charges = together(after, at);
+    if (charges.length <= Math.max(1, together(before, at).length)) return [];
+    const date = localDateOf(at, after.state.terms.definition.timeZone);
+    return [`${money(sumOf(charges))} will be charged together on ${date}, in ${charges.length} payments.`];
+  });
 }
 
 /** A pause with no end gives up no sum that can be known. */

@@ -3,7 +3,7 @@ import type { CommandType, CommandTypeThat } from '../command.js';
 import { amounts, calendarSchema, definitionSchema } from './definition-schema.js';
 import { amount, date, dateOr, flag, moment, oneOf, text, wholeNumber } from './fields.js';
 import { MAX_COUNT } from './limits.js';
-import { customerSchema, instrumentSchema, metadataValue } from './request-schema.js';
+import { customerSchema, instrumentFromSchema, instrumentSchema, metadataValue } from './request-schema.js';
 
 type Changeable<Shape extends z.ZodRawShape> = { [Key in keyof Shape]: z.ZodOptional<z.ZodNullable<Shape[Key]>> };
 
@@ -72,6 +72,7 @@ export const commandSchemas = {
   retry: episodeCommand,
   update: plainCommandSchema.extend({
     instrument: instrumentSchema.optional(),
+    instrumentFrom: instrumentFromSchema.optional(),
     collect: flag
       .describe('Lift a suspension that declines caused, and try everything owed once, oldest first. Default false.')
       .optional(),

@@ -17,10 +17,17 @@ import { withReading } from './read.js';
 
 const MAX_INITIAL_PAYMENT_MINUTES = 30 * 24 * 60;
 
-const id = withReading(z.string().regex(/^[A-Za-z0-9][A-Za-z0-9._:@-]{0,199}$/), {
+const ID = /^[A-Za-z0-9][A-Za-z0-9._:@-]{0,199}$/;
+const ID_READING = {
   expected: '1 to 200 letters, digits or any of ._:@-, starting with a letter or digit',
   respell: wholeNumberAsText,
-});
+};
+
+const id = withReading(z.string().regex(ID), ID_READING);
+
+export const instrumentFromSchema = withReading(z.string().regex(ID), ID_READING).describe(
+  "In place of instrument: the id of a schedule on the same gateway, whose instrument is copied.",
+);
 
 const token = withReading(z.string().min(1).max(MAX_TOKEN_CHARACTERS), {
   expected: `text of at most ${MAX_TOKEN_CHARACTERS} characters`,
@@ -92,6 +99,7 @@ export const scheduleRequestSchema = z
       .optional(),
     gateway: text.describe("The gateway's name in the configuration."),
     instrument: instrumentSchema.optional(),
+    instrumentFrom: instrumentFromSchema.optional(),
     currency: currency.describe('ISO 4217 code.'),
     amount: amount.describe("Each episode's amount, as a decimal, unless the schedule names its own.").optional(),
     kind: oneOf(['PAYMENT', 'PAYOUT']).describe('Default PAYMENT.').optional(),

@@ -17,6 +17,8 @@ const DEFAULT_INITIAL_PAYMENT_MINUTES = 24 * 60;
 export interface ParsedRequest {
   id?: string;
   terms: Terms;
+  /** The schedule whose instrument is to be copied. The terms then have none yet. */
+  instrumentFrom?: string;
   /**
    * The request without its `id` and before defaults, as canonical JSON: two requests have the same terms if this is
    * the same. It is compared with copies stored years earlier, so its form must never change. It holds the token.
@@ -48,7 +50,9 @@ export function checkRequest(request: Draft<AnyRequest>, options: RequestOptions
   if (!options.offline && request.gateway === undefined) {
     faults.add('gateway', "is missing; give the gateway's name in the configuration", 'missing');
   }
-  if (!options.offline && request.instrument === undefined && !hasInitialPayment) {
+  const isCopied = request.instrumentFrom !== undefined || faults.has('instrumentFrom');
+  if (isCopied && request.instrument !== undefined) faults.add('instrumentFrom', 'cannot be combined with instrument; give only one');
+  if (!options.offline && request.instrument === undefined && !isCopied && !hasInitialPayment) {
     const remedy = 'give a stored card as {"token": "…"}, or an initialPayment to set one up';
     faults.add('instrument', `is missing; ${remedy}`, 'missing');
   }
@@ -89,7 +93,7 @@ export function requestFromJson({ id, ...request }: AnyRequest): ParsedRequest {
     paidThrough: request.paidThrough,
     definition: definitionFromJson(request.schedule ?? {}, currency),
   });
-  return compact({ id, terms, submitted: canonicalJson(request) });
+  return compact({ id, terms, instrumentFrom: request.instrumentFrom, submitted: canonicalJson(request) });
 }
 
 /**

@@ -15,6 +15,7 @@ import { customerSchema, metadataSchema } from './request-schema.js';
 
 const CHANGEABLE_FIELDS = [
   'instrument',
+  'instrumentFrom',
   'amount',
   'amounts',
   'calendar',
@@ -101,6 +102,9 @@ function checkGivenFields(given: JsonObject, collects: boolean, faults: Faults):
     faults.add('', `the update changes nothing; give at least one of ${CHANGEABLE_FIELDS.join(', ')}`, 'no_change');
   }
   if (schedule && Object.keys(schedule).length === 0) faults.add('schedule', 'is empty; give the fields to change');
+  if (gives(given, 'instrument') && gives(given, 'instrumentFrom')) {
+    faults.add('instrumentFrom', 'cannot be combined with instrument; give only one');
+  }
   if (gives(given, 'calendar') && gives(schedule ?? {}, ...CALENDAR_FIELDS)) {
     faults.add('calendar', 'cannot be combined with a schedule that has a calendar of its own; give only one');
   }
@@ -134,9 +138,10 @@ export function parseChanges(input: JsonValue, terms: Terms, faults: Faults): Ch
   checkUpdate(draft, terms, faults);
 
   const update = completeDraft(wholeUpdateSchema, draft, faults);
-  const { instrument, amount, amounts, from, calendar, schedule, nextDate, missed } = update;
+  const { instrument, instrumentFrom, amount, amounts, from, calendar, schedule, nextDate, missed } = update;
   return compact({
     instrument,
+    instrumentFrom,
     amountsMinor: (amount === undefined ? amounts : [amount])?.map((each) => parseAmount(each, currency)),
     from,
     definition: schedule && definitionFromJson(schedule, currency),

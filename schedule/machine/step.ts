@@ -12,7 +12,7 @@ import { dueInCalendar, unsettledAttempt } from './outlook.js';
 import { CommandRefusedError } from './refusal.js';
 import type { OperationResult } from './outcomes/operation-result.js';
 import { applyResult, markSent } from './outcomes/results.js';
-import type { OperationKey, ScheduleState, StepResult } from './state.js';
+import { hasEnded, type OperationKey, type ScheduleState, type StepResult } from './state.js';
 import { continueByCommand, suspendFromOutside } from './stopping.js';
 import { completeIfDone, recordPassedOver, tick } from './tick.js';
 import { update } from './commands/update.js';
@@ -127,6 +127,11 @@ function obey(draft: Draft, command: Command): void {
     case 'refund':
       return refund(draft, command);
     case 'dismiss':
+      if (state.broken !== undefined && hasEnded(state)) {
+        // No tick is coming to clear it.
+        state.broken = undefined;
+        return draft.emit('schedule.alert_dismissed', { alert: 'BROKEN' });
+      }
       if (state.alert === undefined) throw new CommandRefusedError('The schedule has no alert to dismiss.');
       draft.emit('schedule.alert_dismissed', { alert: state.alert });
       state.alert = undefined;

@@ -156,6 +156,7 @@ export function cancel(draft: Draft, reason?: StatusReason, at: Instant = draft.
   const { state } = draft;
   if (state.status !== 'PENDING') oweOverdueEpisodes(draft, at);
   state.collection = undefined;
+  state.broken = undefined;
   draft.setStatus('CANCELLED', reason);
   withdrawQueuedAttempt(draft);
   for (const episode of state.episodes.filter(({ status }) => status !== 'PROCESSING')) {

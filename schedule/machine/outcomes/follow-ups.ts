@@ -10,11 +10,12 @@ export function settleFollowUp(
   operation: Operation,
   status: 'PAID' | 'SOFT_DECLINE' | 'HARD_DECLINE',
 ): void {
+  const reversed = (operation.status === 'PAID' && status !== 'PAID') || undefined;
   operation.status = status;
   draft.saveOperation(operation);
   if (operation.type === 'REFUND') {
     if (status !== 'PAID') adjustRefunded(draft, operation, -operation.amountMinor);
-    emitAbout(draft, status === 'PAID' ? 'payment.refunded' : 'payment.refund_failed', operation);
+    emitAbout(draft, status === 'PAID' ? 'payment.refunded' : 'payment.refund_failed', operation, reversed && { reversed });
     return;
   }
   const attempt = draft.operation(attemptKeyOf(operation) ?? operation);

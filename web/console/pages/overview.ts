@@ -116,10 +116,12 @@ function tiles(book: Book): Html {
       <dd class="muted">${counted(figure?.count ?? 0, noun)}${more}</dd>
     </div>`;
   const noun = nounOf(kind);
-  const chargedBack =
-    past && !isZero(past.chargedBack.amount) ? `; ${grouped(past.chargedBack.amount)} charged back` : '';
+  const beside = (figure: ReportFigure | undefined, words: string): string =>
+    figure && !isZero(figure.amount) ? `; ${grouped(figure.amount)} ${words}` : '';
+  const chargedBack = beside(past?.chargedBack, 'charged back');
+  const otherwise = beside(past?.returned, 'returned') + beside(past?.settledOutside, 'more paid another way');
   return html`<dl class="tiles">
-    ${tile(collectedWord(book), past?.collected, noun)} ${tile('Failed at first attempt', past?.failed, noun)}
+    ${tile(collectedWord(book), past?.collected, noun, otherwise)} ${tile('Failed at first attempt', past?.failed, noun)}
     ${tile('Recovered by retry', past?.recovered, noun)}
     ${kind === 'PAYMENT' && tile('Refunded', past?.refunded, 'refund', chargedBack)}
   </dl>`;
