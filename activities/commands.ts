@@ -77,7 +77,8 @@ export async function obeyCommand(
     if (Date.now() > expiresAt) throw new CommandRefusedError('The command arrived after its caller stopped waiting.');
     const delivery = { receiptKey: `refused/${fingerprintOf(key + fingerprint)}`, sentAt, now };
     const accepted = await unlessRefusedBefore(transaction, delivery, () => {
-      if (!ledgerWasBehind || type === 'cancel') return carryOut(context, transaction, command, cause, { resolved, isHeard: via === 'update' });
+      if (!ledgerWasBehind || type === 'cancel')
+        return carryOut(context, transaction, command, cause, { resolved, isHeard: via === 'update' });
       throw new CommandRefusedError(
         'The ledger was restored from a backup, so the schedule is suspended. Review it first.',
       );
@@ -120,14 +121,19 @@ export async function rehearseCommand(
 /** Other unknown options are ignored, but whoever sends this one believes that nothing will change. */
 function refuseDryRun(options: unknown): void {
   const asked = Object.entries(options ?? {}).some(([name, value]) => /^dry/i.test(name) && value !== false);
-  if (asked) throw InvalidInputError.at('dryRun', 'is not taken through Temporal, which records every message; use the API');
+  if (asked)
+    throw InvalidInputError.at('dryRun', 'is not taken through Temporal, which records every message; use the API');
 }
 
 function commandFingerprint(type: CommandType, input: unknown): string {
   return fingerprintOf(canonicalJson([type, input ?? {}]));
 }
 
-async function earlierAnswer(transaction: ScheduleTransaction, key: string, fingerprint: string): Promise<CommandAccepted | undefined> {
+async function earlierAnswer(
+  transaction: ScheduleTransaction,
+  key: string,
+  fingerprint: string,
+): Promise<CommandAccepted | undefined> {
   const receipt = await transaction.receipt(commandReceiptKey(key));
   if (receipt !== undefined && receipt.fingerprint !== fingerprint) throw new KeyReusedError();
   return receipt?.result as CommandAccepted | undefined;
@@ -212,7 +218,8 @@ function refusalFor(error: unknown): CommandRefusal {
   if (error instanceof KeyReusedError) {
     return { type: 'KeyReused', message: 'That idempotency key was used for another command. Use a new key.' };
   }
-  if (error instanceof MachineFailedError) return { type: 'Broken', message: `${error.message} ${brokenReason(error)}` };
+  if (error instanceof MachineFailedError)
+    return { type: 'Broken', message: `${error.message} ${brokenReason(error)}` };
   throw error;
 }
 

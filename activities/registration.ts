@@ -63,17 +63,22 @@ export function checkCommandAgainstGateway(
 
 /** For `instrumentFrom`. It is a copy: a later change to either schedule's instrument leaves the other alone. */
 export async function instrumentOf(db: Database, sourceId: string, gateway: string): Promise<Instrument> {
-  const refusal = (problem: string): InvalidInputError => InvalidInputError.at('instrumentFrom', `schedule ${quote(sourceId)} ${problem}`);
+  const refusal = (problem: string): InvalidInputError =>
+    InvalidInputError.at('instrumentFrom', `schedule ${quote(sourceId)} ${problem}`);
   const source = await findScheduleOrStandIn(db, sourceId);
   if (source === undefined) throw refusal("does not exist; give another schedule's id");
   if (source.standIn !== undefined) throw refusal('cannot be read; give an instrument');
   const { terms, status } = source.state;
   if (terms.gateway !== gateway) {
-    throw refusal(`is on gateway ${quote(terms.gateway)}, whose tokens ${quote(gateway)} cannot use; give an instrument`);
+    throw refusal(
+      `is on gateway ${quote(terms.gateway)}, whose tokens ${quote(gateway)} cannot use; give an instrument`,
+    );
   }
   if (terms.instrument !== undefined) return terms.instrument;
   if (source.fingerprint === ERASED_FINGERPRINT) throw refusal('has been erased; give an instrument');
-  throw refusal(status === 'PENDING' ? 'has no instrument yet; wait for its initial payment' : 'has no instrument; give one');
+  throw refusal(
+    status === 'PENDING' ? 'has no instrument yet; wait for its initial payment' : 'has no instrument; give one',
+  );
 }
 
 /** Checks a request and writes its schedule to the ledger. A repeat with the same terms finds the same schedule. */
@@ -91,7 +96,8 @@ export async function registerSchedule(
   const existing = await ledger.find(id);
   let registered: Registered;
   if (existing === undefined) {
-    const copied = instrumentFrom === undefined ? {} : { instrument: await instrumentOf(ledger.db, instrumentFrom, terms.gateway) };
+    const copied =
+      instrumentFrom === undefined ? {} : { instrument: await instrumentOf(ledger.db, instrumentFrom, terms.gateway) };
     const created = createImported(id, { ...terms, ...copied }, commands, cause.now);
     checkAgainstGateway(gateways, created.state.terms);
     await beforeWriting?.();

@@ -16,7 +16,12 @@ const OPERATION_WORDS = { CHARGE: 'attempt', CAPTURE: 'capture', VOID: 'void', R
 /** What the workflow is given. It goes into history, so it is small, and holds no token, name or email address. */
 export async function snapshotOf(context: ActivityContext, stored: StoredSchedule): Promise<Snapshot> {
   const { state } = stored;
-  const recent = await listOperations(context.ledger, state.id, state.newestBegun - OPERATIONS_SHOWN + 1, state.newestBegun + 1);
+  const recent = await listOperations(
+    context.ledger,
+    state.id,
+    state.newestBegun - OPERATIONS_SHOWN + 1,
+    state.newestBegun + 1,
+  );
   return despiteBreakage(stored, (shown) =>
     shown.standIn === undefined ? workedOut(context, stored, recent) : ofBroken(workedOut(context, shown, []), state),
   );
@@ -59,7 +64,10 @@ function workedOut(context: ActivityContext, { state, version }: StoredSchedule,
 function nextAttemptSummary(state: ScheduleState): string | undefined {
   const next = nextAttempt(state);
   if (next === undefined) return undefined;
-  const { amountMinor, episode: { index } } = next;
+  const {
+    amountMinor,
+    episode: { index },
+  } = next;
   return `Episode ${index}${next.trigger === 'RETRY' ? ' retry' : ''}: ${formatMoney(amountMinor, state.terms.currency)}`;
 }
 

@@ -26,7 +26,10 @@ export async function updateInput(flags: Record<string, unknown>): Promise<objec
   if (repeated !== undefined) throw InvalidInputError.at(repeated, 'is both in the file and in a flag; give it once');
   const input = { ...fromFile, ...fromFlags };
   if (Object.keys(input).every((field) => field === 'reason')) {
-    throw InvalidInputError.at('', 'Nothing would change. Give --token, --amount, --file or another flag that --help lists.');
+    throw InvalidInputError.at(
+      '',
+      'Nothing would change. Give --token, --amount, --file or another flag that --help lists.',
+    );
   }
   refuseCardNumbers(input);
   return input;

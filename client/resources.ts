@@ -53,7 +53,10 @@ export const episodeSchema = z.object({
   amount,
   currency: z.string(),
   nextRetryAt: instant.nullable(),
-  stoppedBy: z.enum(['PAUSE', 'SUSPENSION', 'CANCEL']).nullable().describe('What keeps a coming episode from being charged on its date, be it in force or booked.'),
+  stoppedBy: z
+    .enum(['PAUSE', 'SUSPENSION', 'CANCEL'])
+    .nullable()
+    .describe('What keeps a coming episode from being charged on its date, be it in force or booked.'),
   paidAmount: amount.describe('Collected and not returned, or settled outside.'),
   owedAmount: amount.describe("Its part of the balance's `owed`."),
   settledAmount: amount.describe('The part of `paidAmount` that was settled outside.'),
@@ -73,7 +76,10 @@ export const scheduleSchema = z.object({
   status: z.enum(SCHEDULE_STATUSES),
   statusReason: z.enum(STATUS_REASONS).nullable(),
   attention: z.enum(ATTENTION_REASONS).nullable().describe('Why a person should look at it.'),
-  broken: z.string().nullable().describe('With BROKEN: what went wrong. The dates and the balance may then be incomplete.'),
+  broken: z
+    .string()
+    .nullable()
+    .describe('With BROKEN: what went wrong. The dates and the balance may then be incomplete.'),
   summary: z.string().describe('The terms in a sentence.'),
   nextDueAt: instant.nullable().describe('The next automatic attempt, a retry included. Null while stopped or ended.'),
   nextEpisode: z.int().nullable(),
@@ -114,7 +120,11 @@ export type CreatedSchedule = z.infer<typeof createdScheduleSchema>;
 export const commandResultSchema = scheduleSchema.extend({
   dryRun: z.boolean().describe('Nothing was changed. The reply shows the schedule as the command would leave it.'),
   warnings: z.array(z.string()).describe('What the sender may not expect.'),
-  impact: impactSchema.nullable().describe('What the command does to the money. Null if the schedule is broken, or the key was first used by a signal or with 0.1.0.'),
+  impact: impactSchema
+    .nullable()
+    .describe(
+      'What the command does to the money. Null if the schedule is broken, or the key was first used by a signal or with 0.1.0.',
+    ),
   episode: episodeSchema.nullable().describe('The episode that the command named or charged.'),
   reference: z.string().nullable().describe('Of the attempt, capture, void or refund that the command made, if any.'),
   inFlight: z

@@ -80,7 +80,10 @@ function withInstrument({ request: { terms, instrumentFrom = '' } }: Scenario): 
 /** There is no other schedule to look in, so each one named is taken to have a card of its own. */
 function withSimulatedSource(command: Command): Command {
   if (command.type !== 'update' || command.changes.instrumentFrom === undefined) return command;
-  return { ...command, changes: { ...command.changes, instrument: { token: `simulated${command.changes.instrumentFrom}` } } };
+  return {
+    ...command,
+    changes: { ...command.changes, instrument: { token: `simulated${command.changes.instrumentFrom}` } },
+  };
 }
 
 function isQueued({ status }: Operation): boolean {

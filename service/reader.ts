@@ -109,7 +109,11 @@ export class ScheduleReader {
   protected async view(stored: StoredSchedule): Promise<Schedule> {
     if (stored.state.status !== 'PENDING') return scheduleView(stored, null, this.clock());
     const operations = await listOperations(this.ledger, stored.state.id, 0, 1);
-    return scheduleView(stored, operations.find(({ operation }) => operation.status === 'PENDING')?.dispatch.redirect, this.clock());
+    return scheduleView(
+      stored,
+      operations.find(({ operation }) => operation.status === 'PENDING')?.dispatch.redirect,
+      this.clock(),
+    );
   }
 
   protected async episodeOf(stored: StoredSchedule, index: number): Promise<Episode | null> {
@@ -129,7 +133,10 @@ export class ScheduleReader {
     return despiteBreakage(stored, ({ state: shown }) => {
       const coming = comingEpisodes(shown, Math.min(upcoming, before - shown.position.index));
       // A stand-in that knows no currency has no episodes either.
-      const episodes = [...past.filter(({ index }) => index < shown.position.index), ...coming.filter(({ index }) => index >= from)];
+      const episodes = [
+        ...past.filter(({ index }) => index < shown.position.index),
+        ...coming.filter(({ index }) => index >= from),
+      ];
       return episodeViews(shown, episodes, operations, this.clock());
     });
   }

@@ -116,7 +116,12 @@ function projectedDues(stored: StoredSchedule, today: CivilDate): Projected {
   return { dues, uncountedFrom };
 }
 
-function replaceShare(changes: DayChanges, stored: StoredSchedule, counted: Due[], { dues, uncountedFrom }: Projected): ForecastShare {
+function replaceShare(
+  changes: DayChanges,
+  stored: StoredSchedule,
+  counted: Due[],
+  { dues, uncountedFrom }: Projected,
+): ForecastShare {
   const { state, version, standIn } = stored;
   const { kind } = state.terms;
   const { currency } = standIn ?? state.terms;
@@ -137,7 +142,8 @@ function countEvent(changes: DayChanges, event: StoredEvent, kind: Terms['kind']
   const key = { report: 'overview', day: utcDateOf(event.at), currency, kind } as const;
   const { previousAmount } = event.data;
   if (event.type === 'payment.corrected' && typeof previousAmount === 'string') {
-    for (const measure of measures) changes.add(key, measure, amountMinor - parseAmount(previousAmount, currency), 1, 0);
+    for (const measure of measures)
+      changes.add(key, measure, amountMinor - parseAmount(previousAmount, currency), 1, 0);
     return;
   }
   const sign = event.type === 'payment.chargeback_reversed' || event.type === 'payment.refund_failed' ? -1 : 1;

@@ -99,7 +99,12 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
     });
   }
 
-  async command(id: string, type: CommandType, input: unknown, options: ActingOptions & CommandWriteOptions = {}): Promise<CommandResult> {
+  async command(
+    id: string,
+    type: CommandType,
+    input: unknown,
+    options: ActingOptions & CommandWriteOptions = {},
+  ): Promise<CommandResult> {
     return withPublicErrors(async () => {
       // Checked here as well as by the workflow, so that bad input, and above all a card number, never enters Temporal.
       const command = parseCommand(type, input, (await this.stored(id)).state.terms);
@@ -115,12 +120,14 @@ export class ScheduleService extends ScheduleReader implements ScheduleOperation
         expiresAt:
           type === 'pause' || type === 'cancel' ? undefined : Date.now() + this.temporalTimeoutMs + EXPIRY_GRACE_MS,
       };
-      const { operation, inFlight, warnings = [], impact = null } = await this.viaTemporal(
-        () => sendCommand(this, { id, type, input: input ?? {}, options: commandOptions }),
-        {
-          message: `Temporal did not answer, so the ${type} is not confirmed. Repeat it with the same idempotency key.`,
-        },
-      );
+      const {
+        operation,
+        inFlight,
+        warnings = [],
+        impact = null,
+      } = await this.viaTemporal(() => sendCommand(this, { id, type, input: input ?? {}, options: commandOptions }), {
+        message: `Temporal did not answer, so the ${type} is not confirmed. Repeat it with the same idempotency key.`,
+      });
       const stored =
         operation === undefined ? await this.stored(id) : await this.awaitOutcome(id, isCalling(operation.episode));
       const index = named ?? operation?.episode;

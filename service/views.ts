@@ -5,7 +5,13 @@ import { formatInstant, type Instant } from '../schedule/civil-date.js';
 import { describeTerms } from '../schedule/describe.js';
 import { definitionToJson } from '../schedule/input/request-json.js';
 import { heldInCalendar } from '../schedule/machine/backlog.js';
-import { chargedBackMinor, collectedMinor, owedMinor, receivedMinor, sumOf } from '../schedule/machine/episode-money.js';
+import {
+  chargedBackMinor,
+  collectedMinor,
+  owedMinor,
+  receivedMinor,
+  sumOf,
+} from '../schedule/machine/episode-money.js';
 import { plannedChanges } from '../schedule/machine/bookings.js';
 import { attentionReason, nextAttempt } from '../schedule/machine/outlook.js';
 import type { Episode as EpisodeRecord, OperationStatus, ScheduleState } from '../schedule/machine/state.js';
@@ -44,12 +50,24 @@ function instantOrNull(instant: Instant | undefined): string | null {
   return instant === undefined ? null : formatInstant(instant);
 }
 
-export function scheduleView(stored: StoredSchedule, redirect: Schedule['redirect'] = null, now = Date.now()): Schedule {
+export function scheduleView(
+  stored: StoredSchedule,
+  redirect: Schedule['redirect'] = null,
+  now = Date.now(),
+): Schedule {
   return despiteBreakage(stored, (shown) => {
     const view = wholeView(shown, redirect, now);
     if (shown.standIn === undefined) return view;
     const balance = { ...view.balance, remaining: null };
-    return { ...view, ...shown.standIn, balance, summary: 'Its terms cannot be read', nextDueAt: null, nextEpisode: null, nextAmount: null };
+    return {
+      ...view,
+      ...shown.standIn,
+      balance,
+      summary: 'Its terms cannot be read',
+      nextDueAt: null,
+      nextEpisode: null,
+      nextAmount: null,
+    };
   });
 }
 
@@ -90,7 +108,12 @@ function wholeView(stored: StoredSchedule, redirect: Schedule['redirect'], now: 
   };
 }
 
-function callView({ reference, currency, operation, dispatch }: StoredOperation): Omit<FollowUp, 'status' | 'madeAtGateway'> {
+function callView({
+  reference,
+  currency,
+  operation,
+  dispatch,
+}: StoredOperation): Omit<FollowUp, 'status' | 'madeAtGateway'> {
   return {
     number: operation.number,
     reference,
@@ -124,11 +147,18 @@ function stoppedBy({ status, stop, booked }: ScheduleState, { date, dueAt }: Epi
   if (booked?.cancelOn !== undefined && date >= booked.cancelOn) return 'CANCEL';
   if (status === 'SUSPENDED') return 'SUSPENSION';
   const pauses = [stop && { from: stop.since, until: stop.pause?.until }, booked?.pause];
-  return pauses.some((pause) => pause !== undefined && dueAt >= pause.from && dueAt < (pause.until ?? Infinity)) ? 'PAUSE' : null;
+  return pauses.some((pause) => pause !== undefined && dueAt >= pause.from && dueAt < (pause.until ?? Infinity))
+    ? 'PAUSE'
+    : null;
 }
 
 /** `operations` may include those of other episodes. */
-export function episodeViews(state: ScheduleState, episodes: EpisodeRecord[], operations: StoredOperation[], now: Instant): Episode[] {
+export function episodeViews(
+  state: ScheduleState,
+  episodes: EpisodeRecord[],
+  operations: StoredOperation[],
+  now: Instant,
+): Episode[] {
   const held = new Set(heldInCalendar(state, now).map(({ index }) => index));
   return episodes.map((episode) => {
     const isComing = episode.index >= state.position.index && !held.has(episode.index);
@@ -140,7 +170,11 @@ export function episodeViews(state: ScheduleState, episodes: EpisodeRecord[], op
   });
 }
 
-function episodeView(episode: EpisodeRecord, currency: string, operations: StoredOperation[]): Omit<Episode, 'stoppedBy' | 'owedAmount'> {
+function episodeView(
+  episode: EpisodeRecord,
+  currency: string,
+  operations: StoredOperation[],
+): Omit<Episode, 'stoppedBy' | 'owedAmount'> {
   const ofType = (type: OperationType): StoredOperation[] =>
     operations.filter(({ operation }) => operation.episode === episode.index && operation.type === type);
   const text = (minor: number): string => formatAmount(minor, currency);

@@ -11,7 +11,9 @@ import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { defineRoute, type Route } from '../route.js';
 
 const commandQuery = z.strictObject({
-  dryRun: flag.describe('Answer as the command would, refusals included, and change nothing. Default false.').optional(),
+  dryRun: flag
+    .describe('Answer as the command would, refusals included, and change nothing. Default false.')
+    .optional(),
 });
 
 export function commandRoutes(service: ScheduleService): Route[] {

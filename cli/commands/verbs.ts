@@ -52,7 +52,11 @@ const verbs = (): Record<CommandType, Verb> => ({
       new Option('--until <when>', "continue by itself at this instant, or date in the schedule's zone"),
       missedOption(),
     ],
-    examples: ['gym-1042', 'gym-1042 --until 2027-09-01 --missed defer --reason "Away for the summer"', 'gym-1042 --from 2027-07-01 --until 2027-09-01 --dry-run'],
+    examples: [
+      'gym-1042',
+      'gym-1042 --until 2027-09-01 --missed defer --reason "Away for the summer"',
+      'gym-1042 --from 2027-07-01 --until 2027-09-01 --dry-run',
+    ],
   },
   continue: {
     options: [missedOption(), new Option('--force', 'even after a hard decline, for which card schemes may fine you')],
@@ -76,13 +80,21 @@ const verbs = (): Record<CommandType, Verb> => ({
       new Option('--next-date <date>', "the next episode's date, from which later ones are counted"),
       new Option('--calendar <json>', 'new dates alone, such as {"pattern":{"dayOfMonth":1}}'),
       new Option('--retry-after <waits...>', 'the wait before each retry, such as 1d 3d 7d'),
-      new Option('--on-failure <action>', 'CONTINUE, SUSPEND or CANCEL when an episode fails for good').argParser(oneOf(['CONTINUE', 'SUSPEND', 'CANCEL'])),
+      new Option('--on-failure <action>', 'CONTINUE, SUSPEND or CANCEL when an episode fails for good').argParser(
+        oneOf(['CONTINUE', 'SUSPEND', 'CANCEL']),
+      ),
       new Option('--customer <field=value...>', 'correct reference, name or email; an empty value removes it'),
       new Option('--metadata <label=value...>', 'set labels; an empty value removes one'),
       new Option('--file <file>', "JSON with any of the command's fields, such as schedule; - is standard input"),
       encodingOption(),
     ],
-    examples: ['gym-1042 --token tok_ok --collect', 'gym-1042 --amount 30.00 --from 2027-04-01', 'gym-1042 --amounts 10.00 30.00', 'gym-1042 --customer email=new@example.com', 'gym-1042 --file changes.json'],
+    examples: [
+      'gym-1042 --token tok_ok --collect',
+      'gym-1042 --amount 30.00 --from 2027-04-01',
+      'gym-1042 --amounts 10.00 30.00',
+      'gym-1042 --customer email=new@example.com',
+      'gym-1042 --file changes.json',
+    ],
   },
   withdraw: {
     options: [
@@ -145,8 +157,11 @@ export function addVerbCommands(program: Command): void {
       const input = type === 'update' ? await updateInput(flags) : { ...flags, episode };
       const client = connect(given);
       // The server checks it, against the schedule's currency and zone.
-      const send = (write: CommandWriteOptions): Promise<CommandResult> => client.command(id, type, input as CommandInput<CommandType>, write);
-      const result = await (given.dryRun === true ? send({ dryRun: true, idempotencyKey: given.key }) : keyedWrite(given, send));
+      const send = (write: CommandWriteOptions): Promise<CommandResult> =>
+        client.command(id, type, input as CommandInput<CommandType>, write);
+      const result = await (given.dryRun === true
+        ? send({ dryRun: true, idempotencyKey: given.key })
+        : keyedWrite(given, send));
       if (given.json === true) printJson(result);
       else printResult(result);
       if (callsGateway && !result.dryRun) judgeCall(result);
@@ -159,7 +174,11 @@ function printResult(result: CommandResult): void {
   const { id, episode, inFlight, dryRun, impact, planned, warnings } = result;
   const next = nextAttemptWords(result);
   if (dryRun) printLine('This is a dry run. Nothing was changed.');
-  printLine(`${id} ${dryRun ? 'would be' : 'is'} `, scheduleStatusText(result), next === undefined ? '.' : `. Next: ${next}.`);
+  printLine(
+    `${id} ${dryRun ? 'would be' : 'is'} `,
+    scheduleStatusText(result),
+    next === undefined ? '.' : `. Next: ${next}.`,
+  );
   for (const change of planned) printLine(`Booked: ${plannedWords(change, zoneOf(result))}.`);
   if (dryRun && impact !== null) printImpact(impact, result.currency);
   if (episode !== null && !dryRun) {

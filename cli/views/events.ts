@@ -42,10 +42,12 @@ export function describeEvent({ type, episode, data }: EventFacts, zone = 'UTC')
   const call = operation === '' || operation === 'charge' ? '' : `${operation} of `;
   const money = `${call}${text('amount')} ${text('currency')}`;
   const said = gatewayWords(data);
-  const booking = (): string => (typeof data.change === 'string' ? plannedWords(data as unknown as PlannedChange, zone) : '');
+  const booking = (): string =>
+    typeof data.change === 'string' ? plannedWords(data as unknown as PlannedChange, zone) : '';
 
   const descriptions: Partial<Record<EventType, () => string>> = {
-    'schedule.updated': () => (Array.isArray(data.changed) ? `changed ${data.changed.join(', ')}${valueWords(data.values)}` : ''),
+    'schedule.updated': () =>
+      Array.isArray(data.changed) ? `changed ${data.changed.join(', ')}${valueWords(data.values)}` : '',
     'schedule.change_planned': booking,
     'schedule.change_withdrawn': booking,
     'schedule.paused': () => time('until', 'until'),

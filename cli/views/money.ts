@@ -31,7 +31,12 @@ export function plannedWords(planned: PlannedChange, zone: string): string {
 export function printImpact({ before, after, chargedNow, refundedNow, givenUp }: Impact, currency: string): void {
   const ifAny = (amount: string): string | undefined => (isAboveZero(amount) ? `${amount} ${currency}` : undefined);
   const charges = (next: NextCharge[]): string =>
-    next.length === 0 ? 'none' : next.slice(0, 3).map(({ date, amount }) => `${amount} on ${date}`).join(', ');
+    next.length === 0
+      ? 'none'
+      : next
+          .slice(0, 3)
+          .map(({ date, amount }) => `${amount} on ${date}`)
+          .join(', ');
   printLine();
   printFields([
     ['Charged now', `${chargedNow} ${currency}`],

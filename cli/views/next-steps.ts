@@ -71,7 +71,10 @@ function restartingSteps({ id, status, statusReason, pausedUntil }: Schedule): N
   const newCard = { advice: 'Give it a new card:', commands: [['update', id, '--token', 'NEW_TOKEN']] };
   if (statusReason === 'HARD_DECLINE') return [newCard];
   if (statusReason === 'FAILURE_COUNT' || statusReason === 'PAYMENT_FAILED') {
-    const collecting = { advice: 'Give it a new card, and collect what is owed:', commands: [['update', id, '--token', 'NEW_TOKEN', '--collect']] };
+    const collecting = {
+      advice: 'Give it a new card, and collect what is owed:',
+      commands: [['update', id, '--token', 'NEW_TOKEN', '--collect']],
+    };
     return [collecting, continuing('Or go on with the same card:')];
   }
   return [continuing((statusReason && BEFORE_CONTINUING[statusReason]) ?? 'Start it again:')];

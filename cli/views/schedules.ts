@@ -14,7 +14,11 @@ import {
 /** Shorter tokens would be given away by their ending. */
 const MIN_HINTED_TOKEN_CHARACTERS = 12;
 
-const STOP_WORDS = { PAUSE: 'falls in a pause', SUSPENSION: 'not charged while suspended', CANCEL: 'after the booked cancellation' };
+const STOP_WORDS = {
+  PAUSE: 'falls in a pause',
+  SUSPENSION: 'not charged while suspended',
+  CANCEL: 'after the booked cancellation',
+};
 
 /** An attempt, capture, void or refund. */
 export interface GatewayCall extends Omit<FollowUp, 'status' | 'madeAtGateway'> {
@@ -38,7 +42,11 @@ export function callsOf({ attempts, captures, voids, refunds }: Episode): Gatewa
 }
 
 export function callOutcome(call: GatewayCall): string {
-  const source = call.resolvedByPerson ? ', as stated by a person' : call.madeAtGateway === true ? ", in the gateway's own portal" : '';
+  const source = call.resolvedByPerson
+    ? ', as stated by a person'
+    : call.madeAtGateway === true
+      ? ", in the gateway's own portal"
+      : '';
   return `${outcomeWords(call.status)}${gatewayWords(call)}${source}`;
 }
 
@@ -51,7 +59,12 @@ export const SCHEDULE_COLUMNS: Column<Schedule>[] = [
   { heading: 'Status', cell: ({ status }) => statusText(status) },
   { heading: 'Next due', cell: (row) => (row.nextDueAt === null ? '-' : zonedTime(row.nextDueAt, zoneOf(row))) },
   { heading: 'Amount', cell: (row) => (row.nextAmount ? `${row.nextAmount} ${row.currency}` : '-'), align: 'right' },
-  { heading: 'Owed', cell: ({ balance: { owed }, currency }) => (isAboveZero(owed) ? `${owed} ${currency}` : undefined), align: 'right', optional: true },
+  {
+    heading: 'Owed',
+    cell: ({ balance: { owed }, currency }) => (isAboveZero(owed) ? `${owed} ${currency}` : undefined),
+    align: 'right',
+    optional: true,
+  },
   { heading: 'Gateway', cell: ({ gateway }) => gateway },
   {
     heading: 'Customer',

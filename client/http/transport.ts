@@ -120,7 +120,8 @@ function checkedCount(field: string, value: number, least: number): number {
 
 /** Other unknown options are ignored, but whoever gives this one believes that nothing will change. */
 function refuseDryRun(options: object = {}): void {
-  const [name] = Object.entries(options).find(([key, value]) => /^dry/i.test(key) && value !== undefined && value !== false) ?? [];
+  const [name] =
+    Object.entries(options).find(([key, value]) => /^dry/i.test(key) && value !== undefined && value !== false) ?? [];
   if (name !== undefined) throw invalidInput(name, 'is not an option here; only commands take one, spelt "dryRun"');
 }
 

@@ -1,6 +1,7 @@
 import type { ReportDaysTable } from './tables.js';
 
-export type Measure = 'collected' | 'failed' | 'recovered' | 'refunded' | 'chargedBack' | 'returned' | 'settledOutside' | 'due';
+export type Measure =
+  'collected' | 'failed' | 'recovered' | 'refunded' | 'chargedBack' | 'returned' | 'settledOutside' | 'due';
 
 export interface Figure {
   count: number;

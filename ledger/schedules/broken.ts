@@ -26,7 +26,13 @@ export function withoutCalendar(state: ScheduleState): ScheduleState {
   return {
     ...state,
     terms: { ...state.terms, definition: NO_DATES },
-    position: { index: state.position.index, anchor: '1970-01-01', after: '1970-01-01', amountsFrom: 1, assignedMinor: 0 },
+    position: {
+      index: state.position.index,
+      anchor: '1970-01-01',
+      after: '1970-01-01',
+      amountsFrom: 1,
+      assignedMinor: 0,
+    },
     waived: [],
     prepaid: undefined,
     booked: undefined,
@@ -62,4 +68,3 @@ export function blankState(
     broken: brokenReason(error),
   };
 }
-

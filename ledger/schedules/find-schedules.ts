@@ -14,7 +14,12 @@ export async function findScheduleOrStandIn(db: Database, id: string): Promise<S
   return (await readSchedules(db, [id], false, scheduleOrStandIn))[0];
 }
 
-async function readSchedules(db: Database, ids: string[], lockRows: boolean, fromRow: typeof scheduleFromRow): Promise<StoredSchedule[]> {
+async function readSchedules(
+  db: Database,
+  ids: string[],
+  lockRows: boolean,
+  fromRow: typeof scheduleFromRow,
+): Promise<StoredSchedule[]> {
   const possible = ids.filter((id) => !hasNul(id));
   if (possible.length === 0) return [];
   const query = db

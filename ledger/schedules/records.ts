@@ -81,7 +81,10 @@ export function scheduleFromRow(row: Selectable<SchedulesTable> & ScheduleDocume
   return scheduleWithState(row, { totals: {}, ...state, format: STATE_FORMAT, terms });
 }
 
-export function scheduleWithState(row: Selectable<SchedulesTable> & ScheduleDocumentsTable, state: ScheduleState): StoredSchedule {
+export function scheduleWithState(
+  row: Selectable<SchedulesTable> & ScheduleDocumentsTable,
+  state: ScheduleState,
+): StoredSchedule {
   return {
     state,
     serial: row.serial,

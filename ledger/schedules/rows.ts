@@ -31,7 +31,9 @@ export function scheduleColumns(state: ScheduleState, now: Instant): DerivedColu
   };
 }
 
-export function termsColumns(state: ScheduleState): Pick<DerivedColumns, 'gateway' | 'currency' | 'customer_reference' | 'search_text'> {
+export function termsColumns(
+  state: ScheduleState,
+): Pick<DerivedColumns, 'gateway' | 'currency' | 'customer_reference' | 'search_text'> {
   const { gateway, currency, customer } = state.terms;
   return {
     gateway,

@@ -31,7 +31,11 @@ function standInFor(stored: StoredSchedule, error: unknown): StoredSchedule {
     const blank = blankState({ id, status, gateway: terms.gateway }, error);
     state = { ...blank, terms: { ...blank.terms, customer: terms.customer, metadata: terms.metadata } };
   }
-  return { ...stored, state: { ...state, broken: broken ?? brokenReason(error) }, standIn: stored.standIn ?? { currency: terms.currency } };
+  return {
+    ...stored,
+    state: { ...state, broken: broken ?? brokenReason(error) },
+    standIn: stored.standIn ?? { currency: terms.currency },
+  };
 }
 
 /** What `show` makes of the schedule or, if that throws, of its stand-in. */

@@ -26,7 +26,7 @@ const ID_READING = {
 const id = withReading(z.string().regex(ID), ID_READING);
 
 export const instrumentFromSchema = withReading(z.string().regex(ID), ID_READING).describe(
-  "In place of instrument: the id of a schedule on the same gateway, whose instrument is copied.",
+  'In place of instrument: the id of a schedule on the same gateway, whose instrument is copied.',
 );
 
 const token = withReading(z.string().min(1).max(MAX_TOKEN_CHARACTERS), {

@@ -51,7 +51,8 @@ export function checkRequest(request: Draft<AnyRequest>, options: RequestOptions
     faults.add('gateway', "is missing; give the gateway's name in the configuration", 'missing');
   }
   const isCopied = request.instrumentFrom !== undefined || faults.has('instrumentFrom');
-  if (isCopied && request.instrument !== undefined) faults.add('instrumentFrom', 'cannot be combined with instrument; give only one');
+  if (isCopied && request.instrument !== undefined)
+    faults.add('instrumentFrom', 'cannot be combined with instrument; give only one');
   if (!options.offline && request.instrument === undefined && !isCopied && !hasInitialPayment) {
     const remedy = 'give a stored card as {"token": "…"}, or an initialPayment to set one up';
     faults.add('instrument', `is missing; ${remedy}`, 'missing');

@@ -12,5 +12,7 @@ function valueText(value: unknown): string {
     return value.slice(0, MAX_ENTRIES_SHOWN).map(valueText).join(', ') + (value.length > MAX_ENTRIES_SHOWN ? '…' : '');
   }
   if (typeof value !== 'object') return typeof value === 'string' ? value : JSON.stringify(value);
-  return `(${Object.entries(value).map(([name, inner]) => `${name} ${valueText(inner)}`).join(', ')})`;
+  return `(${Object.entries(value)
+    .map(([name, inner]) => `${name} ${valueText(inner)}`)
+    .join(', ')})`;
 }

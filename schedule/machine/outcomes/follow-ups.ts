@@ -15,7 +15,12 @@ export function settleFollowUp(
   draft.saveOperation(operation);
   if (operation.type === 'REFUND') {
     if (status !== 'PAID') adjustRefunded(draft, operation, -operation.amountMinor);
-    emitAbout(draft, status === 'PAID' ? 'payment.refunded' : 'payment.refund_failed', operation, reversed && { reversed });
+    emitAbout(
+      draft,
+      status === 'PAID' ? 'payment.refunded' : 'payment.refund_failed',
+      operation,
+      reversed && { reversed },
+    );
     return;
   }
   const attempt = draft.operation(attemptKeyOf(operation) ?? operation);

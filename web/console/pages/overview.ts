@@ -121,8 +121,8 @@ function tiles(book: Book): Html {
   const chargedBack = beside(past?.chargedBack, 'charged back');
   const otherwise = beside(past?.returned, 'returned') + beside(past?.settledOutside, 'more paid another way');
   return html`<dl class="tiles">
-    ${tile(collectedWord(book), past?.collected, noun, otherwise)} ${tile('Failed at first attempt', past?.failed, noun)}
-    ${tile('Recovered by retry', past?.recovered, noun)}
+    ${tile(collectedWord(book), past?.collected, noun, otherwise)}
+    ${tile('Failed at first attempt', past?.failed, noun)} ${tile('Recovered by retry', past?.recovered, noun)}
     ${kind === 'PAYMENT' && tile('Refunded', past?.refunded, 'refund', chargedBack)}
   </dl>`;
 }
