@@ -121,7 +121,10 @@ export function statusResult(
 export function chargeResult(transaction: Transaction, request: GatewayRequest): Verdict | Unknown {
   const { currency = request.currency } = transaction;
   if (currency === request.currency) return statusResult(transaction, chargeOf(request));
-  return { ...unknown('Blink reported the payment in another currency.'), gatewayId: transaction.id };
+  return {
+    ...unknown('Blink reported the payment in another currency.', 'amount_mismatch'),
+    gatewayId: transaction.id,
+  };
 }
 
 /** The reply to a rerun, in either shape, or a card payment's failure. */

@@ -23,9 +23,7 @@ export async function readCallback(api: CashflowsApi, callback: IncomingCallback
   const hint = { reference: job.order?.orderNumber, gatewayId: job.reference };
   const result = jobResult(job);
   const notice: CallbackNotice =
-    result.outcome === 'UNKNOWN'
-      ? { type: 'recheck', ...hint }
-      : { type: 'verdict', verdict: { ...result, freshness: 'CURRENT' }, ...hint };
+    result.outcome === 'UNKNOWN' ? { type: 'recheck', ...hint } : { type: 'verdict', verdict: result, ...hint };
   // A refund can fail after it was reported done.
   const failedRefunds = (decisivePayment(job)?.refunds ?? [])
     .filter(({ status }) => status === 'Failed')

@@ -76,7 +76,7 @@ export function paymentResult(payment: Payment): Verdict | Unknown {
 
 export function chargeResult(payment: Payment, { currency, initial }: GatewayRequest): Verdict | Unknown {
   if ((payment.currency ?? currency) !== currency) {
-    return { ...unknown('Maya reported the payment in another currency.', payment.status), gatewayId: payment.id };
+    return { ...unknown('Maya reported the payment in another currency.', 'amount_mismatch'), gatewayId: payment.id };
   }
   const result = paymentResult(payment);
   return result.outcome === 'PENDING' && !initial ? { ...result, settlesWithinMs: HOUR_MS } : result;

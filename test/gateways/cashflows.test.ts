@@ -116,7 +116,7 @@ describe('cashflows', () => {
     const refunds = [{ id, amountMinor: 1000, reference: refund.reference }, { amountMinor: 300 }];
     for (const [{ reference }, verdict] of [
       [refunded, { outcome: 'PAID', refunds }],
-      [cancelled, { outcome: 'HARD_DECLINE', cancelled: true, freshness: 'CURRENT' }],
+      [cancelled, { outcome: 'HARD_DECLINE', cancelled: true }],
     ] as const) {
       const reading = await gateway.readCallback!(incomingCallback(standIn.webhookBody(reference)));
       expect(reading).toMatchObject({ notices: [{ type: 'verdict', reference, verdict }] });

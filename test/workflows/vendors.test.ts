@@ -1,12 +1,13 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { startBlinkStandIn } from '../gateways/stand-ins/blink.js';
-import { startCashflowsStandIn } from '../gateways/stand-ins/cashflows.js';
+import { incomingCallback } from '../gateways/samples.js';
+import { type BlinkStandIn, startBlinkStandIn } from '../gateways/stand-ins/blink.js';
+import { type CashflowsStandIn, startCashflowsStandIn } from '../gateways/stand-ins/cashflows.js';
 import { startIxopayStandIn } from '../gateways/stand-ins/ixopay.js';
 import { startMayaStandIn } from '../gateways/stand-ins/maya.js';
 import { startPay360StandIn } from '../gateways/stand-ins/pay360.js';
 import type { StandIn } from '../gateways/stand-ins/stand-in.js';
 import { startStripeStandIn } from '../gateways/stand-ins/stripe.js';
-import { startSwedbankStandIn } from '../gateways/stand-ins/swedbank.js';
+import { startSwedbankStandIn, type SwedbankStandIn } from '../gateways/stand-ins/swedbank.js';
 import { eventually } from '../support/eventually.js';
 import { dueNow, startSystem, type System } from '../support/system.js';
 
@@ -78,5 +79,59 @@ describe.each(VENDORS)('$name', ({ name, afterLostReply }) => {
     await untilAttempt({ outcome: afterLostReply });
     await system.service.command(id, 'cancel', {});
     expect(books().filter(({ operation }) => operation === 'CHARGE')).toHaveLength(1);
+  });
+});
+
+describe("a vendor's later word", () => {
+  async function collect(name: string) {
+    const { instruments, currency, gatewayOptions } = standIns[name];
+    const terms = { gateway: name, instrument: instruments.paid, currency, gatewayOptions };
+    const { id } = await system.service.create(dueNow('', {}, terms));
+    await system.untilEpisode(id, 1, 'PAID');
+    const episode = async () => (await system.service.episode(id, 1))!;
+    return { id, episode, reference: (await episode()).attempts[0].reference };
+  }
+
+  async function deliver(name: string, body: string) {
+    const throttled = system.service.gateways.get(name)!;
+    const reading = await throttled.gateway.readCallback!(incomingCallback(body));
+    await system.service.acceptNotices(throttled, reading.accepted ? reading.notices : []);
+  }
+
+  test('Blink: a payment rejected after capture is owed again', async () => {
+    const blink = standIns.blink as BlinkStandIn;
+    const { id, reference } = await collect('blink');
+    blink.setStatus(reference, 'Rejected');
+    await deliver('blink', blink.notificationBody(reference));
+    expect((await system.service.get(id)).balance).toMatchObject({ paid: '0.00', owed: '25.00' });
+  });
+
+  test('Cashflows: a refund in the portal is recorded once, beside our own', async () => {
+    const cashflows = standIns.cashflows as CashflowsStandIn;
+    const { id, episode, reference } = await collect('cashflows');
+    await system.service.command(id, 'refund', { episode: 1, amount: '10.00' });
+    cashflows.inPortal(reference, 'refunds', '3.00');
+    for (const _ of [1, 2]) await deliver('cashflows', cashflows.webhookBody(reference));
+    expect((await episode()).refundedAmount).toBe('13.00');
+  });
+
+  test('Swedbank Pay: a whole reversal in the portal leaves nothing to refund', async () => {
+    const swedbank = standIns.swedbank as SwedbankStandIn;
+    const { id, episode, reference } = await collect('swedbank');
+    swedbank.inPortal(reference, 'reversals');
+    await deliver('swedbank', swedbank.callbackBody(reference));
+    expect(await episode()).toMatchObject({ status: 'PAID', refundedAmount: '25.00' });
+    await expect(system.service.command(id, 'refund', { episode: 1 })).rejects.toMatchObject({
+      code: 'command_refused',
+    });
+  });
+
+  // Last, because the stand-in goes on refusing.
+  test('Maya: a refund that is too old fails, and billing goes on', async () => {
+    const { id } = await collect('maya');
+    standIns.maya.refuseRefunds!();
+    const { episode } = await system.service.command(id, 'refund', { episode: 1 });
+    expect(episode.refunds).toMatchObject([{ status: 'FAILED', code: 'PY0047' }]);
+    await collect('maya');
   });
 });
