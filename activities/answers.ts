@@ -62,11 +62,21 @@ function machineAnswer({ dispatch }: StoredOperation, answer: Verdict | Unknown)
     message: answer.message === undefined ? undefined : redactCardNumbers(answer.message),
   };
   if (answer.outcome === 'UNKNOWN') return { ...words, notUnderstood: answer.notUnderstood };
-  const { retryAfterSeconds, instrument, amountMinor, cancelled, settlesWithinMs, freshness } = answer;
+  const { retryAfterSeconds, instrument, card, amountMinor, cancelled, settlesWithinMs, freshness } = answer;
   // With no instrument the customer has a page to fill in, even if its address never reached us.
   const hasCard = (dispatch.request as GatewayRequest | undefined)?.instrument !== undefined;
   const { submitted = hasCard && dispatch.redirect === undefined } = answer;
-  return { ...words, retryAfterSeconds, instrument, amountMinor, cancelled, submitted, settlesWithinMs, freshness };
+  return {
+    ...words,
+    retryAfterSeconds,
+    instrument,
+    card,
+    amountMinor,
+    cancelled,
+    submitted,
+    settlesWithinMs,
+    freshness,
+  };
 }
 
 /** Records a look-up that was begun when the operation stood as `asRead`. It is later than any status recorded by then. */

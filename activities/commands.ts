@@ -10,7 +10,7 @@ import { canonicalJson } from '../schedule/input/json.js';
 import { quote } from '../schedule/text/quote.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import { CommandRefusedError, NoSuchEpisodeError } from '../schedule/machine/refusal.js';
-import type { Effects } from '../schedule/machine/state.js';
+import { type Effects, isCardCheck } from '../schedule/machine/state.js';
 import { type CommandAccepted, type CommandRefusal, SIGNAL_COMMANDS } from '../workflows/contract.js';
 import type { Message } from '../workflows/inbox.js';
 import { withAssessment } from './assessment.js';
@@ -204,6 +204,7 @@ function acceptance(transaction: ScheduleTransaction, effects: Effects): Command
     operation: queued && { type: queued.type, episode: queued.episode, number: queued.number },
     inFlight: transaction.state.operations
       .filter(({ status }) => status === 'SENT' || status === 'PENDING' || status === 'UNKNOWN')
+      .filter((operation) => !isCardCheck(operation))
       .map(({ type, episode, number }) => ({ type, episode, number }))
       .map((key) => ({ ...key, reference: transaction.referenceOf(key) })),
   };

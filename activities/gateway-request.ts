@@ -12,24 +12,26 @@ export async function buildRequest(
   const { id, terms, expiresAt } = transaction.state;
   const { definition, currency, kind, capture, customer, gatewayOptions, initialPayment } = terms;
   const original = await originalOf(transaction, operation);
-  const isInitial = operation.type === 'CHARGE' && operation.episode === 0;
+  const isInitial = operation.type === 'CHARGE' && operation.trigger === 'INITIAL';
+  const isCustomers = operation.type === 'CHARGE' && operation.trigger === 'CUSTOMER';
+  const episode = Math.max(0, operation.episode);
   return {
     operation: operation.type,
     reference: transaction.referenceOf(operation),
     requestedAt: now,
     scheduleId: id,
-    episode: operation.episode,
+    episode,
     amountMinor: operation.amountMinor,
     currency,
     kind,
     capture,
     agreement: definition.totalAmountMinor === undefined ? 'RECURRING' : 'INSTALMENT',
     // A refund belongs to the card that paid, which may since have been replaced.
-    instrument: original?.request?.instrument ?? terms.instrument,
+    instrument: isCustomers ? undefined : (original?.request?.instrument ?? terms.instrument),
     customer,
-    ...attemptText(definition, operation.episode, original?.payment.requestedAt ?? now),
+    ...attemptText(definition, episode, original?.payment.requestedAt ?? now),
     gatewayOptions,
-    initial: isInitial ? { returnUrl: initialPayment?.returnUrl, expiresAt } : undefined,
+    initial: isInitial ? { returnUrl: initialPayment?.returnUrl, expiresAt } : operation.page,
     original: original?.payment,
   };
 }

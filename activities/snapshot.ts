@@ -4,7 +4,7 @@ import { despiteBreakage } from '../ledger/schedules/stand-in.js';
 import { formatInstant, HOUR_MS, type Instant, MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
 import { describeTerms } from '../schedule/describe.js';
 import { bookedCancelAt, dueOperation, isFinished, nextAttempt, nextWakeAt } from '../schedule/machine/outlook.js';
-import type { Operation, ScheduleState } from '../schedule/machine/state.js';
+import { NO_EPISODE, type Operation, type ScheduleState } from '../schedule/machine/state.js';
 import { formatMoney } from '../schedule/money.js';
 import { retryPolicies } from '../schedule/retry-policies.js';
 import type { Snapshot } from '../workflows/contract.js';
@@ -72,6 +72,7 @@ function nextAttemptSummary(state: ScheduleState): string | undefined {
 }
 
 function operationSummary({ terms }: ScheduleState, { episode, type, number, amountMinor }: Operation): string {
+  if (episode === NO_EPISODE) return "The customer's card check";
   return `Episode ${episode}, ${OPERATION_WORDS[type]} ${number}: ${formatMoney(amountMinor, terms.currency)}`;
 }
 

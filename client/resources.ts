@@ -31,7 +31,7 @@ export const attemptSchema = z.object({
     .nullable()
     .describe('Null while the gateway is being called. NOT_SENT: it provably never reached the gateway.'),
   authorised: z.boolean().describe('The money is held, and waits for `capture` or `void`.'),
-  trigger: z.enum(['SCHEDULE', 'RETRY', 'MANUAL', 'INITIAL']),
+  trigger: z.enum(['SCHEDULE', 'RETRY', 'MANUAL', 'INITIAL', 'CUSTOMER']),
   merchantRef: z.string().nullable(),
 });
 export type Attempt = z.infer<typeof attemptSchema>;
@@ -93,6 +93,11 @@ export const scheduleSchema = z.object({
     .describe('While PENDING: where the customer must go to finish the initial payment.'),
   gateway: z.string(),
   instrument: z.object({ token: z.string() }).catchall(z.string()).nullable(),
+  card: z
+    .object({ brand: z.string(), last4: z.string(), expiryMonth: z.int(), expiryYear: z.int() })
+    .partial()
+    .nullable()
+    .describe('What the gateway has said of the stored card, if anything.'),
   currency: z.string(),
   amount: amount.nullable(),
   kind: z.enum(['PAYMENT', 'PAYOUT']),

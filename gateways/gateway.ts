@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import type { Instant } from '../schedule/civil-date.js';
 import type { InputFault } from '../schedule/invalid-input.js';
-import type { Customer, Instrument, JsonObject, MinorUnits, Terms } from '../schedule/terms.js';
+import type { CardDetails, Customer, Instrument, JsonObject, MinorUnits, Terms } from '../schedule/terms.js';
 import type { OperationType } from '../schedule/vocabulary.js';
 
 /** What the gateway has told us about an operation so far. Stored in the ledger, so it must hold no secret. */
@@ -33,13 +33,13 @@ export interface GatewayRequest {
   capture: Terms['capture'];
   /** `INSTALMENT` when the plan pays off a `totalAmount`. */
   agreement: 'RECURRING' | 'INSTALMENT';
-  /** Absent only on an initial payment that sets one up. */
+  /** Absent only where `initial` is present, and the gateway is to set one up. */
   instrument?: Instrument;
   customer?: Customer;
   merchantRef?: string;
   description?: string;
   gatewayOptions?: JsonObject;
-  /** Present on the `CHARGE` of episode 0, which the customer starts and which stores the card. */
+  /** Present on a `CHARGE` that the customer starts and that stores the card: episode 0, or one from their page. */
   initial?: {
     returnUrl?: string;
     /** When Episodic stops waiting for the customer. A hosted page should close then too. */
@@ -55,16 +55,7 @@ export interface Redirect {
   html?: string;
 }
 
-/** What may be shown of a stored card. */
-export interface CardDetails {
-  /** In lower case, such as `visa`. */
-  brand?: string;
-  last4?: string;
-  /** 1 to 12. */
-  expiryMonth?: number;
-  /** Four digits. */
-  expiryYear?: number;
-}
+export type { CardDetails };
 
 /** A refund that the gateway has carried out, whoever asked for it. Episodic tells its own from the rest. */
 export interface ReportedRefund {

@@ -82,6 +82,17 @@ export interface Instrument {
   [field: string]: string;
 }
 
+/** What may be shown of a stored card. */
+export interface CardDetails {
+  /** In lower case, such as `visa`. */
+  brand?: string;
+  last4?: string;
+  /** 1 to 12. */
+  expiryMonth?: number;
+  /** Four digits. */
+  expiryYear?: number;
+}
+
 export interface Customer {
   reference?: string;
   name?: string;
@@ -103,6 +114,8 @@ export interface Terms {
   gateway: string;
   /** Absent only while an initial payment is setting one up. */
   instrument?: Instrument;
+  /** What the gateway last said of the instrument. No request gives it. */
+  card?: CardDetails;
   currency: string;
   /** Used when the definition names no amount. */
   amountMinor?: MinorUnits;

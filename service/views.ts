@@ -93,6 +93,7 @@ function wholeView(stored: StoredSchedule, redirect: Schedule['redirect'], now: 
     redirect,
     gateway: terms.gateway,
     instrument: terms.instrument ?? null,
+    card: terms.card ?? null,
     currency,
     amount: terms.amountMinor === undefined ? null : formatAmount(terms.amountMinor, currency),
     kind: terms.kind,

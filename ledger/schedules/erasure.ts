@@ -11,7 +11,7 @@ type Fates<Shape> = Record<keyof Shape, Fate>;
 
 const TERMS = {
   ...all('stays', ['gateway', 'currency', 'amountMinor', 'kind', 'capture', 'paidThrough']),
-  ...all('goes', ['instrument', 'customer', 'metadata', 'gatewayOptions']),
+  ...all('goes', ['instrument', 'card', 'customer', 'metadata', 'gatewayOptions']),
   initialPayment: {
     amountMinor: 'stays',
     expiresInMinutes: 'stays',

@@ -3,7 +3,7 @@ import type { MinorUnits } from '../terms.js';
 import type { EventType } from '../vocabulary.js';
 import type { Draft } from './draft.js';
 import { unpaidMinor } from './episode-money.js';
-import { followUpUnderWay, unsettledAttempt } from './outlook.js';
+import { followUpUnderWay, isOrdered, unsettledAttempt } from './outlook.js';
 import type { Episode, Operation, ScheduleEvent } from './state.js';
 
 type Queued = Pick<Operation, 'type' | 'trigger' | 'amountMinor' | 'attempt'> & { plannedAt?: Instant };
@@ -48,14 +48,14 @@ export function queueFollowUp(
   return queueOperation(draft, draft.episode(attempt.episode), { type, trigger, amountMinor, attempt: attempt.number });
 }
 
-/** Closes an attempt that was never made, and puts its episode back as it was. */
-export function withdrawAttempt(draft: Draft, attempt: Operation): void {
-  attempt.status = 'NOT_SENT';
+/** Closes an attempt that is not to count, and puts its episode back as it was. */
+export function withdrawAttempt(draft: Draft, attempt: Operation, status: Operation['status'] = 'NOT_SENT'): void {
+  attempt.status = status;
   draft.saveOperation(attempt);
   const episode = draft.episode(attempt.episode);
   if (episode.status !== 'PROCESSING') return;
   const { plan, reason } = episode;
-  if (plan === undefined && attempt.trigger === 'MANUAL')
+  if (plan === undefined && isOrdered(attempt))
     draft.setEpisodeStatus(episode, episode.short ? 'PAID' : 'FAILED', reason);
   else if (plan === undefined || draft.state.status === 'CANCELLED') draft.setEpisodeStatus(episode, 'CANCELLED');
   else draft.setEpisodeStatus(episode, plan.trigger === 'RETRY' ? 'RETRYING' : 'SCHEDULED', reason);

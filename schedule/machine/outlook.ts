@@ -5,7 +5,14 @@ import type { MinorUnits } from '../terms.js';
 import type { AttentionReason } from '../vocabulary.js';
 import { instantOf } from '../zone.js';
 import { sumOf, unpaidMinor } from './episode-money.js';
-import { type Episode, hasEnded, type Operation, type OutsidePayment, type ScheduleState } from './state.js';
+import {
+  type Episode,
+  hasEnded,
+  isCardCheck,
+  type Operation,
+  type OutsidePayment,
+  type ScheduleState,
+} from './state.js';
 
 // Questions about a state. Nothing here changes one.
 
@@ -54,7 +61,7 @@ export function dueInCalendar(state: ScheduleState, through: Instant): PlannedEp
 }
 
 export function unsettledAttempt(state: ScheduleState): Operation | undefined {
-  return state.operations.find(({ type }) => type === 'CHARGE');
+  return state.operations.find((operation) => operation.type === 'CHARGE' && !isCardCheck(operation));
 }
 
 /** The capture or void under way for the unsettled attempt. */
@@ -136,14 +143,20 @@ export function dueOperation(state: ScheduleState, now: Instant): Operation | un
   return state.operations.filter((operation) => at(operation) <= now).sort((a, b) => at(a) - at(b))[0];
 }
 
+/** Asked for by a person, and so allowed during a stop. */
+export function isOrdered({ trigger }: Operation): boolean {
+  return trigger === 'MANUAL' || trigger === 'CUSTOMER';
+}
+
 /** Whether an operation whose outcome is in doubt may be sent again to a gateway that dedupes. */
 export function mayResend(state: ScheduleState, operation: Operation): boolean {
   if (operation.type === 'REFUND' || operation.type === 'VOID') return true;
   if (state.status === 'CANCELLED') return false;
+  if (isCardCheck(operation)) return true;
   // A late verdict on an earlier attempt has paid the episode.
   if (!state.episodes.some(({ index }) => index === operation.episode)) return false;
   if (operation.type === 'CAPTURE') return true;
-  return state.stop === undefined || (operation.trigger === 'MANUAL' && operation.plannedAt >= state.stop.since);
+  return state.stop === undefined || (isOrdered(operation) && operation.plannedAt >= state.stop.since);
 }
 
 /** Nothing more can happen without a command or a callback, so the workflow may close. */
@@ -154,7 +167,7 @@ export function isFinished(state: ScheduleState): boolean {
 export function attentionReason(state: ScheduleState): AttentionReason | undefined {
   if (state.broken !== undefined) return 'BROKEN';
   if (state.alert !== undefined) return state.alert;
-  if (state.operations.some(({ status }) => status === 'UNKNOWN')) return 'UNKNOWN';
+  if (state.operations.some((operation) => operation.status === 'UNKNOWN' && !isCardCheck(operation))) return 'UNKNOWN';
   if (state.operations.some(({ status, stuck }) => status === 'PENDING' && stuck)) return 'PENDING_STUCK';
   const automatic = state.terms.capture === 'AUTOMATIC' || state.status === 'CANCELLED';
   if (automatic && isHeldIdle(state)) return 'AUTHORISATION_STUCK';

@@ -60,6 +60,14 @@ export interface OperationKey {
   number: number;
 }
 
+/** Stands for the episode of a customer's card check, which is a `CHARGE` of zero that belongs to none. */
+export const NO_EPISODE = -1;
+
+export interface HostedPage {
+  returnUrl: string;
+  expiresAt: Instant;
+}
+
 export const UNSETTLED_STATUSES = ['QUEUED', 'SENT', 'PENDING', 'UNKNOWN', 'AUTHORISED'] as const;
 export type OperationStatus =
   (typeof UNSETTLED_STATUSES)[number] | 'PAID' | 'SOFT_DECLINE' | 'HARD_DECLINE' | 'NOT_SENT' | 'VOIDED';
@@ -67,8 +75,10 @@ export type OperationStatus =
 /** One gateway call that moves or releases money, however many times it has to be sent. A `CHARGE` is an attempt. */
 export interface Operation extends OperationKey {
   status: OperationStatus;
-  /** `GATEWAY`: it was made in the gateway's own portal, and never sent from here. */
-  trigger: 'SCHEDULE' | 'RETRY' | 'MANUAL' | 'INITIAL' | 'GATEWAY';
+  /** `CUSTOMER`: started on the customer's page. `GATEWAY`: made in the gateway's own portal, and never sent from here. */
+  trigger: 'SCHEDULE' | 'RETRY' | 'MANUAL' | 'INITIAL' | 'CUSTOMER' | 'GATEWAY';
+  /** With `CUSTOMER`: the gateway's hosted page, until the customer has submitted it. */
+  page?: HostedPage;
   amountMinor: MinorUnits;
   /** The attempt that a capture, void or refund acts on. */
   attempt?: number;
@@ -126,7 +136,7 @@ export interface ScheduleState {
   position: Position;
   /** Episodes taken from the calendar and not yet final, oldest first. Final ones live in the ledger alone. */
   episodes: Episode[];
-  /** Unsettled operations. At most one is a `CHARGE`. */
+  /** Unsettled operations. At most one is an attempt. */
   operations: Operation[];
   /** Numbers of episodes still in the calendar that a `skip` has waived. */
   waived: number[];
@@ -135,6 +145,8 @@ export interface ScheduleState {
   /** The money of all final episodes, in minor units. It is text because a sum can pass 2^53. */
   totals: Partial<Record<Place, string>>;
   booked?: Bookings;
+  /** How many card checks the customer has started. */
+  cardChecks?: number;
   collection?: Collection;
   stop?: Stop;
   /** While `PENDING`: when to stop waiting for the initial payment. */
@@ -183,6 +195,10 @@ export function isUnsettled({ status }: Operation): boolean {
 /** Open episodes are in the state. The others are final, and live in the ledger alone. */
 export function isOpen({ status }: Episode): boolean {
   return status === 'SCHEDULED' || status === 'PROCESSING' || status === 'RETRYING';
+}
+
+export function isCardCheck({ episode }: OperationKey): boolean {
+  return episode === NO_EPISODE;
 }
 
 export function isSameOperation(first: OperationKey, second: OperationKey): boolean {

@@ -8,6 +8,7 @@ import { settle, skip } from './commands/debt-commands.js';
 import { cancelByCommand, pauseByCommand, withdraw } from './commands/stop-commands.js';
 import { type Chargeback, recordChargeback, recordOutsideRefund } from './outcomes/outside.js';
 import { captureOrVoid, refund, resolve, retry } from './commands/episode-commands.js';
+import { openPage, type PageRequest } from './hosted-page.js';
 import { dueInCalendar, unsettledAttempt } from './outlook.js';
 import { CommandRefusedError } from './refusal.js';
 import type { OperationResult } from './outcomes/operation-result.js';
@@ -26,6 +27,7 @@ export type MachineEvent =
   | ({ type: 'chargeback' } & Chargeback)
   /** A refund of this attempt that was made in the gateway's own portal. The caller sees that it comes only once. */
   | { type: 'outside-refund'; operation: OperationKey; amountMinor: MinorUnits }
+  | ({ type: 'hosted-page' } & PageRequest)
   /** Someone cancelled or terminated the workflow in Temporal. */
   | { type: 'workflow-stopped' }
   /** The ledger is older than the workflow, which had seen attempts up to episode `newestBegun`. */
@@ -47,7 +49,12 @@ export function subjectOf(state: ScheduleState, event: MachineEvent): Subject {
 }
 
 function namedBy(state: ScheduleState, event: MachineEvent): Subject {
-  if ('operation' in event) return { episode: event.operation.episode, operation: event.operation };
+  if ('operation' in event) {
+    const bringsCard = event.type === 'result' && 'instrument' in event.result && event.result.instrument !== undefined;
+    const debts = bringsCard && unsettledAttempt(state)?.trigger === 'CUSTOMER';
+    return { episode: event.operation.episode, operation: event.operation, debts };
+  }
+  if (event.type === 'hosted-page') return { debts: true };
   if (event.type === 'chargeback') return { episode: event.episode };
   if (event.type !== 'command') return {};
   const { command } = event;
@@ -90,6 +97,10 @@ function applyEvent(draft: Draft, event: MachineEvent): void {
       return recordChargeback(draft, event);
     case 'outside-refund':
       return recordOutsideRefund(draft, draft.operation(event.operation), event.amountMinor);
+    case 'hosted-page': {
+      const { type, ...request } = event;
+      return openPage(draft, request);
+    }
     case 'workflow-stopped':
       return suspendFromOutside(draft, 'WORKFLOW_STOPPED');
     case 'ledger-restored': {

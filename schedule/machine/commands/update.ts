@@ -8,6 +8,7 @@ import type { Instrument, JsonObject, MinorUnits, Terms } from '../../terms.js';
 import { startCollection } from '../collection.js';
 import type { Draft } from '../draft.js';
 import { isDebt } from '../episode-money.js';
+import { replaceInstrument } from '../instrument.js';
 import { emitAbout, queueAttempt } from '../operations.js';
 import { nextInCalendar, unsettledAttempt } from '../outlook.js';
 import { CommandRefusedError } from '../refusal.js';
@@ -123,13 +124,7 @@ function changeInstrument(draft: Draft, instrument: Instrument, { collect, misse
   // Submitting the same card again must not lift a hard decline or the caps on declines.
   if (isSameJson(instrument, state.terms.instrument)) return;
   const { hardDeclined } = state;
-  state.terms = { ...state.terms, instrument };
-  Object.assign(state, { declines: [], declinesInARow: 0, adviceUntil: undefined, hardDeclined: undefined });
-  const inFlight = unsettledAttempt(state);
-  if (inFlight !== undefined && inFlight.status !== 'QUEUED') {
-    inFlight.onReplacedInstrument = true;
-    draft.saveOperation(inFlight);
-  }
+  replaceInstrument(draft, instrument);
   if (hardDeclined === undefined || state.statusReason !== 'HARD_DECLINE') return;
   liftSuspension(draft, missed);
   const episode = draft.episode(hardDeclined);

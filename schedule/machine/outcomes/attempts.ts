@@ -7,7 +7,13 @@ import { lineUpHeldEpisodes } from '../backlog.js';
 import { stopCollection } from '../collection.js';
 import type { Draft } from '../draft.js';
 import { receivedMinor, unpaidMinor } from '../episode-money.js';
-import { emitAbout, queueFollowUp, withdrawQueuedAttempt, withdrawQueuedFollowUp } from '../operations.js';
+import {
+  emitAbout,
+  queueFollowUp,
+  withdrawAttempt,
+  withdrawQueuedAttempt,
+  withdrawQueuedFollowUp,
+} from '../operations.js';
 import { isHeldIdle, retryingEpisodes, unsettledAttempt } from '../outlook.js';
 import { moveAnchor, planRetry, releaseWaitingEpisodes, replanRetry, retriesAllowedFrom } from '../retrying.js';
 import { type Episode, hasEnded, type Operation, type ScheduleEvent, type ScheduleState } from '../state.js';
@@ -139,6 +145,19 @@ export function attemptCalledOff(draft: Draft, attempt: Operation): void {
   }
   if (wasRetrying) releaseWaitingEpisodes(draft, attempt.plannedAt);
   lineUpHeldEpisodes(draft, attempt.plannedAt);
+}
+
+/** The customer's page ended unpaid. That says nothing of the stored card, so the episode goes on as it was. */
+export function attemptGivenUp(
+  draft: Draft,
+  attempt: Operation,
+  outcome: 'SOFT_DECLINE' | 'HARD_DECLINE' | 'NOT_SENT',
+): void {
+  withdrawAttempt(draft, attempt, outcome);
+  const { status, plan } = draft.episode(attempt.episode);
+  const nextRetryAt = status === 'RETRYING' && plan !== undefined ? formatInstant(plan.at) : null;
+  emitAbout(draft, 'payment.failed', attempt, { outcome, nextRetryAt });
+  if (!hasEnded(draft.state)) lineUpHeldEpisodes(draft, attempt.plannedAt);
 }
 
 export function attemptDeclined(

@@ -1,5 +1,5 @@
 import type { Instant } from '../../civil-date.js';
-import type { Instrument, MinorUnits } from '../../terms.js';
+import type { CardDetails, Instrument, MinorUnits } from '../../terms.js';
 import type { Outcome } from '../../vocabulary.js';
 
 interface GatewayWords {
@@ -12,6 +12,7 @@ export interface Answer extends GatewayWords {
   outcome: Outcome | 'AUTHORISED';
   retryAfterSeconds?: number;
   instrument?: Instrument;
+  card?: CardDetails;
   checkAgainAt?: Instant;
   /** What this very operation took, held or refunded, where the gateway says. Default: what was asked. */
   amountMinor?: MinorUnits;

@@ -3,17 +3,20 @@ import {
   attemptAuthorised,
   attemptCalledOff,
   attemptDeclined,
+  attemptGivenUp,
   attemptPaid,
   attemptVoided,
   raiseAlert,
 } from './attempts.js';
 import type { Draft } from '../draft.js';
+import { adoptCustomersCard, applyCardCheckResult, PAGE_CLOSING_MS, PAGE_GRACE_MS } from '../hosted-page.js';
+import { noteCard } from '../instrument.js';
 import { adjustRefunded, settleFollowUp } from './follow-ups.js';
 import { applyLateResult } from './late-results.js';
 import { emitAbout, queueOperation, withdrawAttempt, withdrawQueuedFollowUp } from '../operations.js';
 import { followUpUnderWay, mayResend } from '../outlook.js';
 import type { Answer, NotSent, OperationResult } from './operation-result.js';
-import { hasEnded, isUnsettled, type Operation } from '../state.js';
+import { hasEnded, isCardCheck, isUnsettled, type Operation } from '../state.js';
 import { cancel, suspend, voidIfCancelled } from '../stopping.js';
 
 /** After these, once a day for as long as it takes. */
@@ -29,6 +32,10 @@ export function markSent(draft: Draft, operation: Operation, checkAt: Instant): 
 }
 
 export function applyResult(draft: Draft, operation: Operation, result: OperationResult): void {
+  if (isCardCheck(operation)) {
+    applyCardCheckResult(draft, operation, result);
+    return;
+  }
   if (!isUnsettled(operation)) {
     if (result.outcome !== 'NOT_SENT') applyLateResult(draft, operation, result);
     return;
@@ -55,6 +62,8 @@ export function applyResult(draft: Draft, operation: Operation, result: Operatio
     else withAmountTaken(draft, operation, result, (takenMinor) => succeedFollowUp(draft, operation, takenMinor));
     return;
   }
+  const isCustomers = operation.trigger === 'CUSTOMER';
+  if (!isCustomers && operation.onReplacedInstrument !== true) noteCard(draft, result.card);
   const isBeingVoided = followUpUnderWay(draft.state)?.type === 'VOID';
   // An authorisation can be settled by other means, such as a capture in the gateway's own portal.
   if (result.outcome !== 'AUTHORISED') withdrawQueuedFollowUp(draft);
@@ -65,6 +74,7 @@ export function applyResult(draft: Draft, operation: Operation, result: Operatio
     if (capture !== undefined) return;
     if (isBeingVoided || (result.cancelled === true && operation.status === 'AUTHORISED'))
       attemptVoided(draft, operation);
+    else if (isCustomers) attemptGivenUp(draft, operation, declined);
     else if (result.cancelled === true) attemptCalledOff(draft, operation);
     else attemptDeclined(draft, operation, declined, result.retryAfterSeconds);
     return;
@@ -72,14 +82,16 @@ export function applyResult(draft: Draft, operation: Operation, result: Operatio
   if (operation.trigger === 'INITIAL' && result.instrument !== undefined && !operation.onReplacedInstrument) {
     draft.state.terms = { ...draft.state.terms, instrument: result.instrument };
   }
+  const isFirstApproval = operation.status !== 'AUTHORISED';
   if (result.outcome === 'PAID' || operation.amountMinor === 0) {
     withAmountTaken(draft, capture ?? operation, result, (takenMinor) => attemptPaid(draft, operation, takenMinor));
-  } else if (operation.status !== 'AUTHORISED') {
+  } else if (isFirstApproval) {
     withAmountTaken(draft, operation, result, (heldMinor) => {
       operation.amountMinor = heldMinor;
       attemptAuthorised(draft, operation);
     });
   }
+  if (isCustomers && isFirstApproval) adoptCustomersCard(draft, result, { collects: true });
 }
 
 /** Records the amount that the gateway reports, and raises an alert if `asked` was for another. */
@@ -128,8 +140,13 @@ function watchPending(
   const { state, now } = draft;
   // The customer has done their part, so the schedule waits for as long as the bank takes.
   if (submitted === true && operation.trigger === 'INITIAL') state.expiresAt = undefined;
+  if (submitted === true) operation.page = undefined;
   if (settlesWithinMs !== undefined) operation.overdueAt = operation.startedAt + settlesWithinMs;
-  const overdueAt = operation.overdueAt ?? operation.startedAt + DEFAULT_SETTLING_MS;
+  const settledBy = operation.overdueAt ?? operation.startedAt + DEFAULT_SETTLING_MS;
+  // An open page can still take the money, so it is never given up. But it holds up the schedule's own attempts.
+  const closesAt = (operation.page?.expiresAt ?? Infinity) + PAGE_CLOSING_MS;
+  const overdueAt = operation.page === undefined ? settledBy : closesAt + PAGE_GRACE_MS;
+  if (now < closesAt) operation.nextAt = Math.min(operation.nextAt ?? closesAt, closesAt);
   // Until then, it is the customer that is awaited, and the schedule's expiry bounds that.
   const isWaitingOnCustomer = operation.trigger === 'INITIAL' && state.expiresAt !== undefined;
   const isOverdue = now >= overdueAt && !isWaitingOnCustomer;
@@ -144,6 +161,11 @@ function applyNotSent(draft: Draft, operation: Operation, result: NotSent): void
   const { cause, referenceSpent = false, notBefore = now } = result;
   // A reference that was rejected, or that a person has ruled on, may be remembered by the gateway.
   const keepsReference = (cause === 'FAULT' || cause === 'ABSENT') && !referenceSpent;
+  if (operation.type === 'CHARGE' && operation.trigger === 'CUSTOMER') {
+    // The customer will not wait for a page that comes later.
+    attemptGivenUp(draft, operation, 'NOT_SENT');
+    return;
+  }
   const episode = draft.episode(operation.episode);
   if (cause === 'FAULT' && episode.delayed !== true) emitAbout(draft, 'payment.delayed', operation);
   if (cause === 'FAULT') episode.delayed = true;

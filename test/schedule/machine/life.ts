@@ -3,9 +3,9 @@ import { addDays, HOUR_MS, utcDateOf } from '../../../schedule/civil-date.js';
 import { parseCommand } from '../../../schedule/input/command.js';
 import { createSchedule } from '../../../schedule/machine/creation.js';
 import { MemoryRecord } from '../../../schedule/machine/memory-record.js';
-import { comingEpisode, dueOperation, nextWakeAt } from '../../../schedule/machine/outlook.js';
+import { comingEpisode, dueOperation, isOrdered, nextWakeAt } from '../../../schedule/machine/outlook.js';
 import { isRefusal } from '../../../schedule/machine/refusal.js';
-import { isUnsettled } from '../../../schedule/machine/state.js';
+import { isCardCheck, isUnsettled } from '../../../schedule/machine/state.js';
 import { calendarEntries } from '../../../schedule/position.js';
 import { localDateOf } from '../../../schedule/zone.js';
 import { checkBalance, checkRecords } from './money-checks.js';
@@ -42,6 +42,7 @@ export class Life {
     else if ('outageHours' in action) this.now += action.outageHours * HOUR_MS;
     else if ('relabel' in action) this.obey({ type: 'update', ...action.relabel });
     else if ('command' in action) this.obey(action.command);
+    else if ('page' in action) this.openPage(action.page);
     else this.hear(action);
     this.times.push(this.now);
     if (!this.isChecked) return;
@@ -58,21 +59,29 @@ export class Life {
     // A tick that leaves nothing to do must not ask to be woken at once, or the workflow would spin.
     if (operation === undefined) assert((nextWakeAt(state) ?? Infinity) > now, 'it spins');
     const isNew = operation?.status === 'QUEUED';
-    if (isNew) {
+    if (isNew && !isCardCheck(operation)) {
       if (operation.type === 'CHARGE' || operation.type === 'CAPTURE') assert.notEqual(state.status, 'CANCELLED');
       if (operation.type === 'CHARGE') assert.equal(this.record.episodes.get(operation.episode).status, 'PROCESSING');
-      if (operation.type === 'CHARGE' && operation.trigger !== 'MANUAL') assert.equal(state.stop, undefined);
+      if (operation.type === 'CHARGE' && !isOrdered(operation)) assert.equal(state.stop, undefined);
       assert(this.today < (state.booked?.cancelOn ?? '9999'), 'it outlived its booked cancellation');
-      this.record.apply({ type: 'sent', operation, checkAt: now + 60_000 }, now);
     }
+    if (isNew) this.record.apply({ type: 'sent', operation, checkAt: now + 60_000 }, now);
     if (operation === undefined || !result || (operation.status === 'PENDING' && result.outcome === 'NOT_SENT')) return;
     this.wasContradicted ||= 'amountMinor' in result;
     this.apply({ type: 'result', operation, result });
     return isNew ? operation : undefined;
   }
 
+  private openPage(purpose) {
+    try {
+      this.apply({ type: 'hosted-page', purpose, returnUrl: 'https://example.com', expiresAt: this.now + HOUR_MS });
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+    }
+  }
+
   private hear({ callback, outside, which }) {
-    const sent = [...this.record.operations.values()].filter(({ status }) => status !== 'QUEUED');
+    const sent = [...this.record.operations.values()].filter((each) => each.status !== 'QUEUED' && !isCardCheck(each));
     const operation = sent[which % sent.length];
     if (operation === undefined) return;
     if (callback !== undefined) {

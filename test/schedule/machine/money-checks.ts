@@ -16,7 +16,10 @@ const sum = (amounts: number[]) => amounts.reduce((total, amount) => total + amo
 
 export function checkRecords({ state, episodes, operations }: MemoryRecord, wasContradicted: boolean) {
   const all = [...operations.values()];
-  assert(state.operations.filter(({ type }) => type === 'CHARGE').length <= 1, 'one attempt at a time');
+  assert(
+    state.operations.filter(({ type, episode }) => type === 'CHARGE' && episode >= 0).length <= 1,
+    'one attempt at a time',
+  );
   assert.equal(all.filter(isUnsettled).length, state.operations.length);
 
   // No episode is lost: each one behind the calendar has a record, and each open one has a way forward.

@@ -80,7 +80,7 @@ const request = fc
   });
 
 const result = fc.oneof(
-  { weight: 10, arbitrary: fc.constant({ outcome: 'PAID' }) },
+  { weight: 10, arbitrary: fc.constant({ outcome: 'PAID', instrument: { token: 'a' } }) },
   { weight: 7, arbitrary: fc.constant({ outcome: 'SOFT_DECLINE' }) },
   { weight: 4, arbitrary: fc.record({ outcome: fc.constantFrom('HARD_DECLINE', 'PENDING', 'UNKNOWN', 'AUTHORISED') }) },
   {
@@ -160,6 +160,7 @@ const action = fc.oneof(
   { weight: 2, arbitrary: fc.record({ callback: lateWord, which: fc.nat() }) },
   { weight: 1, arbitrary: fc.record({ outside: fc.constantFrom('refund', 'chargeback'), which: fc.nat() }) },
   { weight: 1, arbitrary: fc.record({ relabel }) },
+  { weight: 3, arbitrary: fc.record({ page: fc.constantFrom('PAY', 'PAY', 'CARD') }) },
 );
 
 export const lives = fc.record({
