@@ -1,9 +1,8 @@
 import type { z } from 'zod';
 import { perOperation } from '../json-call.js';
 import type { CallResult, Unanswered } from '../replies.js';
-import { notUnderstood } from '../results.js';
 import type { Settings } from './check.js';
-import { accessFault } from './mapping.js';
+import { readFault } from './mapping.js';
 import { encodeForm, type Form, type StripeCall } from './requests.js';
 
 /** Pinned, so that upgrading the account's default version cannot change what a reply means. */
@@ -31,7 +30,7 @@ export function connect(settings: Settings): () => StripeApi {
       if ('outcome' in reply) return reply;
       const parsed = schema.safeParse(reply.body);
       if (reply.status === 200 && parsed.success) return { value: parsed.data };
-      return accessFault(reply) ?? notUnderstood(reply);
+      return readFault(reply);
     },
   }));
 }

@@ -31,6 +31,11 @@ export const instrumentSchema = z.strictObject({
 export const optionsSchema = z.strictObject({
   /** Who the hosted page saves the card to. By default it creates a customer. */
   customer: customerId.optional(),
+  /** The methods that the hosted page may offer. By default, all that the Dashboard enables. */
+  paymentMethodTypes: z
+    .array(z.string().regex(/^[a-z][a-z0-9_]*$/, 'must be a Stripe payment method type, such as "card" or "sepa_debit"'))
+    .min(1, 'must list at least one method')
+    .optional(),
   statementDescriptorSuffix: z
     .string()
     .regex(/^(?=.*[A-Za-z])[^<>\\'"*]{1,22}$/, 'must be up to 22 characters, with a letter and none of < > \\ \' " *')

@@ -3,7 +3,7 @@ import { callLimits } from '../json-call.js';
 import { connect } from './api.js';
 import { readCallback } from './callback.js';
 import { checkTerms, type Settings, settingsSchema } from './check.js';
-import { lookUp } from './look-up.js';
+import { list, lookUp } from './look-up.js';
 import { send } from './send.js';
 import { deleteInstrument } from './stored-cards.js';
 
@@ -26,6 +26,7 @@ function create(settings: Settings): Gateway {
     check: checkTerms,
     send: (request) => send(api(), request),
     lookUp: (request, known) => lookUp(api(), request, known),
+    list: (query) => list(api(), query),
     readCallback: async (callback) => readCallback(callback, settings.webhookSecret),
     deleteInstrument: (instrument) => deleteInstrument(api(), instrument),
   };

@@ -1,9 +1,14 @@
 import { parseFields } from '../../platform/parse-fields.js';
+import { HOUR_MS, MINUTE_MS } from '../../schedule/civil-date.js';
 import { invalidRequest } from '../checks.js';
 import type { GatewayRequest, NotSent } from '../gateway.js';
 import { notSent } from '../results.js';
 import { toStripeAmount } from './amounts.js';
 import { instrumentSchema, type Options, optionsSchema } from './check.js';
+
+/** Stripe closes a page from 30 minutes to 24 hours after it makes it. The margins are for clocks and slow calls. */
+const SHORTEST_PAGE_MS = 35 * MINUTE_MS;
+const LONGEST_PAGE_MS = 24 * HOUR_MS - 5 * MINUTE_MS;
 
 export interface Form {
   [name: string]: string | number | boolean | undefined | Form;
@@ -25,11 +30,17 @@ export function encodeForm(form: Form): string {
   return new URLSearchParams(pairs(form, '')).toString();
 }
 
-function metadataOf({ reference, scheduleId, episode, merchantRef }: GatewayRequest): Form {
+/** A list, which Stripe takes as `a[0]=x&a[1]=y`. */
+export function indexed(values: string[] = []): Form {
+  return Object.fromEntries(values.entries());
+}
+
+function metadataOf({ reference, scheduleId, episode, initial, merchantRef }: GatewayRequest): Form {
   return {
     episodic_reference: reference,
     episodic_schedule: scheduleId,
     episodic_episode: episode,
+    episodic_initial: initial && true,
     merchant_ref: merchantRef,
   };
 }
@@ -73,11 +84,13 @@ function planCharge(request: GatewayRequest, amount: number): StripeCall | NotSe
   const instrument = parseFields(instrumentSchema, request.instrument, 'instrument');
   if (!instrument.success) return invalidRequest(instrument.faults);
 
+  const usage = request.agreement === 'INSTALMENT' ? 'installment' : 'recurring';
   const confirmation: Form = {
     customer: instrument.data.customer,
     payment_method: instrument.data.token,
     confirm: true,
     return_url: initial?.returnUrl,
+    payment_method_options: { card: { [initial ? 'setup_credential_usage' : 'stored_credential_usage']: usage } },
   };
   if (initial && initial.returnUrl === undefined) {
     confirmation.automatic_payment_methods = { enabled: true, allow_redirects: 'never' };
@@ -98,6 +111,12 @@ function planCharge(request: GatewayRequest, amount: number): StripeCall | NotSe
       ...paymentFields(request, options.data),
     },
   };
+}
+
+/** In seconds. Undefined leaves the page its 24 hours. */
+function pageClosesAt({ initial, requestedAt }: GatewayRequest): number | undefined {
+  const openMs = (initial?.expiresAt ?? Infinity) - requestedAt;
+  return openMs > LONGEST_PAGE_MS ? undefined : Math.floor((requestedAt + Math.max(openMs, SHORTEST_PAGE_MS)) / 1000);
 }
 
 function planHostedPage(request: GatewayRequest, amount: number, options: Options): StripeCall {
@@ -121,6 +140,16 @@ function planHostedPage(request: GatewayRequest, amount: number, options: Option
   const returnUrl = request.initial?.returnUrl;
   return {
     path: '/v1/checkout/sessions',
-    form: { ...purpose, ...customer, metadata, success_url: returnUrl, cancel_url: returnUrl },
+    form: {
+      ...purpose,
+      ...customer,
+      metadata,
+      success_url: returnUrl,
+      cancel_url: returnUrl,
+      expires_at: pageClosesAt(request),
+      allowed_payment_method_types: indexed(options.paymentMethodTypes),
+      // Some accounts have it on, with no switch, and it forbids saving the method.
+      managed_payments: { enabled: false },
+    },
   };
 }
