@@ -30,6 +30,9 @@ export const optionsSchema = z
     transactionIndicator: z.enum(['RECURRING', 'CARDONFILE-MERCHANT-INITIATED']),
     language: z.string().regex(/^[a-z]{2}$/, 'must be two lower-case letters, such as "en"'),
     extraData: z.record(z.string(), z.string()),
+    threeDSecureData: z
+      .object({ '3dsecure': z.enum(['OFF', 'OPTIONAL', 'MANDATORY']).optional() })
+      .catchall(z.union([z.string(), z.number(), z.boolean()])),
     customer: z
       .strictObject({
         identification: upTo(MAX_IDENTIFICATION_LENGTH),
@@ -37,12 +40,12 @@ export const optionsSchema = z
         lastName: upTo(50),
         company: upTo(50),
         birthDate: z.iso.date(),
-        ipAddress: upTo(45),
-        nationalId: upTo(14),
+        ipAddress: upTo(50),
+        nationalId: upTo(20),
         billingAddress1: upTo(50),
         billingAddress2: upTo(50),
-        billingCity: upTo(30),
-        billingPostcode: upTo(8),
+        billingCity: upTo(50),
+        billingPostcode: upTo(16),
         billingState: upTo(30),
         billingCountry: z.string().regex(/^[A-Z]{2}$/, 'must be two capital letters, such as "AT"'),
         billingPhone: upTo(20),
@@ -56,6 +59,26 @@ const instrumentSchema = z.strictObject({ token: z.string().min(1) });
 /** Whether the card is still to be registered: typed on the hosted page, or held by a single-use payment.js token. */
 export function needsRegistering(instrument: Instrument | undefined): boolean {
   return instrument === undefined || instrument.token.startsWith('ix::');
+}
+
+export function warnOfTerms({ instrument, initialPayment, gatewayOptions, definition, kind }: Terms): InputFault[] {
+  const { transactionIndicator, threeDSecureData = {} } = optionsSchema.safeParse(gatewayOptions).data ?? {};
+  const warnings: InputFault[] = [];
+  const varies = new Set(definition.amountsMinor).size > 1 || definition.finalAmountMinor !== undefined;
+  if (kind === 'PAYMENT' && transactionIndicator === undefined && (varies || definition.calendar.type === 'fixed')) {
+    warnings.push({
+      field: 'gatewayOptions.transactionIndicator',
+      message: 'is RECURRING by default, which IXOPAY keeps for equal amounts at regular intervals. Consider CARDONFILE-MERCHANT-INITIATED',
+    });
+  }
+  const hasBrowser = Object.keys(threeDSecureData).some((name) => name.startsWith('browser'));
+  if (initialPayment && !needsRegistering(instrument) && !hasBrowser && threeDSecureData['3dsecure'] !== 'OFF') {
+    warnings.push({
+      field: 'gatewayOptions.threeDSecureData',
+      message: 'has no browser fields, and 3-D Secure on a stored card fails without them. Add them',
+    });
+  }
+  return warnings;
 }
 
 export function checkTerms(terms: Terms): InputFault[] {

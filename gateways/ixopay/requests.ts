@@ -4,18 +4,33 @@ import { invalidRequest } from '../checks.js';
 import type { GatewayRequest, NotSent } from '../gateway.js';
 import { notSent } from '../results.js';
 import { MAX_TEXT_LENGTH, needsRegistering, optionsSchema } from './check.js';
-import type { Purpose } from './mapping.js';
+import { type Purpose, REGISTRATION_MARK } from './mapping.js';
 
 export interface Transaction {
   type: 'debit' | 'preauthorize' | 'register' | 'payout' | 'capture' | 'void' | 'refund' | 'deregister';
   body: Record<string, unknown>;
 }
 
-/** Starts the `merchantMetaData` of a transaction that stores a card, since a callback has no other way to show it. */
-export const REGISTRATION_MARK = 'episodic:register';
+function isUnscheduled({ gatewayOptions }: GatewayRequest): boolean {
+  return gatewayOptions?.transactionIndicator === 'CARDONFILE-MERCHANT-INITIATED';
+}
 
-function registersCard({ operation, initial, instrument }: GatewayRequest): boolean {
-  return operation === 'CHARGE' && initial !== undefined && needsRegistering(instrument);
+/** `RECURRING` must refer to an `INITIAL`, so a series that starts from a stored card registers it anew. */
+function registersCard(request: GatewayRequest): boolean {
+  const { operation, initial, instrument } = request;
+  return operation === 'CHARGE' && initial !== undefined && (needsRegistering(instrument) || !isUnscheduled(request));
+}
+
+function indicatorOf(request: GatewayRequest): string {
+  if (!isUnscheduled(request)) return request.initial ? 'INITIAL' : 'RECURRING';
+  if (!request.initial) return 'CARDONFILE-MERCHANT-INITIATED';
+  return needsRegistering(request.instrument) ? 'SINGLE' : 'CARDONFILE';
+}
+
+/** Only for a customer who is present. The hosted page reads the browser itself, and it may be another by then. */
+function threeDSecureOf({ initial, instrument }: GatewayRequest, data: object | undefined): object | undefined {
+  if (!initial || !data) return undefined;
+  return instrument ? data : Object.fromEntries(Object.entries(data).filter(([name]) => !name.startsWith('browser')));
 }
 
 function transactionType(request: GatewayRequest): Transaction['type'] {
@@ -27,7 +42,8 @@ function transactionType(request: GatewayRequest): Transaction['type'] {
 }
 
 export function purposeOf(request: GatewayRequest): Purpose {
-  return { type: transactionType(request), registers: registersCard(request) };
+  const { instrument, currency } = request;
+  return { type: transactionType(request), registers: registersCard(request), needsMark: !needsRegistering(instrument), currency };
 }
 
 export function planTransaction(request: GatewayRequest, callbackUrl: string | undefined): Transaction | NotSent {
@@ -45,30 +61,26 @@ export function planTransaction(request: GatewayRequest, callbackUrl: string | u
   }
 
   const registering = registersCard(request);
-  if (!registering && needsRegistering(request.instrument)) return notSent('INVALID', 'No card has been registered.');
-  if (type === 'register' && !registering) return notSent('INVALID', 'IXOPAY cannot check a card it has registered.');
+  const isNewCard = needsRegistering(request.instrument);
+  if (!registering && isNewCard) return notSent('INVALID', 'No card has been registered.');
+  if (type === 'register' && !isNewCard) return notSent('INVALID', 'IXOPAY cannot check a card it has registered.');
   if (type === 'payout' && request.capture === 'MANUAL') return notSent('INVALID', 'IXOPAY cannot hold a payout.');
   const options = parseFields(optionsSchema, request.gatewayOptions ?? {}, 'gatewayOptions');
   if (!options.success) return invalidRequest(options.faults);
 
-  const { customer, language, extraData, transactionIndicator = 'RECURRING' } = options.data;
+  const { customer, language, extraData, threeDSecureData } = options.data;
   const token = request.instrument?.token;
   const returnUrl = request.initial?.returnUrl;
-  const card = registering
-    ? {
-        transactionToken: token,
-        merchantMetaData: `${REGISTRATION_MARK} ${merchantRef ?? ''}`.trim().slice(0, MAX_TEXT_LENGTH),
-      }
-    : { referenceUuid: token };
-  const agreement = registering
-    ? { withRegister: true, transactionIndicator: 'INITIAL' }
-    : { transactionIndicator: request.initial ? 'CARDONFILE' : transactionIndicator };
+  const isPayment = type === 'debit' || type === 'preauthorize';
   return {
     type,
     body: {
       ...body,
-      ...card,
-      ...((type === 'debit' || type === 'preauthorize') && agreement),
+      ...(isNewCard ? { transactionToken: token } : { referenceUuid: token }),
+      ...(registering && { merchantMetaData: `${REGISTRATION_MARK} ${merchantRef ?? ''}`.trim().slice(0, MAX_TEXT_LENGTH) }),
+      ...(registering && isPayment && { withRegister: true }),
+      ...(type !== 'payout' && { transactionIndicator: indicatorOf(request) }),
+      threeDSecureData: threeDSecureOf(request, threeDSecureData),
       description,
       language,
       extraData,

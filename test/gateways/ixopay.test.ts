@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
-import type { Gateway, GatewayRequest } from '../../gateways/gateway.js';
+import type { Gateway, GatewayRequest, Verdict } from '../../gateways/gateway.js';
 import { ixopayGateway } from '../../gateways/ixopay/index.js';
 import { readStatusReply, readTransactionReply } from '../../gateways/ixopay/mapping.js';
 import { sign } from '../../gateways/ixopay/signature.js';
@@ -36,6 +36,11 @@ describe('ixopay', () => {
   const reply = (body: object, status = 200) => ({ type: 'reply', status, headers: {}, text: '', body }) as const;
   const deliver = ({ body, headers }: ReturnType<IxopayStandIn['signCallback']>) =>
     gateway.readCallback!(incomingCallback(body, headers));
+  const notices = async (reference: string, changes?: object) => {
+    const reading = await deliver(ixopay.callbackFor(reference, URI, changes));
+    return reading.accepted ? reading.notices : reading.reason;
+  };
+  const warnedFields = (...terms: [object, object?]) => gateway.warn!(sampleTerms(ixopay, ...terms)).map(({ field }) => field);
 
   beforeEach(async () => {
     ixopay = await startIxopayStandIn();
@@ -73,7 +78,9 @@ describe('ixopay', () => {
     expect(fieldsAtFault({ instrument: { token: 'ix::once' } })).toEqual(['instrument.token']);
     expect(fieldsAtFault({ initialPayment: zero })).toEqual(['initialPayment.amount']);
     expect(fieldsAtFault({ instrument: undefined, initialPayment: zero })).toEqual(['initialPayment.returnUrl']);
-    const gatewayOptions = { customer: { billingPostcode: '123456789' } };
+    const customer = { billingPostcode: '9'.repeat(16), billingCity: 'x'.repeat(50), nationalId: '9'.repeat(20) };
+    expect(fieldsAtFault({ gatewayOptions: { customer } })).toEqual([]);
+    const gatewayOptions = { customer: { billingPostcode: '9'.repeat(17) } };
     expect(fieldsAtFault({ gatewayOptions })).toEqual(['gatewayOptions.customer.billingPostcode']);
     expect(() => openGateway({ ...ixopay.settings, baseUrl: ixopay.url })).toThrow('baseUrl: must end with /api/v3');
   });
@@ -91,6 +98,8 @@ describe('ixopay', () => {
   it.each([
     [2003, { outcome: 'SOFT_DECLINE' }],
     [2009, { outcome: 'HARD_DECLINE' }],
+    [2017, { outcome: 'HARD_DECLINE' }],
+    [2018, { outcome: 'HARD_DECLINE' }],
     [3001, { outcome: 'UNKNOWN' }],
     [9999, { outcome: 'UNKNOWN' }],
     [3003, { outcome: 'NOT_SENT', fault: 'UNAVAILABLE', referenceSpent: true }],
@@ -111,6 +120,78 @@ describe('ixopay', () => {
   ])('follows the advice in %j', (advice, expected) => {
     const body = { success: false, uuid: 'u1', returnType: 'ERROR', errors: [{ errorCode: 2003 }], ...advice };
     expect(readTransactionReply(reply(body), plain)).toMatchObject(expected);
+  });
+
+  it.each([3003, 9999, 1007])('never resubmits error %i when told not to', (errorCode) => {
+    const body = { success: false, uuid: 'u1', returnType: 'ERROR', errors: [{ errorCode }], extraData: { doNotResubmit: 'true' } };
+    expect(readTransactionReply(reply(body), plain)).toMatchObject({ outcome: 'HARD_DECLINE', code: String(errorCode) });
+  });
+
+  it('reports the amount taken and the card, and no payment in another currency', async () => {
+    const card = { brand: 'visa', last4: '1111', expiryMonth: 4, expiryYear: 2031 };
+    const request = charge();
+    expect(await gateway.send(request)).toMatchObject({ outcome: 'PAID', card });
+    expect(await notices(request.reference, { amount: '8.99' })).toMatchObject([{ verdict: { outcome: 'PAID', amountMinor: 899, card } }]);
+    expect(await gateway.lookUp!({ ...request, amountMinor: 3000 }, {})).toMatchObject({ amountMinor: 2500, card });
+    expect(await gateway.lookUp!({ ...request, currency: 'GBP' }, {})).toMatchObject({ code: 'amount_mismatch' });
+    const converted = { notificationSource: 'settlement', currency: 'USD', originalCurrency: 'EUR' };
+    expect(await notices(request.reference, converted)).toEqual([{ type: 'recheck', reference: request.reference }]);
+  });
+
+  it('tells a correction from a callback that may be stale', async () => {
+    const request = charge();
+    await gateway.send(request);
+    const freshnessOf = async (changes: object) => {
+      const [{ verdict }] = (await notices(request.reference, changes)) as unknown as [{ verdict: Verdict }];
+      return [verdict.outcome, verdict.freshness];
+    };
+    expect(await freshnessOf({ result: 'ERROR', code: 2003 })).toEqual(['SOFT_DECLINE', undefined]);
+    for (const notificationSource of ['reconciliation', 'settlement']) {
+      for (const code of [2003, 9999, undefined]) {
+        expect(await freshnessOf({ result: 'ERROR', code, notificationSource })).toEqual(['SOFT_DECLINE', 'CURRENT']);
+      }
+      expect(await freshnessOf({ amount: '8.99', originalAmount: '25.00', notificationSource })).toEqual(['PAID', 'CURRENT']);
+    }
+  });
+
+  it('takes no payment from news of a card, and tells of one that is closed', async () => {
+    const request = charge({ initial: {}, instrument: { token: 'ix::once' }, capture: 'MANUAL' });
+    const { gatewayId } = (await gateway.send(request)) as Verdict;
+    const { reference } = request;
+    const update = (lastCardUpdateResult: string) => notices(reference, { transactionType: 'REGISTER', extraData: { lastCardUpdateResult } });
+    expect(await update('closed')).toEqual([{ type: 'instrument-closed', token: gatewayId, reference, gatewayId }]);
+    expect(await update('new_expiry')).toEqual([]);
+    const token = { transactionType: 'DEBIT', extraData: { networkTokenStatus: 'suspended' } };
+    expect(await notices(reference, token)).toEqual([{ type: 'recheck', reference }]);
+  });
+
+  it('ties a capture, its refund and a void made in the portal to the payment', async () => {
+    const [first, second] = [charge({ capture: 'MANUAL' }), charge({ capture: 'MANUAL' })];
+    const { gatewayId } = (await gateway.send(first)) as Verdict;
+    const capture = ixopay.actInPortal('capture', first.reference, 1000);
+    const told = await notices(capture);
+    expect(told).toMatchObject([{ type: 'verdict', gatewayId, verdict: { outcome: 'PAID', gatewayId, amountMinor: 1000 } }]);
+    const [{ verdict }] = told as unknown as [{ verdict: Verdict }];
+    expect(await gateway.send(followUpRequest('REFUND', first, verdict, { amountMinor: 100 }))).toMatchObject({ outcome: 'PAID' });
+
+    const refund = ixopay.actInPortal('refund', capture, 400);
+    expect(await notices(refund)).toMatchObject([{ type: 'refund', gatewayId, refund: { amountMinor: 400 } }]);
+    ixopay.inject('unavailable', { on: 'any' });
+    await expect(notices(refund)).rejects.toThrow('HTTP_503');
+
+    const held = (await gateway.send(second)) as Verdict;
+    expect(await notices(ixopay.actInPortal('void', second.reference))).toMatchObject([
+      { gatewayId: held.gatewayId, verdict: { outcome: 'HARD_DECLINE', cancelled: true } },
+    ]);
+  });
+
+  it.each([
+    ['REDIRECT', { outcome: 'PENDING', submitted: false }],
+    ['PENDING', { outcome: 'PENDING', submitted: true, settlesWithinMs: 86_400_000 }],
+    ['CANCELLED', { outcome: 'HARD_DECLINE', cancelled: true }],
+  ])('reads the status %s of a card payment', (transactionStatus, expected) => {
+    const body = { success: true, uuid: 'u1', transactionStatus, paymentMethod: 'Creditcard' };
+    expect(readStatusReply(reply(body), 'ours', plain)).toMatchObject(expected);
   });
 
   it('halts for a configuration error when it happens, and not when it is read back', async () => {
@@ -159,7 +240,7 @@ describe('ixopay', () => {
     expect(await gateway.send(charge({ instrument }))).toMatchObject({ outcome: 'PAID' });
   });
 
-  it('swaps a payment.js token for a registration, and keeps a registration it was given', async () => {
+  it('swaps a payment.js token for a registration', async () => {
     const first = await gateway.send(charge({ episode: 0, initial: {}, instrument: { token: 'ix::once' } }));
     expect(lastBody()).toMatchObject({
       transactionToken: 'ix::once',
@@ -167,10 +248,46 @@ describe('ixopay', () => {
       transactionIndicator: 'INITIAL',
     });
     expect(first).toMatchObject({ outcome: 'PAID', instrument: { token: (first as { gatewayId: string }).gatewayId } });
+  });
 
-    const request = charge({ episode: 0, initial: {} });
+  it('starts a series from a stored card as INITIAL, with 3-D Secure data, and then refers to that', async () => {
+    const gatewayOptions = { threeDSecureData: { '3dsecure': 'MANDATORY', browserScreenWidth: 1920 } };
+    const request = charge({ initial: {}, gatewayOptions });
+    const { gatewayId, instrument } = (await gateway.send(request)) as Verdict;
+    expect(lastBody()).toMatchObject({ referenceUuid: 'registration-paid', transactionIndicator: 'INITIAL', withRegister: true, ...gatewayOptions });
+    expect(instrument).toEqual({ token: gatewayId });
+    expect(await gateway.lookUp!(request, {})).toMatchObject({ instrument });
+    expect(await notices(request.reference)).toMatchObject([{ verdict: { instrument } }]);
+    expect(await gateway.send(charge({ instrument, gatewayOptions }))).toMatchObject({ outcome: 'PAID' });
+    expect(lastBody()).not.toHaveProperty('threeDSecureData');
+
+    await gateway.send(charge({ initial: {}, instrument: undefined, gatewayOptions }));
+    expect(lastBody().threeDSecureData).toEqual({ '3dsecure': 'MANDATORY' });
+    expect(fieldsAtFault({ gatewayOptions: { threeDSecureData: { '3dsecure': 'ON' } } })).toHaveLength(1);
+  });
+
+  it.each([2500, 0])('stores a card for unscheduled payments as SINGLE with %i, and keeps it', async (amountMinor) => {
+    const gatewayOptions = { transactionIndicator: 'CARDONFILE-MERCHANT-INITIATED' };
+    const first = charge({ initial: {}, instrument: { token: 'ix::once' }, amountMinor, gatewayOptions });
+    const { instrument } = (await gateway.send(first)) as Verdict;
+    expect(await gateway.send(charge({ instrument, gatewayOptions }))).toMatchObject({ outcome: 'PAID' });
+
+    const request = charge({ initial: {}, instrument, gatewayOptions });
     expect(await gateway.send(request)).not.toHaveProperty('instrument');
-    expect(JSON.stringify(await deliver(ixopay.callbackFor(request.reference, URI)))).not.toContain('instrument');
+    expect(lastBody()).toMatchObject({ transactionIndicator: 'CARDONFILE' });
+    expect(JSON.stringify(await notices(request.reference))).not.toContain('instrument');
+    // Release 0.1.0 sent every first payment on a stored card like this one.
+    expect(await gateway.lookUp!({ ...request, gatewayOptions: undefined }, {})).not.toHaveProperty('instrument');
+  });
+
+  it('warns of amounts that RECURRING does not cover, and of 3-D Secure with no browser', () => {
+    const initialPayment = { amountMinor: 100, expiresInMinutes: 60 };
+    expect(warnedFields({})).toEqual([]);
+    expect(warnedFields({}, { amountsMinor: [100, 100] })).toEqual([]);
+    expect(warnedFields({}, { amountsMinor: [100, 200] })).toEqual(['gatewayOptions.transactionIndicator']);
+    expect(warnedFields({ gatewayOptions: { transactionIndicator: 'RECURRING' } }, { finalAmountMinor: 1 })).toEqual([]);
+    expect(warnedFields({ initialPayment })).toEqual(['gatewayOptions.threeDSecureData']);
+    expect(warnedFields({ initialPayment, instrument: { token: 'ix::once' } })).toEqual([]);
   });
 
   it('refuses too large a refund without suspending anything', async () => {

@@ -1,5 +1,6 @@
 import { createHash, createHmac, randomBytes } from 'node:crypto';
-import { parseAmount } from '../../../schedule/money.js';
+import { formatAmount, parseAmount } from '../../../schedule/money.js';
+import { CALLBACK_URL, incomingCallback } from '../samples.js';
 import {
   type BookEntry,
   type StandIn,
@@ -16,6 +17,9 @@ const ACCOUNT = {
 };
 const CONTENT_TYPE = 'application/json; charset=utf-8';
 const OPERATIONS: Record<string, BookEntry['operation']> = { capture: 'CAPTURE', void: 'VOID', refund: 'REFUND' };
+/** The first transaction that each later indicator must refer to. */
+const FIRST_INDICATORS: Record<string, string> = { RECURRING: 'INITIAL', CARDONFILE: 'SINGLE', 'CARDONFILE-MERCHANT-INITIATED': 'SINGLE' };
+const CARD = { type: 'visa', expiryMonth: '4', expiryYear: '2031', firstSixDigits: '411111', lastFourDigits: '1111' };
 
 interface Body {
   merchantTransactionId?: string;
@@ -44,7 +48,9 @@ interface Callback {
 
 export interface IxopayStandIn extends StandIn {
   /** The signed callback for a transaction as it now stands, to be posted to `uri`. */
-  callbackFor(reference: string, uri: string): Callback;
+  callbackFor(reference: string, uri: string, changes?: object): Callback;
+  /** Staff act on a transaction in the portal. Gives the reference that IXOPAY makes up. */
+  actInPortal(type: 'capture' | 'void' | 'refund', reference: string, amountMinor?: number): string;
   signCallback(body: string, uri: string, options?: { digest?: string; date?: Date }): Callback;
 }
 
@@ -63,6 +69,7 @@ export async function startIxopayStandIn(): Promise<IxopayStandIn> {
   const registrations = new Set(['registration-paid', 'registration-pending']);
   const statusCallTimes: number[] = [];
   const unauthorised = refusal(401, 1001, 'Invalid credentials');
+  let refusesRefunds = false;
   const find = (reference: unknown) => transactions.find((each) => each.merchantTransactionId === reference);
 
   function conclude(transaction: Transaction, code?: number) {
@@ -101,6 +108,12 @@ export async function startIxopayStandIn(): Promise<IxopayStandIn> {
     if ((type === 'debit' || type === 'preauthorize') && !body.transactionIndicator) {
       return refusal(422, 1002, 'transactionIndicator is needed for a stored card');
     }
+    const first = transactions.find(({ uuid }) => uuid === body.referenceUuid);
+    const needed = FIRST_INDICATORS[body.transactionIndicator ?? ''];
+    if (first && needed && (first.transactionIndicator ?? 'INITIAL') !== needed) {
+      return refusal(422, 1002, `${body.transactionIndicator} must refer to ${needed}`);
+    }
+    if (type === 'refund' && refusesRefunds) return refusal(403, 1007, 'Not allowed for this connector');
     if (find(id)) return refusal(400, 3004, `The transaction ID '${id}' already exists!`);
 
     const amountMinor = hasAmount ? parseAmount(amount as string, currency) : 0;
@@ -121,25 +134,27 @@ export async function startIxopayStandIn(): Promise<IxopayStandIn> {
         uuid,
         returnType: status === 'SUCCESS' ? 'FINISHED' : status,
         redirectUrl: status === 'REDIRECT' ? `https://pay.example.com/${uuid}` : undefined,
+        paymentMethod: 'Creditcard',
+        returnData: status === 'SUCCESS' ? { creditcardData: CARD } : undefined,
         errors: code && [{ errorCode: code, errorMessage: 'Failed', adapterCode: '14', adapterMessage: 'Refused' }],
       },
     };
   }
 
-  function describe({ uuid, merchantTransactionId, merchantMetaData, type, amount, currency }: Transaction) {
-    return { uuid, merchantTransactionId, merchantMetaData, transactionType: type.toUpperCase(), amount, currency };
+  function describe({ uuid, merchantTransactionId, merchantMetaData, referenceUuid, type, amount, currency }: Transaction) {
+    const names = { uuid, merchantTransactionId, merchantMetaData, referenceUuid };
+    return { ...names, transactionType: type.toUpperCase(), paymentMethod: 'Creditcard', amount, currency };
   }
 
-  function status(reference: string): StandInReply {
+  function status(transaction: Transaction | undefined): StandInReply {
     if (statusCallTimes.filter((time) => time > Date.now() - 60_000).length >= 60)
       return refusal(429, 1009, 'Too many');
     statusCallTimes.push(Date.now());
-    const transaction = find(reference);
     if (!transaction) return refusal(404, 8001, 'Transaction not found');
     const errors = transaction.code && [{ code: String(transaction.code), message: 'Failed' }];
     return {
       status: 200,
-      body: { success: true, transactionStatus: transaction.status, ...describe(transaction), errors },
+      body: { success: true, transactionStatus: transaction.status, ...describe(transaction), errors, returnData: { creditcardData: CARD } },
     };
   }
 
@@ -152,7 +167,8 @@ export async function startIxopayStandIn(): Promise<IxopayStandIn> {
     if (!signed || headers['content-type'] !== CONTENT_TYPE || !(Math.abs(Date.parse(date) - Date.now()) < 60_000)) {
       return refusal(400, 1004, 'Signature invalid');
     }
-    return area === 'status' ? status(reference) : transact(action, JSON.parse(body) as Body);
+    if (area !== 'status') return transact(action, JSON.parse(body) as Body);
+    return status(action === 'getByUuid' ? transactions.find(({ uuid }) => uuid === reference) : find(reference));
   }
 
   const signCallback: IxopayStandIn['signCallback'] = (body, uri, { digest = 'sha512', date = new Date() } = {}) => {
@@ -169,6 +185,24 @@ export async function startIxopayStandIn(): Promise<IxopayStandIn> {
     if (status === 'SUCCESS') return type === 'preauthorize' ? 'AUTHORISED' : 'PAID';
     return status === 'ERROR' ? 'DECLINED' : 'PENDING';
   }
+
+  const callbackFor: IxopayStandIn['callbackFor'] = (reference, uri, changes) => {
+    const transaction = find(reference)!;
+    const result = { SUCCESS: 'OK', ERROR: 'ERROR', PENDING: 'PENDING', REDIRECT: 'PENDING' }[transaction.status];
+    const returnData = { _TYPE: 'cardData', ...CARD };
+    return signCallback(JSON.stringify({ result, code: transaction.code, ...describe(transaction), returnData, ...changes }), uri);
+  };
+  const told = (reference: string, changes?: object) => {
+    const { body, headers } = callbackFor(reference, new URL(CALLBACK_URL).pathname, changes);
+    return incomingCallback(body, headers);
+  };
+  const actInPortal: IxopayStandIn['actInPortal'] = (type, reference, amountMinor) => {
+    const { uuid: referenceUuid, currency = '' } = find(reference)!;
+    const merchantTransactionId = `auto-${randomBytes(10).toString('hex')}`;
+    const money = amountMinor === undefined ? {} : { amount: formatAmount(amountMinor, currency), currency };
+    transact(type, { merchantTransactionId, referenceUuid, ...money });
+    return merchantTransactionId;
+  };
 
   const server = await startStandInServer({ handle, unauthorised });
   return {
@@ -195,10 +229,13 @@ export async function startIxopayStandIn(): Promise<IxopayStandIn> {
         })),
     settle: (reference, outcome) => conclude(find(reference)!, outcome === 'PAID' ? undefined : 2003),
     signCallback,
-    callbackFor(reference, uri) {
-      const transaction = find(reference)!;
-      const result = { SUCCESS: 'OK', ERROR: 'ERROR', PENDING: 'PENDING', REDIRECT: 'PENDING' }[transaction.status];
-      return signCallback(JSON.stringify({ result, code: transaction.code, ...describe(transaction) }), uri);
+    callbackFor,
+    actInPortal,
+    refuseRefunds: () => void (refusesRefunds = true),
+    refundOutside: (reference, amountMinor) => told(actInPortal('refund', reference, amountMinor)),
+    returnPayment(reference) {
+      conclude(find(reference)!, 2003);
+      return told(reference, { notificationSource: 'reconciliation' });
     },
   };
 }
