@@ -14,8 +14,8 @@ export const settingsSchema = z.strictObject({
   username: secretSetting,
   password: secretSetting,
   /**
-   * Whether finding nothing by reference is proof. Pay360 has no duplicate check, and it is unconfirmed that a repeat
-   * keeps the reference it is given. If it does not, believing "not found" would charge twice. Default false.
+   * Whether finding nothing by reference is proof. It is unconfirmed that a repeat keeps the reference it is given, or
+   * that Pay360 would catch a duplicate. If neither, believing "not found" would charge twice. Default false.
    */
   trustNotFound: flagSetting.default(false),
 });
@@ -57,6 +57,16 @@ export const optionsSchema = z
     recipient: z.strictObject({ givenName: text, surname: text }),
     billingAddress: addressSchema,
     skin: text,
+    do3DSecure: z.boolean(),
+    /** Who is paid, for a merchant in category 6012. */
+    financialServices: z
+      .strictObject({
+        dateOfBirth: z.string().regex(/^\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$/, 'must be YYYYMMDD, such as "19870818"'),
+        surname: z.string().regex(/^[A-Za-z]{1,6}$/, 'must be the first six letters at most'),
+        accountNumber: text,
+        postCode: z.string().regex(/^[A-Za-z0-9]{1,6}$/, 'must be the first six letters and digits at most, with no space'),
+      })
+      .partial(),
   })
   .partial();
 export type Options = z.infer<typeof optionsSchema>;
@@ -80,6 +90,14 @@ export function instrumentFaults(value: unknown, use: { payout: boolean; initial
   const message =
     'must be the id of the Pay360 transaction to repeat. To start from a stored card, add an initialPayment';
   return [{ field: 'instrument.token', message }];
+}
+
+export function warnOfTerms({ instrument, initialPayment, gatewayOptions }: Terms): InputFault[] {
+  const { commerceType = 'ECOM', do3DSecure } = optionsSchema.safeParse(gatewayOptions).data ?? {};
+  if (!instrument || !initialPayment || commerceType !== 'ECOM' || do3DSecure === false) return [];
+  const message =
+    "cannot finish 3-D Secure on a stored card, and expires if Pay360 asks for it. Leave out the instrument to use Pay360's hosted page";
+  return [{ field: 'initialPayment', message }];
 }
 
 export function checkTerms(terms: Terms): InputFault[] {

@@ -2,7 +2,7 @@ import type { Gateway, GatewayContext, GatewayType } from '../gateway.js';
 import { callLimits } from '../json-call.js';
 import { connect } from './api.js';
 import { readCallback } from './callback.js';
-import { checkTerms, type Settings, settingsSchema } from './check.js';
+import { checkTerms, type Settings, settingsSchema, warnOfTerms } from './check.js';
 import { lookUp } from './look-up.js';
 import { send } from './send.js';
 import { deleteInstrument, readOriginal } from './stored-cards.js';
@@ -22,6 +22,7 @@ function create(settings: Settings, { callbackUrl }: GatewayContext): Gateway {
       hostedSetup: true,
     },
     check: checkTerms,
+    warn: warnOfTerms,
     send: (request) => send(api(), request, callbackUrl),
     lookUp: (request, known) => lookUp(api(), request, known, settings.trustNotFound),
     readCallback: async (callback) => readCallback(callback),

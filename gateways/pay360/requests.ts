@@ -62,7 +62,8 @@ export function planCall(request: GatewayRequest, callbackUrl: string | undefine
   const instrument = instrumentSchema.parse(request.instrument);
   const { reference: merchantRef, currency } = request;
   const transaction = { merchantRef, amount: amountOf(request), currency, ...chargeFields(request) };
-  const extras = { customFields: customFields(request, 'fieldState'), callbacks };
+  const { financialServices, do3DSecure } = options.data;
+  const extras = { customFields: customFields(request, 'fieldState'), financialServices, callbacks };
 
   if (!use.payout && !use.initial) {
     // Without an amount, Pay360 would repeat the original's.
@@ -78,7 +79,7 @@ export function planCall(request: GatewayRequest, callbackUrl: string | undefine
     area: 'transactions',
     path,
     body: {
-      transaction: { ...transaction, commerceType, channel },
+      transaction: { ...transaction, commerceType, channel, ...(use.initial && { do3DSecure }) },
       paymentMethod: { ...(token === DEFAULT_CARD ? { fromCustomer: {} } : { cardToken: { token } }), billingAddress },
       customer:
         instrument.customerId === undefined ? { merchantRef: instrument.customerRef } : { id: instrument.customerId },
@@ -95,12 +96,12 @@ function planFollowUp(request: GatewayRequest, action: string, callbacks: object
   if (operation === 'CAPTURE' && amountMinor !== original.amountMinor) {
     return notSent('INVALID', 'Pay360 captures the whole amount only. Capture it all, then refund the difference.');
   }
-  const target = (operation === 'REFUND' ? original.data?.capture : undefined) ?? original.gatewayId;
   // The amount is always given, zero too: a refund without one is for everything.
   const money = operation === 'REFUND' ? { amount: formatAmount(amountMinor, currency), currency } : {};
   return {
     area: 'transactions',
-    path: `${encodeURIComponent(target)}/${action}`,
+    // A refund too names the hold, not its capture.
+    path: `${encodeURIComponent(original.gatewayId)}/${action}`,
     body: { transaction: { merchantRef, ...money }, callbacks },
   };
 }
@@ -118,12 +119,14 @@ function planHostedPage(request: GatewayRequest, options: Options, callbacks: ob
         money: { currency, ...(fixed !== undefined && { amount: { fixed } }) },
         commerceType: options.commerceType,
         channel: options.channel,
+        do3DSecure: options.do3DSecure,
         ...chargeFields(request),
       },
       customer: {
         identity: { merchantCustomerId: customer?.reference ?? request.scheduleId },
         details: { name: customer?.name, emailAddress: customer?.email, address: options.billingAddress },
       },
+      financialServices: options.financialServices,
       features: { paymentMethodRegistration: 'always' },
       customFields: customFields(request, 'dataFieldOrTextFieldOrLabelField'),
       ...(fixed === undefined && { verification: { acquirerPaymentMethod: true } }),

@@ -1,4 +1,4 @@
-import { afterEach, beforeEach, describe, expect, it } from 'vitest';
+import { afterEach, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import type { Gateway, GatewayRequest, Verdict } from '../../gateways/gateway.js';
 import { pay360Gateway } from '../../gateways/pay360/index.js';
 import { readReply } from '../../gateways/pay360/mapping.js';
@@ -14,6 +14,7 @@ import {
   traceOf,
 } from './samples.js';
 import { type Pay360StandIn, startPay360StandIn } from './stand-ins/pay360.js';
+import { startStandInServer } from './stand-ins/stand-in.js';
 
 describeGatewayContract({ type: pay360Gateway, start: startPay360StandIn });
 
@@ -100,6 +101,9 @@ describe('pay360', () => {
     expect(await gateway.lookUp!(charge(), {})).toMatchObject({ outcome: 'UNKNOWN' });
     expect(await trusting.lookUp!(charge(), {})).toEqual({ outcome: 'NOT_FOUND' });
     expect(await trusting.lookUp!(charge(), { gatewayId: '404' })).toMatchObject({ outcome: 'UNKNOWN' });
+    const hold = charge({ capture: 'MANUAL' });
+    const capture = followUpRequest('CAPTURE', hold, await gateway.send(hold));
+    expect(await trusting.lookUp!(capture, {})).toEqual({ outcome: 'NOT_FOUND', evidence: hold.reference });
   });
 
   it('lets the payment speak for a reference that also has declines', async () => {
@@ -116,6 +120,9 @@ describe('pay360', () => {
     ['D100', { status: 'ERROR' }, { outcome: 'UNKNOWN' }],
     ['C102', { status: 'REVERSED' }, { outcome: 'HARD_DECLINE' }],
     ['C102', { status: 'REVERSE_FAILED' }, { outcome: 'UNKNOWN' }],
+    ['C103', undefined, { outcome: 'SOFT_DECLINE' }],
+    ['C104', { status: 'REVERSED' }, { outcome: 'SOFT_DECLINE' }],
+    ['C104', { status: 'REVERSE_FAILED' }, { outcome: 'UNKNOWN' }],
     ['A123', undefined, { outcome: 'HARD_DECLINE' }],
     ['A125', undefined, { fault: 'UNAVAILABLE' }],
     ['A126', undefined, { outcome: 'UNKNOWN' }],
@@ -131,7 +138,7 @@ describe('pay360', () => {
     expect(read(400, body)).toMatchObject({ ...expected, code: reasonCode });
   });
 
-  it.each([{ amount: 10.99 }, { currency: 'EUR' }, { type: 'REFUND' }, { status: 'NOVEL' }])(
+  it.each([{ amount: 10.999 }, { currency: 'EUR' }, { type: 'REFUND' }, { status: 'NOVEL' }])(
     'does not call a repeat with %j paid',
     (change) => {
       const transaction = { transactionId: '7', status: 'SUCCESS', type: 'REPEAT', amount: 25, currency: 'GBP' };
@@ -142,6 +149,92 @@ describe('pay360', () => {
       });
     },
   );
+
+  it('reports the amount taken and the card', async () => {
+    const transaction = { transactionId: '7', status: 'SUCCESS', type: 'REPEAT', amount: 10.99, currency: 'GBP' };
+    expect(read(201, { transaction })).toMatchObject({ outcome: 'PAID', amountMinor: 1099 });
+    const card = { brand: 'mastercard', last4: '5159', expiryMonth: 12, expiryYear: 2035 };
+    expect(await gateway.send(charge())).toMatchObject({ outcome: 'PAID', card });
+  });
+
+  it.each([
+    ['VISA', 'HARD_DECLINE'],
+    ['MASTERCARD', 'SOFT_DECLINE'],
+  ])('reads the authoriser’s 82 on %s as %s', (cardScheme, outcome) => {
+    const processing = { authResponse: { status: 'DECLINED', statusCode: '82' } };
+    const body = { transaction: { status: 'FAILED' }, processing, paymentMethod: { card: { cardScheme } } };
+    expect(read(400, body)).toMatchObject({ outcome });
+  });
+
+  it('passes on financial services data and the choice of 3-D Secure', async () => {
+    const financialServices = { dateOfBirth: '19870818', surname: 'Exampl', accountNumber: '123ABC', postCode: 'BS20' };
+    const gatewayOptions = { financialServices, do3DSecure: true };
+    const first = charge({ initial: {}, instrument: pay360.storedCard, gatewayOptions });
+    for (const request of [first, hosted({ gatewayOptions })]) {
+      await gateway.send(request);
+      expect(lastBody()).toMatchObject({ financialServices, transaction: { do3DSecure: true } });
+    }
+    await gateway.send(charge({ gatewayOptions }));
+    expect(lastBody()).toMatchObject({ financialServices });
+    expect(lastBody()).not.toHaveProperty('transaction.do3DSecure');
+    expect(fieldsAtFault({ gatewayOptions: { financialServices: { dateOfBirth: '1987-08-18' } } })).toEqual([
+      'gatewayOptions.financialServices.dateOfBirth',
+    ]);
+  });
+
+  it('warns that a stored card cannot finish 3-D Secure, and lets such a payment expire', async () => {
+    const terms = { instrument: pay360.storedCard, initialPayment: { amountMinor: 100, expiresInMinutes: 60 } };
+    const warnings = (changes: object) => gateway.warn!(sampleTerms(pay360, { ...terms, ...changes }));
+    expect(warnings({})).toMatchObject([{ field: 'initialPayment' }]);
+    expect(warnings({ instrument: undefined })).toEqual([]);
+    expect(warnings({ gatewayOptions: { do3DSecure: false } })).toEqual([]);
+    expect(warnings({ gatewayOptions: { commerceType: 'MOTO' } })).toEqual([]);
+    const request = charge({ initial: {}, instrument: { ...pay360.storedCard, token: 'MT_pending' } });
+    expect(await gateway.send(request)).toMatchObject({ outcome: 'PENDING', submitted: false });
+  });
+
+  it('finds a paid page through its session when the search finds nothing', async () => {
+    const request = hosted();
+    const started = await gateway.send(request);
+    pay360.finishPage(request.reference, 'pay');
+    pay360.blindSearch();
+    const paid = (await gateway.lookUp!(request, traceOf(started))) as Verdict;
+    expect(paid).toMatchObject({ outcome: 'PAID', instrument: { token: paid.gatewayId } });
+  });
+
+  it.each([undefined, { transactionState: 'SUCCESS' }, { transactionState: 'PROCESSING' }, { id: '404', transactionState: 'SUCCESS' }])(
+    'does not call a page unused whose session ended with %j',
+    async (transactionState) => {
+      const session = { status: 200, body: { hostedSessionStatus: { sessionState: 'TERMINATED', transactionState } } };
+      const absent = { status: 404, body: { status: 'FAILED', reasonCode: 'A400' } };
+      const server = await startStandInServer({ handle: ({ path }) => (path.endsWith('/status') ? session : absent), unauthorised: absent });
+      onTestFinished(() => server.close());
+      const trusting = openGateway({ ...pay360.settings, baseUrl: server.url, trustNotFound: true });
+      expect(await trusting.lookUp!(hosted(), { data: { session: '0' } })).toMatchObject({ outcome: 'UNKNOWN' });
+    },
+  );
+
+  it('refunds the hold, whoever captured it, and reads what the portal did', async () => {
+    const request = charge({ capture: 'MANUAL' });
+    const { gatewayId } = traceOf(await gateway.send(request));
+    pay360.review(request.reference, 'CAPTURE');
+    expect(await gateway.lookUp!(request, { gatewayId })).toMatchObject({ outcome: 'PAID', gatewayId, amountMinor: 2500 });
+
+    // Release 0.1.0 kept the capture's id in place of the hold's.
+    const capture = String(Number(gatewayId) + 1);
+    for (const trace of [{ gatewayId, data: { capture } }, { gatewayId: capture, data: { capture } }]) {
+      const refund = followUpRequest('REFUND', request, trace, { amountMinor: 100 });
+      const { gatewayId: id } = traceOf(await gateway.send(refund));
+      expect(pay360.requests.at(-1)!.path).toMatch(`/${gatewayId}/refund`);
+      const { refunds } = (await gateway.lookUp!(request, trace)) as Verdict;
+      expect(refunds).toContainEqual({ id, amountMinor: 100, reference: refund.reference });
+    }
+
+    const other = charge({ capture: 'MANUAL' });
+    await gateway.send(other);
+    pay360.review(other.reference, 'CANCEL');
+    expect(await gateway.lookUp!(other, {})).toMatchObject({ outcome: 'HARD_DECLINE', cancelled: true });
+  });
 
   it.each([
     [2500, { token: 'MT_paid', customerId: '10501' }, 'payment'],
@@ -157,7 +250,7 @@ describe('pay360', () => {
     const request = hosted({ amountMinor });
     const started = await gateway.send(request);
     expect(started).toMatchObject({ outcome: 'PENDING', redirect: { url: 'https://secure.example.com/0' } });
-    expect(await gateway.lookUp!(request, traceOf(started))).toMatchObject({ outcome: 'PENDING' });
+    expect(await gateway.lookUp!(request, traceOf(started))).toMatchObject({ outcome: 'PENDING', submitted: false });
     pay360.finishPage(request.reference, 'fail-a-card');
     expect(await gateway.lookUp!(request, traceOf(started))).toMatchObject({ outcome: 'PENDING' });
     pay360.finishPage(request.reference, 'pay');
@@ -206,8 +299,8 @@ describe('pay360', () => {
     const partial = followUpRequest('CAPTURE', request, held, { amountMinor: 100 });
     expect(await gateway.send(partial)).toMatchObject({ outcome: 'HARD_DECLINE' });
     expect(pay360.requests).toHaveLength(1);
-    const captured = await gateway.send(followUpRequest('CAPTURE', request, held));
-    const refund = followUpRequest('REFUND', request, captured, { amountMinor: 2501 });
+    await gateway.send(followUpRequest('CAPTURE', request, held));
+    const refund = followUpRequest('REFUND', request, held, { amountMinor: 2501 });
     expect(await gateway.send(refund)).toMatchObject({ outcome: 'HARD_DECLINE', code: 'V402' });
   });
 

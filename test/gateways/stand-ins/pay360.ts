@@ -1,4 +1,5 @@
 import { formatAmount, parseAmount } from '../../../schedule/money.js';
+import { incomingCallback } from '../samples.js';
 import {
   type BookEntry,
   type StandIn,
@@ -55,10 +56,12 @@ export interface Pay360StandIn extends StandIn {
   storedCard: { token: string; customerId: string };
   /** The customer pays on the hosted page, fails a card there, or lets it expire. */
   finishPage(reference: string, how: 'pay' | 'fail-a-card' | 'expire'): void;
+  /** From now on a search by reference finds nothing. */
+  blindSearch(): void;
   /** From now on a fraud rule defers every payout. */
   deferPayouts(): void;
-  /** The fraud analyst decides on a deferred payout. */
-  review(reference: string, type: 'PAYOUT_COMPLETE' | 'PAYOUT_VOID'): void;
+  /** The fraud analyst decides on a deferred payout, or staff capture or cancel a hold in the portal. */
+  review(reference: string, type: 'PAYOUT_COMPLETE' | 'PAYOUT_VOID' | 'CAPTURE' | 'CANCEL'): void;
   /** The unsigned notification for a reference's latest transaction. */
   notificationFor(reference: string): string;
 }
@@ -88,10 +91,12 @@ export async function startPay360StandIn(): Promise<Pay360StandIn> {
     };
   });
   const seeded = transactions.length;
-  const sessions: { state: string; type: string; body: Body }[] = [];
+  const sessions: { state: string; type: string; body: Body; latest?: Transaction }[] = [];
   const removedCards = new Set<string>();
   const unauthorised = { status: 401, headers: { 'content-type': 'text/html' }, body: '<h1>Unauthorized</h1>' };
   let deferring = false;
+  let isSearchBlind = false;
+  let refusesRefunds = false;
 
   const withId = (id: unknown) => transactions.find(({ transactionId }) => transactionId === id);
   const withReference = (reference: unknown) => transactions.filter(({ merchantRef }) => merchantRef === reference);
@@ -121,7 +126,7 @@ export async function startPay360StandIn(): Promise<Pay360StandIn> {
         relatedTransaction: relatedId && { transactionId: relatedId, merchantRef: withId(relatedId)?.merchantRef },
       },
       processing: status === 'PENDING' ? {} : { authResponse },
-      paymentMethod: { card: { cardToken: `MT_${card}` } },
+      paymentMethod: { card: { cardToken: `MT_${card}`, cardScheme: 'MASTERCARD', maskedPan: '990000******5159', expiryDate: '1235' } },
       customer: { id: '10501' },
       ...(as === 'reply'
         ? { outcome: { status: status === 'FAILED' ? 'FAILED' : 'SUCCESS', ...reason } }
@@ -163,7 +168,10 @@ export async function startPay360StandIn(): Promise<Pay360StandIn> {
     }
     const earlier = followUps(original.transactionId);
     if (action === 'refund') {
-      if (original.deferred) return notValid;
+      if (refusesRefunds) return refusal(403, 'V103', 'Access Denied');
+      // In the recorded replies a captured hold's refund relates to the hold.
+      const isCaptured = earlier.some(({ type }) => type === 'CAPTURE');
+      if (original.type === 'CAPTURE' || (original.deferred && !isCaptured)) return notValid;
       const total = earlier.reduce((sum, each) => sum + (each.type === 'REFUND' ? each.amountMinor : 0), amountMinor);
       if (total > original.amountMinor) return refusal(400, 'V402', 'Amount exceeds amount refundable');
       return created(add({ ...base, type: 'REFUND', merchantRef }));
@@ -174,8 +182,11 @@ export async function startPay360StandIn(): Promise<Pay360StandIn> {
   }
 
   function hosted(method: string, target: string, body: Body): StandInReply {
-    if (method === 'GET')
-      return { status: 200, body: { hostedSessionStatus: { sessionState: sessions[Number(target)]?.state } } };
+    if (method === 'GET') {
+      const { state: sessionState, latest } = sessions[Number(target)] ?? {};
+      const transactionState = { id: latest?.transactionId, transactionState: latest?.status ?? 'NOT_SUBMITTED' };
+      return { status: 200, body: { status: 'SUCCESS', hostedSessionStatus: { sessionState, transactionState } } };
+    }
     if (!body.session?.returnUrl?.url || !body.customer?.details?.name) {
       return {
         status: 400,
@@ -206,7 +217,7 @@ export async function startPay360StandIn(): Promise<Pay360StandIn> {
     }
     if (method === 'POST' && action === '') return primary(target, body);
     if (target === 'byRef') {
-      const found = withReference(query.get('merchantRef'));
+      const found = isSearchBlind ? [] : withReference(query.get('merchantRef'));
       return found.length > 0 ? { status: 200, body: found.map((each) => render(each, 'read')) } : absent('A400');
     }
     const transaction = withId(target);
@@ -259,7 +270,7 @@ export async function startPay360StandIn(): Promise<Pay360StandIn> {
       const { currency, amount } = money!;
       const amountMinor = parseAmount(amount?.fixed ?? 0, currency);
       const card = how === 'pay' ? 'paid' : 'soft';
-      add({
+      session.latest = add({
         type: session.type,
         card,
         amountMinor,
@@ -268,6 +279,13 @@ export async function startPay360StandIn(): Promise<Pay360StandIn> {
         deferred,
         repeatable: recurring ?? instalment,
       });
+    },
+    blindSearch: () => void (isSearchBlind = true),
+    refuseRefunds: () => void (refusesRefunds = true),
+    refundOutside(reference, amountMinor) {
+      const { transactionId: relatedId, currency } = withReference(reference)[0]!;
+      const refund = add({ type: 'REFUND', card: 'paid', amountMinor, currency, relatedId });
+      return incomingCallback(JSON.stringify(render(refund, 'reply')));
     },
     deferPayouts: () => void (deferring = true),
     review(reference, type) {
