@@ -49,10 +49,15 @@ async function noticesOf(api: IxopayApi, notification: Notification): Promise<Ca
   if (transactionType.startsWith('CHARGEBACK')) return result === 'OK' ? disputeNotices(notification) : [];
   if (!OUR_TYPES.has(transactionType)) return [];
   const isFromPortal = FOLLOW_UP_TYPES.has(transactionType) && !OUR_REFERENCE.test(reference ?? '');
-  if (isFromPortal && result === 'OK' && referenceUuid !== undefined) return portalNotices(api, notification, referenceUuid);
+  if (isFromPortal && result === 'OK' && referenceUuid !== undefined)
+    return portalNotices(api, notification, referenceUuid);
   if (reference === undefined) return [];
 
-  const { lastCardUpdateResult: update, networkTokenStatus, lastNetworkTokenUpdateResult } = notification.extraData ?? {};
+  const {
+    lastCardUpdateResult: update,
+    networkTokenStatus,
+    lastNetworkTokenUpdateResult,
+  } = notification.extraData ?? {};
   const isAboutCard = (update ?? networkTokenStatus ?? lastNetworkTokenUpdateResult) !== undefined;
   if (isAboutCard && notification.notificationSource === undefined) {
     // Its `OK` is the update's. A payment's own result can carry the same fields, so that is asked for.
@@ -86,10 +91,20 @@ function verdictOf(notification: Notification): Verdict | undefined {
 }
 
 /** A capture, void or refund that Episodic did not ask for is news about the transaction that it refers to. */
-async function portalNotices(api: IxopayApi, notification: Notification, gatewayId: string): Promise<CallbackNotice[] | undefined> {
+async function portalNotices(
+  api: IxopayApi,
+  notification: Notification,
+  gatewayId: string,
+): Promise<CallbackNotice[] | undefined> {
   const { transactionType, uuid, amount, currency } = notification;
   if (transactionType === 'VOID') {
-    const verdict: Verdict = { outcome: 'HARD_DECLINE', cancelled: true, gatewayId, code: 'VOID', message: 'Voided at IXOPAY.' };
+    const verdict: Verdict = {
+      outcome: 'HARD_DECLINE',
+      cancelled: true,
+      gatewayId,
+      code: 'VOID',
+      message: 'Voided at IXOPAY.',
+    };
     return [{ type: 'verdict', gatewayId, verdict }];
   }
   if (transactionType === 'CAPTURE') {

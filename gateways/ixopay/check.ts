@@ -68,7 +68,8 @@ export function warnOfTerms({ instrument, initialPayment, gatewayOptions, defini
   if (kind === 'PAYMENT' && transactionIndicator === undefined && (varies || definition.calendar.type === 'fixed')) {
     warnings.push({
       field: 'gatewayOptions.transactionIndicator',
-      message: 'is RECURRING by default, which IXOPAY keeps for equal amounts at regular intervals. Consider CARDONFILE-MERCHANT-INITIATED',
+      message:
+        'is RECURRING by default, which IXOPAY keeps for equal amounts at regular intervals. Consider CARDONFILE-MERCHANT-INITIATED',
     });
   }
   const hasBrowser = Object.keys(threeDSecureData).some((name) => name.startsWith('browser'));

@@ -163,7 +163,9 @@ export function readFollowUpReply(reply: JsonReply, purpose: Purpose): SendResul
   const result = readTransactionReply(reply, purpose);
   if (result.outcome !== 'NOT_SENT' || result.fault !== 'CREDENTIALS') return result;
   const isAboutThisOne = reply.status === 403 || (reply.status !== 401 && result.code === CONFIGURATION_CODE);
-  return isAboutThisOne ? { ...result, fault: 'INVALID', message: `IXOPAY does not allow this ${purpose.type}.` } : result;
+  return isAboutThisOne
+    ? { ...result, fault: 'INVALID', message: `IXOPAY does not allow this ${purpose.type}.` }
+    : result;
 }
 
 export function readTransactionReply(reply: JsonReply, purpose: Purpose): SendResult {
@@ -175,7 +177,8 @@ export function readTransactionReply(reply: JsonReply, purpose: Purpose): SendRe
   if (gatewayId === undefined || !body.success) return notUnderstood(reply);
   if (code === 'FINISHED') return successVerdict(gatewayId, purpose, body);
   if (code === 'PENDING') return pendingVerdict(gatewayId, body);
-  if (code === 'REDIRECT' || code === 'HTML') return { outcome: 'PENDING', gatewayId, code, submitted: false, redirect: { url, html } };
+  if (code === 'REDIRECT' || code === 'HTML')
+    return { outcome: 'PENDING', gatewayId, code, submitted: false, redirect: { url, html } };
   return { ...unknown('IXOPAY gave a return type that is not understood.', code), gatewayId };
 }
 
@@ -210,6 +213,7 @@ export function readStatusReply(reply: JsonReply, reference: string, purpose: Pu
     // An old failure is no reason to halt or slow the gateway now.
     return result.outcome === 'NOT_SENT' && result.fault !== 'INVALID' ? { ...result, fault: 'UNAVAILABLE' } : result;
   }
-  if (code === 'CANCELLED') return { outcome: 'HARD_DECLINE', cancelled: true, gatewayId, code, message: 'Cancelled at IXOPAY.' };
+  if (code === 'CANCELLED')
+    return { outcome: 'HARD_DECLINE', cancelled: true, gatewayId, code, message: 'Cancelled at IXOPAY.' };
   return { ...unknown('IXOPAY reports a status that is not understood.', code), gatewayId };
 }

@@ -43,7 +43,12 @@ function transactionType(request: GatewayRequest): Transaction['type'] {
 
 export function purposeOf(request: GatewayRequest): Purpose {
   const { instrument, currency } = request;
-  return { type: transactionType(request), registers: registersCard(request), needsMark: !needsRegistering(instrument), currency };
+  return {
+    type: transactionType(request),
+    registers: registersCard(request),
+    needsMark: !needsRegistering(instrument),
+    currency,
+  };
 }
 
 export function planTransaction(request: GatewayRequest, callbackUrl: string | undefined): Transaction | NotSent {
@@ -77,7 +82,9 @@ export function planTransaction(request: GatewayRequest, callbackUrl: string | u
     body: {
       ...body,
       ...(isNewCard ? { transactionToken: token } : { referenceUuid: token }),
-      ...(registering && { merchantMetaData: `${REGISTRATION_MARK} ${merchantRef ?? ''}`.trim().slice(0, MAX_TEXT_LENGTH) }),
+      ...(registering && {
+        merchantMetaData: `${REGISTRATION_MARK} ${merchantRef ?? ''}`.trim().slice(0, MAX_TEXT_LENGTH),
+      }),
       ...(registering && isPayment && { withRegister: true }),
       ...(type !== 'payout' && { transactionIndicator: indicatorOf(request) }),
       threeDSecureData: threeDSecureOf(request, threeDSecureData),

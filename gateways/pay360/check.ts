@@ -61,10 +61,14 @@ export const optionsSchema = z
     /** Who is paid, for a merchant in category 6012. */
     financialServices: z
       .strictObject({
-        dateOfBirth: z.string().regex(/^\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$/, 'must be YYYYMMDD, such as "19870818"'),
+        dateOfBirth: z
+          .string()
+          .regex(/^\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$/, 'must be YYYYMMDD, such as "19870818"'),
         surname: z.string().regex(/^[A-Za-z]{1,6}$/, 'must be the first six letters at most'),
         accountNumber: text,
-        postCode: z.string().regex(/^[A-Za-z0-9]{1,6}$/, 'must be the first six letters and digits at most, with no space'),
+        postCode: z
+          .string()
+          .regex(/^[A-Za-z0-9]{1,6}$/, 'must be the first six letters and digits at most, with no space'),
       })
       .partial(),
   })

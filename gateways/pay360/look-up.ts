@@ -28,7 +28,10 @@ export async function lookUp(
   trustNotFound: boolean,
 ): Promise<LookupResult> {
   const session = known.data?.session;
-  const result = usesHostedPage(request) && session !== undefined ? await searchPage(api, request, known, session) : await search(api, request, known);
+  const result =
+    usesHostedPage(request) && session !== undefined
+      ? await searchPage(api, request, known, session)
+      : await search(api, request, known);
   return result.outcome === 'NOT_FOUND' && !(trustNotFound && known.gatewayId === undefined)
     ? unknown('Pay360 lists nothing with this reference. Check in its portal, then resolve it.', 'not_listed')
     : result;
@@ -46,7 +49,12 @@ async function search(api: Pay360Api, request: GatewayRequest, known: GatewayTra
 }
 
 /** Only the session's own word shows that a page went unpaid. A search that finds nothing may be lagging. */
-async function searchPage(api: Pay360Api, request: GatewayRequest, known: GatewayTrace, session: string): Promise<LookupResult> {
+async function searchPage(
+  api: Pay360Api,
+  request: GatewayRequest,
+  known: GatewayTrace,
+  session: string,
+): Promise<LookupResult> {
   // Read before the transactions: a page that has ended can add none afterwards.
   const read = await api.read(sessionStatusSchema, { area: 'sessions', path: `${encodeURIComponent(session)}/status` });
   const page = 'value' in read ? read.value?.hostedSessionStatus : undefined;
@@ -64,7 +72,8 @@ async function searchPage(api: Pay360Api, request: GatewayRequest, known: Gatewa
   }
   if (best && !best.finding.outcome.endsWith('_DECLINE')) return withFollowUps(api, request, best.record, best.finding);
   // Until the page ends, the customer can still pay on it, with another card after a decline.
-  if (!ENDED_PAGE_STATES.includes(page?.sessionState ?? '')) return { outcome: 'PENDING', data: { session }, submitted: false };
+  if (!ENDED_PAGE_STATES.includes(page?.sessionState ?? ''))
+    return { outcome: 'PENDING', data: { session }, submitted: false };
   if (best && id !== undefined) return best.finding;
   if (!UNPAID_PAGE_STATES.includes(transactionState)) {
     return unknown('The payment page has ended, and Pay360 does not show what became of its payment.', 'not_listed');
@@ -73,7 +82,10 @@ async function searchPage(api: Pay360Api, request: GatewayRequest, known: Gatewa
 }
 
 /** Release 0.1.0 stored the id of a capture made in the portal as the payment's own. */
-export async function paymentIdOf(api: Pay360Api, { gatewayId, data }: GatewayTrace): Promise<string | undefined | Unanswered> {
+export async function paymentIdOf(
+  api: Pay360Api,
+  { gatewayId, data }: GatewayTrace,
+): Promise<string | undefined | Unanswered> {
   if (gatewayId === undefined || gatewayId !== data?.capture) return gatewayId;
   const read = await api.transaction(gatewayId);
   return 'value' in read ? (read.value?.transaction?.relatedTransaction?.transactionId ?? gatewayId) : read;
@@ -157,8 +169,10 @@ async function withFollowUps(
   const release = ofOperation('VOID', followUps).find(({ transaction }) =>
     ['SUCCESS', 'EXPIRED', 'VOIDED'].includes(transaction?.status ?? ''),
   )?.transaction;
-  if (release?.status === 'EXPIRED') return { outcome: 'SOFT_DECLINE', gatewayId, code: release.type, message: 'The hold expired.' };
-  if (release) return { outcome: 'HARD_DECLINE', cancelled: true, gatewayId, code: release.type, message: 'Voided at Pay360.' };
+  if (release?.status === 'EXPIRED')
+    return { outcome: 'SOFT_DECLINE', gatewayId, code: release.type, message: 'The hold expired.' };
+  if (release)
+    return { outcome: 'HARD_DECLINE', cancelled: true, gatewayId, code: release.type, message: 'Voided at Pay360.' };
   if (capture && isHeld(payment) && request.capture !== 'MANUAL') return { ...capture, gatewayId };
   return finding.outcome === 'PAID' ? { ...finding, refunds } : finding;
 }

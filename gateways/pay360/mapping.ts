@@ -28,7 +28,11 @@ export const recordSchema = reasonSchema.extend({
   outcome: lenient(reasonSchema.extend({ status: replyText })),
   history: lenient(z.array(reasonSchema.extend({ transactionStatus: replyText }))),
   processing: lenient(z.object({ authResponse: z.object({ status: replyText, statusCode: replyText }) })),
-  paymentMethod: lenient(z.object({ card: z.object({ cardToken: replyText, cardScheme: replyText, maskedPan: replyText, expiryDate: replyText }) })),
+  paymentMethod: lenient(
+    z.object({
+      card: z.object({ cardToken: replyText, cardScheme: replyText, maskedPan: replyText, expiryDate: replyText }),
+    }),
+  ),
   customer: lenient(z.object({ id: replyText })),
   followUpStatus: lenient(z.object({ status: z.array(z.object({ followUpTransaction: z.array(linkedId) })) })),
 });
@@ -132,7 +136,8 @@ export function verdictOf(request: GatewayRequest, record: TransactionRecord): S
   const { transactionId: gatewayId, status = 'FAILED' } = record.transaction ?? {};
   const code = reasonOf(record).reasonCode;
   // With the customer present, it is suspended for 3-D Secure, which they may never finish.
-  if (status === 'PENDING') return { outcome: 'PENDING', gatewayId, code, submitted: !request.initial, settlesWithinMs: DAY_MS };
+  if (status === 'PENDING')
+    return { outcome: 'PENDING', gatewayId, code, submitted: !request.initial, settlesWithinMs: DAY_MS };
   if (status === 'SUCCESS' && record.outcome?.status !== 'FAILED') return successVerdict(request, record);
   if (['FAILED', 'EXPIRED', 'CANCELLED', 'VOIDED'].includes(status)) return failureVerdict(record);
   return { ...unknown('Pay360 reports a status that is not understood.', status), gatewayId };
@@ -156,7 +161,11 @@ export function readReply(request: GatewayRequest, reply: JsonReply): SendResult
 }
 
 /** An API user that may not capture, cancel or refund can still take payments. */
-export function followUpRefusal({ operation }: GatewayRequest, reply: JsonReply, result: SendResult): NotSent | undefined {
+export function followUpRefusal(
+  { operation }: GatewayRequest,
+  reply: JsonReply,
+  result: SendResult,
+): NotSent | undefined {
   if (operation === 'CHARGE' || result.outcome !== 'NOT_SENT' || result.fault !== 'CREDENTIALS') return undefined;
   if (reply.status === 401 || result.code === FIREWALL_CODE) return undefined;
   return notSent('INVALID', `Pay360 does not allow this ${operation.toLowerCase()}.`, result.code);
@@ -167,7 +176,12 @@ export function readSessionReply(reply: JsonReply): SendResult {
   const { body } = reply;
   const session = reply.status < 300 ? sessionSchema.safeParse(body).data : undefined;
   if (session) {
-    return { outcome: 'PENDING', data: { session: session.sessionId }, submitted: false, redirect: { url: session.redirectUrl } };
+    return {
+      outcome: 'PENDING',
+      data: { session: session.sessionId },
+      submitted: false,
+      redirect: { url: session.redirectUrl },
+    };
   }
   const { reasonCode: code, reasonMessage: message = 'Pay360 gave no reason.' } =
     reasonSchema.safeParse(body).data ?? {};

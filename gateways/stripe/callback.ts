@@ -12,7 +12,11 @@ const eventSchema = z.object({ type: z.string(), account: replyText, data: z.obj
 
 const thinEventSchema = z.object({ object: z.literal('v2.core.event') });
 const linkedSchema = z.object({ id: replyText, payment_intent: replyText });
-const endedMandateSchema = z.object({ type: z.literal('multi_use'), status: z.literal('inactive'), payment_method: replyText });
+const endedMandateSchema = z.object({
+  type: z.literal('multi_use'),
+  status: z.literal('inactive'),
+  payment_method: replyText,
+});
 
 export function readCallback(callback: IncomingCallback, secret: string | undefined): CallbackReading {
   if (secret === undefined) return { accepted: false, reason: 'This gateway has no "webhookSecret".' };
@@ -66,12 +70,15 @@ function refundNotices(refund: Refund): CallbackNotice[] {
   const hint = { reference, gatewayId: refund.id };
   const verdict = refundVerdict(refund);
   // A refund can fail after it succeeded, and never the other way round.
-  if (verdict.outcome === 'HARD_DECLINE') return [{ type: 'verdict', ...hint, verdict: { ...verdict, freshness: 'CURRENT' } }];
+  if (verdict.outcome === 'HARD_DECLINE')
+    return [{ type: 'verdict', ...hint, verdict: { ...verdict, freshness: 'CURRENT' } }];
   if (reference !== undefined) {
     return [verdict.outcome === 'UNKNOWN' ? { type: 'recheck', reference } : { type: 'verdict', ...hint, verdict }];
   }
   const made = reportedRefund(refund);
-  return made && refund.payment_intent !== undefined ? [{ type: 'refund', gatewayId: refund.payment_intent, refund: made }] : [];
+  return made && refund.payment_intent !== undefined
+    ? [{ type: 'refund', gatewayId: refund.payment_intent, refund: made }]
+    : [];
 }
 
 function disputeNotices(type: string, subject: unknown): CallbackNotice[] {

@@ -33,7 +33,9 @@ export const optionsSchema = z.strictObject({
   customer: customerId.optional(),
   /** The methods that the hosted page may offer. By default, all that the Dashboard enables. */
   paymentMethodTypes: z
-    .array(z.string().regex(/^[a-z][a-z0-9_]*$/, 'must be a Stripe payment method type, such as "card" or "sepa_debit"'))
+    .array(
+      z.string().regex(/^[a-z][a-z0-9_]*$/, 'must be a Stripe payment method type, such as "card" or "sepa_debit"'),
+    )
     .min(1, 'must list at least one method')
     .optional(),
   statementDescriptorSuffix: z

@@ -23,7 +23,12 @@ const HARD_ADVICE = new Set(['do_not_try_again', 'confirm_card_data']);
 const LAPSE_REASONS = new Set(['automatic', 'expired', 'failed_invoice', 'void_invoice']);
 
 /** The disputes that no customer raised: the bank sent a debit back after Stripe had called it paid. */
-const RETURN_REASONS = new Set(['insufficient_funds', 'incorrect_account_details', 'bank_cannot_process', 'check_returned']);
+const RETURN_REASONS = new Set([
+  'insufficient_funds',
+  'incorrect_account_details',
+  'bank_cannot_process',
+  'check_returned',
+]);
 
 export function decline(error: PaymentError, gatewayId: string | undefined): Verdict {
   const code = error.decline_code ?? error.code;
@@ -45,7 +50,10 @@ export function cancellation({ id: gatewayId, status, cancellation_reason: reaso
     return { outcome: 'HARD_DECLINE', cancelled: true, gatewayId, code: status, message };
   }
   const error = intent.last_payment_error ?? intent.last_setup_error;
-  return { ...decline(error ?? { code: status, message: 'The payment or its hold lapsed.' }, gatewayId), cancelled: false };
+  return {
+    ...decline(error ?? { code: status, message: 'The payment or its hold lapsed.' }, gatewayId),
+    cancelled: false,
+  };
 }
 
 export function isReturn({ reason = '' }: Dispute): boolean {

@@ -6,7 +6,15 @@ import { fromStripeAmount } from './amounts.js';
 import type { StripeApi } from './api.js';
 import { isReturn, returned } from './declines.js';
 import { FORBIDDEN, listedOperation, lookupVerdict, reportedRefund } from './mapping.js';
-import { disputeSchema, type Intent, intentSchema, objectSchema, ourMetadata, pageOf, refundSchema } from './objects.js';
+import {
+  disputeSchema,
+  type Intent,
+  intentSchema,
+  objectSchema,
+  ourMetadata,
+  pageOf,
+  refundSchema,
+} from './objects.js';
 import { type Form, indexed } from './requests.js';
 
 const PAGE_SIZE = 100;
@@ -28,7 +36,8 @@ export function placeOf(request: GatewayRequest, known: GatewayTrace): Place {
     return { path: '/v1/refunds', id: known.gatewayId, filter: { payment_intent: original?.gatewayId } };
   }
   if (operation !== 'CHARGE') return { path: '/v1/payment_intents', id: original?.gatewayId, filter: {} };
-  const [object, attempt] = request.amountMinor === 0 ? ['setup_intent', 'latest_attempt'] : ['payment_intent', 'latest_charge'];
+  const [object, attempt] =
+    request.amountMinor === 0 ? ['setup_intent', 'latest_attempt'] : ['payment_intent', 'latest_charge'];
   if (!instrument) {
     return { path: '/v1/checkout/sessions', id: known.data?.session, filter: {}, expand: [`${object}.${attempt}`] };
   }
@@ -75,7 +84,11 @@ async function afterSuccess(api: StripeApi, intent: Intent, paid: Verdict): Prom
 async function findId(api: StripeApi, place: Place, reference: string): Promise<string | Unanswered> {
   let after: string | undefined;
   for (let page = 0; page < MAX_PAGES; page++) {
-    const read = await api.get(referencesSchema, place.path, { ...place.filter, limit: PAGE_SIZE, starting_after: after });
+    const read = await api.get(referencesSchema, place.path, {
+      ...place.filter,
+      limit: PAGE_SIZE,
+      starting_after: after,
+    });
     if (!('value' in read)) return read;
     const { data, has_more: hasMore } = read.value;
     const match = data.find(({ metadata }) => metadata?.episodic_reference === reference);
@@ -90,7 +103,10 @@ async function findId(api: StripeApi, place: Place, reference: string): Promise<
 const listedSchema = pageOf(z.discriminatedUnion('object', [intentSchema, refundSchema]));
 
 /** The period's payments, then its refunds. A cursor is the collection and the last id read from it. */
-export async function list(api: StripeApi, { from, to, cursor = 'payment_intents' }: ListQuery): Promise<ListPage | Unanswered> {
+export async function list(
+  api: StripeApi,
+  { from, to, cursor = 'payment_intents' }: ListQuery,
+): Promise<ListPage | Unanswered> {
   const [name, after] = cursor.split(' ');
   const collection = name === 'refunds' ? name : 'payment_intents';
   const created = { gte: Math.floor(from / 1000), lt: Math.ceil(to / 1000) };

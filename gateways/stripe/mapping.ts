@@ -1,5 +1,14 @@
 import { DAY_MS } from '../../schedule/civil-date.js';
-import type { GatewayRequest, ListedOperation, LookupResult, NotSent, ReportedRefund, SendResult, Unknown, Verdict } from '../gateway.js';
+import type {
+  GatewayRequest,
+  ListedOperation,
+  LookupResult,
+  NotSent,
+  ReportedRefund,
+  SendResult,
+  Unknown,
+  Verdict,
+} from '../gateway.js';
 import type { JsonReply, Unanswered } from '../replies.js';
 import { credentialsRejected, notSent, notUnderstood, rateLimited, unknown } from '../results.js';
 import { fromStripeAmount } from './amounts.js';
@@ -28,7 +37,8 @@ export function chargeVerdict(intent: Intent, initial: boolean): Verdict | Unkno
     case 'processing':
       return { outcome: 'PENDING', gatewayId, code: status, submitted: true, ...methodOf(intent) };
     case 'requires_action':
-      if (initial && url !== undefined) return { outcome: 'PENDING', gatewayId, code: status, submitted: false, redirect: { url } };
+      if (initial && url !== undefined)
+        return { outcome: 'PENDING', gatewayId, code: status, submitted: false, redirect: { url } };
       // Nobody has been given the means to finish it.
       return {
         outcome: 'HARD_DECLINE',
@@ -47,7 +57,8 @@ export function chargeVerdict(intent: Intent, initial: boolean): Verdict | Unkno
 
 export function refundVerdict(refund: Refund): Verdict | Unknown {
   const { id: gatewayId, status } = refund;
-  if (status === 'succeeded') return { outcome: 'PAID', gatewayId, amountMinor: fromStripeAmount(refund.amount, refund.currency) };
+  if (status === 'succeeded')
+    return { outcome: 'PAID', gatewayId, amountMinor: fromStripeAmount(refund.amount, refund.currency) };
   if (status === 'pending' || status === 'requires_action') return { outcome: 'PENDING', gatewayId, code: status };
   if (status !== 'failed' && status !== 'canceled') return strangeStatus(refund);
   return { outcome: 'HARD_DECLINE', gatewayId, code: refund.failure_reason ?? status };
@@ -125,7 +136,9 @@ export function permissionFault({ operation, initial }: GatewayRequest, reply: J
 
 /** Why a read brought nothing. */
 export function readFault(reply: JsonReply): Unanswered {
-  return reply.status === 403 ? unknown(forbiddenMessage(reply), FORBIDDEN) : (accessFault(reply) ?? notUnderstood(reply));
+  return reply.status === 403
+    ? unknown(forbiddenMessage(reply), FORBIDDEN)
+    : (accessFault(reply) ?? notUnderstood(reply));
 }
 
 export function errorCodeOf(reply: JsonReply): string | undefined {

@@ -40,7 +40,8 @@ describe('ixopay', () => {
     const reading = await deliver(ixopay.callbackFor(reference, URI, changes));
     return reading.accepted ? reading.notices : reading.reason;
   };
-  const warnedFields = (...terms: [object, object?]) => gateway.warn!(sampleTerms(ixopay, ...terms)).map(({ field }) => field);
+  const warnedFields = (...terms: [object, object?]) =>
+    gateway.warn!(sampleTerms(ixopay, ...terms)).map(({ field }) => field);
 
   beforeEach(async () => {
     ixopay = await startIxopayStandIn();
@@ -123,15 +124,26 @@ describe('ixopay', () => {
   });
 
   it.each([3003, 9999, 1007])('never resubmits error %i when told not to', (errorCode) => {
-    const body = { success: false, uuid: 'u1', returnType: 'ERROR', errors: [{ errorCode }], extraData: { doNotResubmit: 'true' } };
-    expect(readTransactionReply(reply(body), plain)).toMatchObject({ outcome: 'HARD_DECLINE', code: String(errorCode) });
+    const body = {
+      success: false,
+      uuid: 'u1',
+      returnType: 'ERROR',
+      errors: [{ errorCode }],
+      extraData: { doNotResubmit: 'true' },
+    };
+    expect(readTransactionReply(reply(body), plain)).toMatchObject({
+      outcome: 'HARD_DECLINE',
+      code: String(errorCode),
+    });
   });
 
   it('reports the amount taken and the card, and no payment in another currency', async () => {
     const card = { brand: 'visa', last4: '1111', expiryMonth: 4, expiryYear: 2031 };
     const request = charge();
     expect(await gateway.send(request)).toMatchObject({ outcome: 'PAID', card });
-    expect(await notices(request.reference, { amount: '8.99' })).toMatchObject([{ verdict: { outcome: 'PAID', amountMinor: 899, card } }]);
+    expect(await notices(request.reference, { amount: '8.99' })).toMatchObject([
+      { verdict: { outcome: 'PAID', amountMinor: 899, card } },
+    ]);
     expect(await gateway.lookUp!({ ...request, amountMinor: 3000 }, {})).toMatchObject({ amountMinor: 2500, card });
     expect(await gateway.lookUp!({ ...request, currency: 'GBP' }, {})).toMatchObject({ code: 'amount_mismatch' });
     const converted = { notificationSource: 'settlement', currency: 'USD', originalCurrency: 'EUR' };
@@ -150,7 +162,10 @@ describe('ixopay', () => {
       for (const code of [2003, 9999, undefined]) {
         expect(await freshnessOf({ result: 'ERROR', code, notificationSource })).toEqual(['SOFT_DECLINE', 'CURRENT']);
       }
-      expect(await freshnessOf({ amount: '8.99', originalAmount: '25.00', notificationSource })).toEqual(['PAID', 'CURRENT']);
+      expect(await freshnessOf({ amount: '8.99', originalAmount: '25.00', notificationSource })).toEqual([
+        'PAID',
+        'CURRENT',
+      ]);
     }
   });
 
@@ -158,7 +173,8 @@ describe('ixopay', () => {
     const request = charge({ initial: {}, instrument: { token: 'ix::once' }, capture: 'MANUAL' });
     const { gatewayId } = (await gateway.send(request)) as Verdict;
     const { reference } = request;
-    const update = (lastCardUpdateResult: string) => notices(reference, { transactionType: 'REGISTER', extraData: { lastCardUpdateResult } });
+    const update = (lastCardUpdateResult: string) =>
+      notices(reference, { transactionType: 'REGISTER', extraData: { lastCardUpdateResult } });
     expect(await update('closed')).toEqual([{ type: 'instrument-closed', token: gatewayId, reference, gatewayId }]);
     expect(await update('new_expiry')).toEqual([]);
     const token = { transactionType: 'DEBIT', extraData: { networkTokenStatus: 'suspended' } };
@@ -170,9 +186,13 @@ describe('ixopay', () => {
     const { gatewayId } = (await gateway.send(first)) as Verdict;
     const capture = ixopay.actInPortal('capture', first.reference, 1000);
     const told = await notices(capture);
-    expect(told).toMatchObject([{ type: 'verdict', gatewayId, verdict: { outcome: 'PAID', gatewayId, amountMinor: 1000 } }]);
+    expect(told).toMatchObject([
+      { type: 'verdict', gatewayId, verdict: { outcome: 'PAID', gatewayId, amountMinor: 1000 } },
+    ]);
     const [{ verdict }] = told as unknown as [{ verdict: Verdict }];
-    expect(await gateway.send(followUpRequest('REFUND', first, verdict, { amountMinor: 100 }))).toMatchObject({ outcome: 'PAID' });
+    expect(await gateway.send(followUpRequest('REFUND', first, verdict, { amountMinor: 100 }))).toMatchObject({
+      outcome: 'PAID',
+    });
 
     const refund = ixopay.actInPortal('refund', capture, 400);
     expect(await notices(refund)).toMatchObject([{ type: 'refund', gatewayId, refund: { amountMinor: 400 } }]);
@@ -254,7 +274,12 @@ describe('ixopay', () => {
     const gatewayOptions = { threeDSecureData: { '3dsecure': 'MANDATORY', browserScreenWidth: 1920 } };
     const request = charge({ initial: {}, gatewayOptions });
     const { gatewayId, instrument } = (await gateway.send(request)) as Verdict;
-    expect(lastBody()).toMatchObject({ referenceUuid: 'registration-paid', transactionIndicator: 'INITIAL', withRegister: true, ...gatewayOptions });
+    expect(lastBody()).toMatchObject({
+      referenceUuid: 'registration-paid',
+      transactionIndicator: 'INITIAL',
+      withRegister: true,
+      ...gatewayOptions,
+    });
     expect(instrument).toEqual({ token: gatewayId });
     expect(await gateway.lookUp!(request, {})).toMatchObject({ instrument });
     expect(await notices(request.reference)).toMatchObject([{ verdict: { instrument } }]);
@@ -285,7 +310,9 @@ describe('ixopay', () => {
     expect(warnedFields({})).toEqual([]);
     expect(warnedFields({}, { amountsMinor: [100, 100] })).toEqual([]);
     expect(warnedFields({}, { amountsMinor: [100, 200] })).toEqual(['gatewayOptions.transactionIndicator']);
-    expect(warnedFields({ gatewayOptions: { transactionIndicator: 'RECURRING' } }, { finalAmountMinor: 1 })).toEqual([]);
+    expect(warnedFields({ gatewayOptions: { transactionIndicator: 'RECURRING' } }, { finalAmountMinor: 1 })).toEqual(
+      [],
+    );
     expect(warnedFields({ initialPayment })).toEqual(['gatewayOptions.threeDSecureData']);
     expect(warnedFields({ initialPayment, instrument: { token: 'ix::once' } })).toEqual([]);
   });

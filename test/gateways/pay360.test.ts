@@ -202,27 +202,39 @@ describe('pay360', () => {
     expect(paid).toMatchObject({ outcome: 'PAID', instrument: { token: paid.gatewayId } });
   });
 
-  it.each([undefined, { transactionState: 'SUCCESS' }, { transactionState: 'PROCESSING' }, { id: '404', transactionState: 'SUCCESS' }])(
-    'does not call a page unused whose session ended with %j',
-    async (transactionState) => {
-      const session = { status: 200, body: { hostedSessionStatus: { sessionState: 'TERMINATED', transactionState } } };
-      const absent = { status: 404, body: { status: 'FAILED', reasonCode: 'A400' } };
-      const server = await startStandInServer({ handle: ({ path }) => (path.endsWith('/status') ? session : absent), unauthorised: absent });
-      onTestFinished(() => server.close());
-      const trusting = openGateway({ ...pay360.settings, baseUrl: server.url, trustNotFound: true });
-      expect(await trusting.lookUp!(hosted(), { data: { session: '0' } })).toMatchObject({ outcome: 'UNKNOWN' });
-    },
-  );
+  it.each([
+    undefined,
+    { transactionState: 'SUCCESS' },
+    { transactionState: 'PROCESSING' },
+    { id: '404', transactionState: 'SUCCESS' },
+  ])('does not call a page unused whose session ended with %j', async (transactionState) => {
+    const session = { status: 200, body: { hostedSessionStatus: { sessionState: 'TERMINATED', transactionState } } };
+    const absent = { status: 404, body: { status: 'FAILED', reasonCode: 'A400' } };
+    const server = await startStandInServer({
+      handle: ({ path }) => (path.endsWith('/status') ? session : absent),
+      unauthorised: absent,
+    });
+    onTestFinished(() => server.close());
+    const trusting = openGateway({ ...pay360.settings, baseUrl: server.url, trustNotFound: true });
+    expect(await trusting.lookUp!(hosted(), { data: { session: '0' } })).toMatchObject({ outcome: 'UNKNOWN' });
+  });
 
   it('refunds the hold, whoever captured it, and reads what the portal did', async () => {
     const request = charge({ capture: 'MANUAL' });
     const { gatewayId } = traceOf(await gateway.send(request));
     pay360.review(request.reference, 'CAPTURE');
-    expect(await gateway.lookUp!(request, { gatewayId })).toMatchObject({ outcome: 'PAID', gatewayId, amountMinor: 2500 });
+    expect(await gateway.lookUp!(request, { gatewayId })).toMatchObject({
+      outcome: 'PAID',
+      gatewayId,
+      amountMinor: 2500,
+    });
 
     // Release 0.1.0 kept the capture's id in place of the hold's.
     const capture = String(Number(gatewayId) + 1);
-    for (const trace of [{ gatewayId, data: { capture } }, { gatewayId: capture, data: { capture } }]) {
+    for (const trace of [
+      { gatewayId, data: { capture } },
+      { gatewayId: capture, data: { capture } },
+    ]) {
       const refund = followUpRequest('REFUND', request, trace, { amountMinor: 100 });
       const { gatewayId: id } = traceOf(await gateway.send(refund));
       expect(pay360.requests.at(-1)!.path).toMatch(`/${gatewayId}/refund`);

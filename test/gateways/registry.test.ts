@@ -99,7 +99,10 @@ it.each([
   [{ responseCode: '82' }, { outcome: 'HARD_DECLINE' }],
   [{ responseCode: '82', network: 'VISA', adviceCode: '02' }, { outcome: 'HARD_DECLINE' }],
   [{ responseCode: '82', network: 'mastercard' }, { outcome: 'SOFT_DECLINE' }],
-  [{ responseCode: '82', adviceCode: '24' }, { outcome: 'SOFT_DECLINE', retryAfterSeconds: 3600 }],
+  [
+    { responseCode: '82', adviceCode: '24' },
+    { outcome: 'SOFT_DECLINE', retryAfterSeconds: 3600 },
+  ],
   [{ responseCode: 'r0' }, { outcome: 'HARD_DECLINE' }],
   [{ responseCode: '54', adviceCode: '24' }, { outcome: 'HARD_DECLINE' }],
   [{ responseCode: '51', adviceCode: '03' }, { outcome: 'HARD_DECLINE' }],

@@ -18,7 +18,8 @@ describe('stripe', () => {
   const charge = (changes: Partial<GatewayRequest> = {}) => chargeRequest(stripe, changes);
   const initial = (changes: Partial<GatewayRequest> = {}) =>
     charge({ episode: 0, initial: { returnUrl: 'https://shop.example.com/back' }, ...changes });
-  const lastForm = () => Object.fromEntries(new URLSearchParams(stripe.requests.findLast(({ method }) => method === 'POST')!.body));
+  const lastForm = () =>
+    Object.fromEntries(new URLSearchParams(stripe.requests.findLast(({ method }) => method === 'POST')!.body));
   const fieldsAtFault = (...terms: [object, object?]) =>
     gateway.check(sampleTerms(stripe, ...terms)).map(({ field }) => field);
   const read = (status: number, body: object, request = charge()) =>
@@ -122,10 +123,31 @@ describe('stripe', () => {
     [{ decline_code: 'generic_decline', network_decline_code: 'R1' }, 'HARD_DECLINE', undefined],
     [{ decline_code: 'generic_decline', network_advice_code: '21' }, 'HARD_DECLINE', undefined],
     [{ decline_code: 'authentication_required' }, 'HARD_DECLINE', undefined],
-    [{ decline_code: 'do_not_honor', network_decline_code: '82', ...paidBy('card', 'visa') }, 'HARD_DECLINE', undefined],
-    [{ decline_code: 'do_not_honor', network_decline_code: '82', network_advice_code: '02', ...paidBy('card', 'mastercard') }, 'SOFT_DECLINE', 3 * 86_400],
-    [{ decline_code: 'do_not_honor', network_decline_code: '43', ...paidBy('card', 'mastercard') }, 'HARD_DECLINE', undefined],
-    [{ decline_code: 'generic_could_not_process', network_decline_code: '7', ...paidBy('bacs_debit') }, 'SOFT_DECLINE', undefined],
+    [
+      { decline_code: 'do_not_honor', network_decline_code: '82', ...paidBy('card', 'visa') },
+      'HARD_DECLINE',
+      undefined,
+    ],
+    [
+      {
+        decline_code: 'do_not_honor',
+        network_decline_code: '82',
+        network_advice_code: '02',
+        ...paidBy('card', 'mastercard'),
+      },
+      'SOFT_DECLINE',
+      3 * 86_400,
+    ],
+    [
+      { decline_code: 'do_not_honor', network_decline_code: '43', ...paidBy('card', 'mastercard') },
+      'HARD_DECLINE',
+      undefined,
+    ],
+    [
+      { decline_code: 'generic_could_not_process', network_decline_code: '7', ...paidBy('bacs_debit') },
+      'SOFT_DECLINE',
+      undefined,
+    ],
     [{ decline_code: 'generic_could_not_process', network_decline_code: '4' }, 'SOFT_DECLINE', undefined],
   ])('reads the decline %o as %s', (error, outcome, wait) => {
     const result = read(402, { error: { type: 'card_error', code: 'card_declined', ...error } });
@@ -140,7 +162,12 @@ describe('stripe', () => {
     ...['invalid_routing_number', 'debits_not_supported_for_account'],
   ])('never retries a debit that failed with %s', (code) => {
     for (const error of [{ code }, { code: 'payment_method_provider_decline', decline_code: code }]) {
-      const intent = { object: 'payment_intent', id: 'pi_1', status: 'requires_payment_method', last_payment_error: error };
+      const intent = {
+        object: 'payment_intent',
+        id: 'pi_1',
+        status: 'requires_payment_method',
+        last_payment_error: error,
+      };
       expect(read(200, intent)).toMatchObject({ outcome: 'HARD_DECLINE', code });
     }
   });
@@ -179,7 +206,10 @@ describe('stripe', () => {
     await stripe.refundOutside!(request.reference, 700);
     expect(await gateway.lookUp!(request, {})).toMatchObject({
       outcome: 'PAID',
-      refunds: [{ amountMinor: 700, reference: undefined }, { id, amountMinor: 300, reference: ours.reference }],
+      refunds: [
+        { amountMinor: 700, reference: undefined },
+        { id, amountMinor: 300, reference: ours.reference },
+      ],
     });
     const failed = stripe.change(ours.reference, { status: 'failed', failure_reason: 'expired_or_canceled_card' });
     expect(await gateway.lookUp!(request, {})).toMatchObject({ refunds: [{ amountMinor: 700 }] });
@@ -212,7 +242,10 @@ describe('stripe', () => {
     await gateway.send(refund);
     await stripe.refundOutside!(requests[1]!.reference, 700);
     stripe.change(requests[100]!.reference, { created: 1 });
-    stripe.change(requests[99]!.reference, { status: 'requires_payment_method', last_payment_error: { code: 'card_declined' } });
+    stripe.change(requests[99]!.reference, {
+      status: 'requires_payment_method',
+      last_payment_error: { code: 'card_declined' },
+    });
     await gateway.send(charge({ currency: 'ISK' }));
 
     const period = { from: Date.now() - 600_000, to: Date.now() + 1 };
@@ -302,7 +335,11 @@ describe('stripe', () => {
   ])('sets a card up on the hosted page for %i in episode %i, past a failed try', async (amountMinor, episode) => {
     const request = initial({ instrument: undefined, amountMinor, episode });
     const started = await gateway.send(request);
-    expect(started).toMatchObject({ outcome: 'PENDING', submitted: false, redirect: { url: `${stripe.url}/pay/cs_1` } });
+    expect(started).toMatchObject({
+      outcome: 'PENDING',
+      submitted: false,
+      redirect: { url: `${stripe.url}/pay/cs_1` },
+    });
 
     stripe.finishPage(request.reference, 'fail-a-card');
     const failure = await notices('payment_intent.payment_failed', stripe.objectOf(request.reference));
@@ -339,7 +376,9 @@ describe('stripe', () => {
     expect(await gateway.lookUp!(request, {})).toMatchObject({ outcome: 'PENDING', submitted: true });
     await stripe.settle(request.reference, 'PAID');
     expect(await gateway.lookUp!(request, {})).toMatchObject({ outcome: 'PAID', instrument: { token: 'pm_pending' } });
-    expect(fieldsAtFault({ gatewayOptions: { paymentMethodTypes: [] } })).toEqual(['gatewayOptions.paymentMethodTypes']);
+    expect(fieldsAtFault({ gatewayOptions: { paymentMethodTypes: [] } })).toEqual([
+      'gatewayOptions.paymentMethodTypes',
+    ]);
   });
 
   it.each([

@@ -18,7 +18,11 @@ const ACCOUNT = {
 const CONTENT_TYPE = 'application/json; charset=utf-8';
 const OPERATIONS: Record<string, BookEntry['operation']> = { capture: 'CAPTURE', void: 'VOID', refund: 'REFUND' };
 /** The first transaction that each later indicator must refer to. */
-const FIRST_INDICATORS: Record<string, string> = { RECURRING: 'INITIAL', CARDONFILE: 'SINGLE', 'CARDONFILE-MERCHANT-INITIATED': 'SINGLE' };
+const FIRST_INDICATORS: Record<string, string> = {
+  RECURRING: 'INITIAL',
+  CARDONFILE: 'SINGLE',
+  'CARDONFILE-MERCHANT-INITIATED': 'SINGLE',
+};
 const CARD = { type: 'visa', expiryMonth: '4', expiryYear: '2031', firstSixDigits: '411111', lastFourDigits: '1111' };
 
 interface Body {
@@ -141,7 +145,15 @@ export async function startIxopayStandIn(): Promise<IxopayStandIn> {
     };
   }
 
-  function describe({ uuid, merchantTransactionId, merchantMetaData, referenceUuid, type, amount, currency }: Transaction) {
+  function describe({
+    uuid,
+    merchantTransactionId,
+    merchantMetaData,
+    referenceUuid,
+    type,
+    amount,
+    currency,
+  }: Transaction) {
     const names = { uuid, merchantTransactionId, merchantMetaData, referenceUuid };
     return { ...names, transactionType: type.toUpperCase(), paymentMethod: 'Creditcard', amount, currency };
   }
@@ -154,7 +166,13 @@ export async function startIxopayStandIn(): Promise<IxopayStandIn> {
     const errors = transaction.code && [{ code: String(transaction.code), message: 'Failed' }];
     return {
       status: 200,
-      body: { success: true, transactionStatus: transaction.status, ...describe(transaction), errors, returnData: { creditcardData: CARD } },
+      body: {
+        success: true,
+        transactionStatus: transaction.status,
+        ...describe(transaction),
+        errors,
+        returnData: { creditcardData: CARD },
+      },
     };
   }
 
@@ -190,7 +208,10 @@ export async function startIxopayStandIn(): Promise<IxopayStandIn> {
     const transaction = find(reference)!;
     const result = { SUCCESS: 'OK', ERROR: 'ERROR', PENDING: 'PENDING', REDIRECT: 'PENDING' }[transaction.status];
     const returnData = { _TYPE: 'cardData', ...CARD };
-    return signCallback(JSON.stringify({ result, code: transaction.code, ...describe(transaction), returnData, ...changes }), uri);
+    return signCallback(
+      JSON.stringify({ result, code: transaction.code, ...describe(transaction), returnData, ...changes }),
+      uri,
+    );
   };
   const told = (reference: string, changes?: object) => {
     const { body, headers } = callbackFor(reference, new URL(CALLBACK_URL).pathname, changes);

@@ -126,7 +126,9 @@ export async function startPay360StandIn(): Promise<Pay360StandIn> {
         relatedTransaction: relatedId && { transactionId: relatedId, merchantRef: withId(relatedId)?.merchantRef },
       },
       processing: status === 'PENDING' ? {} : { authResponse },
-      paymentMethod: { card: { cardToken: `MT_${card}`, cardScheme: 'MASTERCARD', maskedPan: '990000******5159', expiryDate: '1235' } },
+      paymentMethod: {
+        card: { cardToken: `MT_${card}`, cardScheme: 'MASTERCARD', maskedPan: '990000******5159', expiryDate: '1235' },
+      },
       customer: { id: '10501' },
       ...(as === 'reply'
         ? { outcome: { status: status === 'FAILED' ? 'FAILED' : 'SUCCESS', ...reason } }

@@ -24,7 +24,8 @@ export const METHODS: Record<string, { type: string }> = {
 };
 export const SINGLE_USE = ['pm_ideal', 'pm_bancontact'];
 
-const CONFIRMING = 'customer payment_method confirm return_url automatic_payment_methods metadata payment_method_options';
+const CONFIRMING =
+  'customer payment_method confirm return_url automatic_payment_methods metadata payment_method_options';
 const PARAMETERS: Record<string, string> = {
   payment_intents: `${CONFIRMING} amount currency off_session description capture_method setup_future_usage statement_descriptor_suffix receipt_email`,
   setup_intents: `${CONFIRMING} usage`,
@@ -57,7 +58,10 @@ export function parameterRefusal(endpoint: string, fields: Fields): StandInReply
 function sessionRefusal(fields: Fields): StandInReply | undefined {
   if (!fields.success_url) return refusal(400, 'Missing required param: success_url.', { code: 'parameter_missing' });
   if (fields['managed_payments[enabled]'] !== 'false') {
-    return refusal(400, 'Managed Payments is enabled by default on your account. Pass managed_payments[enabled]=false.');
+    return refusal(
+      400,
+      'Managed Payments is enabled by default on your account. Pass managed_payments[enabled]=false.',
+    );
   }
   const minutes = (Number(fields.expires_at) - Date.now() / 1000) / 60;
   if (fields.expires_at === undefined || (minutes >= 30 && minutes <= 24 * 60)) return undefined;
@@ -82,7 +86,9 @@ export function offeredChoices(fields: Fields): PageChoice[] {
 }
 
 export function hostedPage(fields: Fields): StandInReply {
-  const buttons = offeredChoices(fields).map((how) => `<button name="how" value="${how}">${PAGE_CHOICES[how].label}</button>`);
+  const buttons = offeredChoices(fields).map(
+    (how) => `<button name="how" value="${how}">${PAGE_CHOICES[how].label}</button>`,
+  );
   const body = `<!doctype html><title>Checkout</title><h1>Checkout</h1><form method="post">${buttons.join('')}</form>`;
   return { status: 200, headers: { 'content-type': 'text/html' }, body };
 }

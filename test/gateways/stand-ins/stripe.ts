@@ -7,7 +7,19 @@ import {
   type StandInRequest,
   startStandInServer,
 } from './stand-in.js';
-import { CARD_ERRORS, type Fields, hostedPage, METHODS, offeredChoices, PAGE_CHOICES, type PageChoice, parameterRefusal, refusal, SINGLE_USE, within } from './stripe-rules.js';
+import {
+  CARD_ERRORS,
+  type Fields,
+  hostedPage,
+  METHODS,
+  offeredChoices,
+  PAGE_CHOICES,
+  type PageChoice,
+  parameterRefusal,
+  refusal,
+  SINGLE_USE,
+  within,
+} from './stripe-rules.js';
 
 const SECRET_KEY = 'sk_test_standin';
 const WEBHOOK_SECRET = 'whsec_standin';
@@ -75,7 +87,11 @@ export async function startStripeStandIn(): Promise<StripeStandIn> {
   function addIntent(object: string, fields: Fields, more: object): Resource {
     const isSetup = object === 'setup_intent';
     const intent = add(object, isSetup ? 'seti' : 'pi', 'processing', fields, more);
-    const details = { payment_method_details: METHODS[String(intent.payment_method)], amount_refunded: 0, disputed: false };
+    const details = {
+      payment_method_details: METHODS[String(intent.payment_method)],
+      amount_refunded: 0,
+      disputed: false,
+    };
     const attempt = add(isSetup ? 'setup_attempt' : 'charge', isSetup ? 'setatt' : 'ch', 'pending', {}, details);
     intent[isSetup ? 'latest_attempt' : 'latest_charge'] = attempt.id;
     book(intent.id, 'CHARGE', intent, 'PENDING');
@@ -131,7 +147,9 @@ export async function startStripeStandIn(): Promise<StripeStandIn> {
     if (amount > Number(intent.amount)) return refusal(400, 'Too much to capture.', { code: 'amount_too_large' });
     Object.assign(
       intent,
-      action === 'capture' ? { status: 'succeeded', amount_received: amount } : { status: 'canceled', cancellation_reason: null },
+      action === 'capture'
+        ? { status: 'succeeded', amount_received: amount }
+        : { status: 'canceled', cancellation_reason: null },
     );
     book(key, action === 'capture' ? 'CAPTURE' : 'VOID', intent, 'PAID', amount);
     return { status: 200, body: intent };
