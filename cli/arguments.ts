@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { type Instant, isCivilDate } from '../schedule/civil-date.js';
 
 export interface JsonOption {
   json?: boolean;
@@ -32,6 +33,16 @@ export function oneOf<Choice extends string>(choices: readonly Choice[]): (text:
     if (choice !== undefined) return choice;
     throw new InvalidArgumentError(`Give one of ${choices.join(', ')}.`);
   };
+}
+
+const INSTANT_SHAPE = /^(\d{4}-\d{2}-\d{2})T([01]\d|2[0-3]):\d{2}(:\d{2}(\.\d+)?)?(Z|[+-]\d{2}:\d{2})$/;
+
+/** A parser for commander. A time with no offset could be read hours out, which would leave part of a span out. */
+export function instant(text: string): Instant {
+  const given = text.trim().toUpperCase();
+  const date = INSTANT_SHAPE.exec(given)?.[1];
+  if (date !== undefined && isCivilDate(date) && !Number.isNaN(Date.parse(given))) return Date.parse(given);
+  throw new InvalidArgumentError('Give a time with its offset, such as 2027-03-01T02:00:00Z.');
 }
 
 /** Ends a command's help with examples. Each is what follows `episodic`. */

@@ -10,7 +10,9 @@ import { addExportCommands } from './commands/export.js';
 import { addForecastCommands } from './commands/forecast.js';
 import { addImportCommands } from './commands/import.js';
 import { addProcessCommands } from './commands/processes.js';
+import { addReconcileCommands } from './commands/reconcile.js';
 import { addRecoverCommands } from './commands/recover.js';
+import { addResolveManyCommands } from './commands/resolve-many.js';
 import { addScheduleCommands } from './commands/schedules.js';
 import { addVerbCommands } from './commands/verbs.js';
 import { escapeForTerminal } from './terminal-text.js';
@@ -43,6 +45,8 @@ export function createProgram(): Command {
   addAdministrationCommands(program.commandsGroup('Administer:'));
   addDoctorCommands(program);
   addRecoverCommands(program);
+  addReconcileCommands(program);
+  addResolveManyCommands(program);
 
   program.commandsGroup('Help:').helpCommand('help [command]', "print a command's help, with examples");
 

@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto';
 import type { OperationKey } from '../schedule/machine/state.js';
 
+export const REFERENCE_SHAPE = /^ep[0-9a-f]{28}$/;
+
 /**
  * The 30 letters and digits under which a gateway knows an operation. Any process, at any time, must arrive at the same
  * ones, so nothing here may depend on a run id, a clock or chance, and the recipe can never change.

@@ -7,6 +7,7 @@ import { addPagingOptions, fetchPages, type PagingOptions, printPage } from '../
 import { zonedTime } from '../views/time.js';
 import { statusText } from '../views/words.js';
 import { counted } from '../../schedule/text/words.js';
+import { addGatewayTestCommand } from './gateway-test.js';
 
 type PlainOptions = ConnectionOptions & JsonOption;
 type DeliveryOptions = ConnectionOptions &
@@ -43,7 +44,7 @@ function addPlainOptions(command: Command, example: string): Command {
 
 export function addAdministrationCommands(program: Command): void {
   addWebhookCommands(program.command('webhooks').description('list webhook deliveries, or send one again'));
-  addGatewayCommands(program.command('gateways').description("list the gateways' health, or lift a halt"));
+  addGatewayCommands(program.command('gateways').description("list the gateways' health, lift a halt, or test one"));
 
   addPlainOptions(program.command('erase-customer'), 'erase-customer c-77')
     .summary("erase a customer's personal details")
@@ -126,5 +127,6 @@ function addGatewayCommands(gateways: Command): void {
       const woken = `${counted(resumed.schedulesWoken, 'overdue schedule')} will try again now.`;
       printLine(`${resumed.name} ${resumed.wasHalted ? 'is resumed' : 'was not halted'}. ${woken}`);
     });
+  addGatewayTestCommand(gateways);
   addExamples(gateways, 'gateways list', 'gateways resume main');
 }

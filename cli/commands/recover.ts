@@ -1,14 +1,12 @@
-import { type Command, InvalidArgumentError } from 'commander';
-import { type Instant, isCivilDate } from '../../schedule/civil-date.js';
+import type { Command } from 'commander';
+import type { Instant } from '../../schedule/civil-date.js';
 import type { RecoveryReport } from '../../worker/recovery/recovery.js';
-import { addExamples, type JsonOption, jsonOption } from '../arguments.js';
+import { addExamples, instant, type JsonOption, jsonOption } from '../arguments.js';
 import type { BackendOptions } from '../../runtime/backend.js';
 import { addBackendOptions, openBackend } from '../backend.js';
 import { EXIT_CODES } from '../../platform/foreseen-error.js';
 import { printError, printFields, printJson, printLine, printTable, printWarning, toned } from '../output.js';
 
-/** A time with no offset could be read as later than the backup, which would leave part of the loss out. */
-const INSTANT_SHAPE = /^(\d{4}-\d{2}-\d{2})T([01]\d|2[0-3]):\d{2}(:\d{2}(\.\d+)?)?(Z|[+-]\d{2}:\d{2})$/;
 const PROGRESS_STEP = 50;
 const CLEAR_LINE = '\r\u001b[K';
 
@@ -35,13 +33,6 @@ export function addRecoverCommands(program: Command): void {
       warnOfWhatIsLeft(report);
     });
   addExamples(command, 'recover --dry-run', 'recover --restored-from 2027-03-01T02:00:00Z');
-}
-
-function instant(text: string): Instant {
-  const given = text.trim().toUpperCase();
-  const date = INSTANT_SHAPE.exec(given)?.[1];
-  if (date !== undefined && isCivilDate(date) && !Number.isNaN(Date.parse(given))) return Date.parse(given);
-  throw new InvalidArgumentError('Give a time with its offset, such as 2027-03-01T02:00:00Z.');
 }
 
 async function runRecovery(options: RecoverOptions): Promise<RecoveryReport> {

@@ -86,3 +86,28 @@ export async function operationWithReference({ db }: Ledger, reference: string):
   const row = await db.selectFrom('operations').selectAll().where('reference', '=', reference).executeTakeFirst();
   return row && operationFromRow(row);
 }
+
+/** Every operation that is `UNKNOWN`, oldest first. */
+export async function unknownOperations({ db }: Ledger): Promise<(StoredOperation & { gateway: string })[]> {
+  const rows = await db
+    .selectFrom('operations')
+    .selectAll()
+    .where('status', '=', 'UNKNOWN')
+    .orderBy('started_at')
+    .execute();
+  return rows.map((row) => ({ ...operationFromRow(row), gateway: row.gateway }));
+}
+
+export async function hasEventSince(
+  { db }: Ledger,
+  since: { scheduleId: string; episode: number; at: Instant; exceptBy: string },
+): Promise<boolean> {
+  const later = db
+    .selectFrom('events')
+    .select('id')
+    .where('schedule_id', '=', since.scheduleId)
+    .where('episode', '=', since.episode)
+    .where('at', '>', since.at)
+    .where('actor', '!=', since.exceptBy);
+  return (await later.limit(1).executeTakeFirst()) !== undefined;
+}

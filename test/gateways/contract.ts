@@ -1,5 +1,7 @@
 import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, it, type TestContext } from 'vitest';
+import { CONTRACT_CHECKS } from '../../gateways/contract-checks.js';
+import { Trial } from '../../gateways/contract-trial.js';
 import type { Gateway, GatewayRequest, GatewayType, IncomingCallback, Verdict } from '../../gateways/gateway.js';
 import { chargeRequest, followUpRequest, incomingCallback, openGateway, sampleTerms, traceOf } from './samples.js';
 import type { StandIn } from './stand-ins/stand-in.js';
@@ -23,14 +25,15 @@ export function describeGatewayContract({ type, start }: ContractSubject): void 
     const taken = () => booked('PAID').filter(({ operation }) => operation === 'CHARGE' || operation === 'CAPTURE');
     const accepted = expect.stringMatching(/^(PAID|AUTHORISED)$/) as string;
 
-    /** Charges, and captures if the gateway only authorised. Like the ledger, adds the capture's data to the charge's. */
+    const newTrial = () =>
+      new Trial(gateway, {
+        ...{ currency: standIn.currency, amountMinor: 2500, gatewayOptions: standIn.gatewayOptions },
+        ...{ instrument: standIn.instruments.paid, declining: standIn.instruments.soft },
+        ...{ patienceMs: 0, chargedAt: Date.now() - 3 * 86_400_000 },
+      });
+
     async function collect(request = charge()) {
-      const charged = await gateway.send(request);
-      const last =
-        charged.outcome === 'AUTHORISED' ? await gateway.send(followUpRequest('CAPTURE', request, charged)) : charged;
-      expect(last).toMatchObject({ outcome: 'PAID' });
-      expect(charged).toMatchObject({ gatewayId: expect.any(String) as string });
-      return { request, result: { ...charged, data: { ...traceOf(charged).data, ...traceOf(last).data } } };
+      return { request, result: await newTrial().collect(request) };
     }
 
     /** What the callback, if the vendor sent one, and a look-up now say of a charge. */
@@ -53,7 +56,24 @@ export function describeGatewayContract({ type, start }: ContractSubject): void 
     });
     afterEach(() => standIn.close());
 
-    it('accepts ordinary terms without calling the gateway', () => {
+    // The checks of `episodic gateways test`, held here against the vendor's books as well.
+    it.for(CONTRACT_CHECKS)('$name', async (check, { skip }) => {
+      const trial = newTrial();
+      const whyNot = check.skip?.(trial);
+      if (whyNot !== undefined) skip(whyNot);
+      expect(await check.run(trial)).toBeUndefined();
+      const { payments } = trial;
+      const amounts = (entries: { amountMinor: number }[]) => entries.map(({ amountMinor }) => amountMinor);
+      expect(payments.length).toBeLessThanOrEqual(check.charges);
+      expect(standIn.books().filter(({ operation }) => operation === 'CHARGE')).toHaveLength(payments.length);
+      expect(amounts(taken())).toEqual(payments.filter(({ state }) => state === 'TAKEN').map(() => 2500));
+      expect(amounts(booked('PAID').filter(({ operation }) => operation === 'REFUND'))).toEqual(
+        payments.flatMap(({ refundedMinor }) => refundedMinor || []),
+      );
+      expect(await trial.giveBack()).toEqual([]);
+    });
+
+    it('checks terms without calling the gateway', () => {
       expect(gateway.check(sampleTerms(standIn))).toEqual([]);
       expect(standIn.requests).toEqual([]);
     });
@@ -224,14 +244,6 @@ export function describeGatewayContract({ type, start }: ContractSubject): void 
       expect(JSON.stringify(result)).not.toContain('127.0.0.1');
     });
 
-    it.for(['AUTOMATIC', 'MANUAL'] as const)('refunds part of a payment with %s capture', async (capture, { skip }) => {
-      if (!gateway.abilities.refund || (capture === 'MANUAL' && !gateway.abilities.manualCapture)) skip();
-      const { request, result } = await collect(charge({ capture, requestedAt: Date.now() - 3 * 86_400_000 }));
-      const refund = await gateway.send(followUpRequest('REFUND', request, result, { amountMinor: 1000 }));
-      expect(refund).toMatchObject({ outcome: 'PAID' });
-      expect(booked('PAID').filter(({ operation }) => operation === 'REFUND')).toMatchObject([{ amountMinor: 1000 }]);
-    });
-
     it('never denies a refund whose reply was lost', async ({ skip }) => {
       if (!gateway.abilities.refund) skip();
       const { request, result } = await collect(charge({ requestedAt: Date.now() - 3 * 86_400_000 }));
@@ -243,18 +255,6 @@ export function describeGatewayContract({ type, start }: ContractSubject): void 
       expect(standIn.books().filter(({ operation }) => operation === 'REFUND')).toHaveLength(1);
       if (!gateway.lookUp) skip(NO_LOOK_UP);
       expect(found?.outcome).toMatch(/^(PAID|UNKNOWN)$/);
-    });
-
-    it('holds, captures and voids', async ({ skip }) => {
-      if (!gateway.abilities.manualCapture) skip();
-      for (const operation of ['VOID', 'CAPTURE'] as const) {
-        const request = charge({ capture: 'MANUAL' });
-        const held = await gateway.send(request);
-        expect(held.outcome).toBe('AUTHORISED');
-        expect(taken()).toEqual([]);
-        expect(await gateway.send(followUpRequest(operation, request, held))).toMatchObject({ outcome: 'PAID' });
-      }
-      expect(taken()).toMatchObject([{ operation: 'CAPTURE', amountMinor: 2500 }]);
     });
 
     it('pays out, and never turns a payout into a charge', async () => {

@@ -2,6 +2,8 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { createActivities } from '../../activities/index.js';
 import { ScheduleService } from '../../service/schedule-service.js';
 import { utcDateOf } from '../../schedule/civil-date.js';
+import { unknownOperations } from '../../ledger/schedules/operation-queries.js';
+import { resolveMany } from '../../service/bulk-resolution.js';
 import { eventually } from '../support/eventually.js';
 import { eventNames } from '../support/histories.js';
 import { scriptedGateway } from '../support/scripted-gateway.js';
@@ -330,6 +332,35 @@ describe('creation', () => {
       instrument: { token: 'tok_ok' },
     });
   });
+});
+
+test('many unknown attempts are resolved by reference, once however often that is asked', async () => {
+  const lost = async () => {
+    blind.sends.push({ outcome: 'UNKNOWN', message: 'timed out' });
+    const { id } = await schedule('PROCESSING', 'card', ONCE, { gateway: 'blind' });
+    const unknown = async () => (await unknownOperations(system.ledger)).filter(({ scheduleId }) => scheduleId === id);
+    await eventually(async () => expect(await unknown()).toHaveLength(1));
+    return { id, unknown, reference: (await unknown())[0].reference };
+  };
+  const [paid, unsent] = [await lost(), await lost()];
+  const statements = [
+    { row: 2, reference: paid.reference, outcome: 'PAID', gatewayId: 'found' },
+    { row: 3, reference: unsent.reference, outcome: 'NOT_SENT' },
+    { row: 4, reference: 'none', outcome: 'PAID' },
+  ];
+  const results = async (dryRun = false) => {
+    const rows = [];
+    for await (const { result } of resolveMany(system.service, statements, { actor: 'test', dryRun }))
+      rows.push(result);
+    return rows;
+  };
+  expect(await results(true)).toEqual(['RESOLVED', 'RESOLVED', 'REFUSED']);
+  blind.sends.push({ outcome: 'UNKNOWN', message: 'timed out again' });
+  expect(await results()).toEqual(['RESOLVED', 'RESOLVED', 'REFUSED']);
+  await system.untilEpisode(paid.id, 1, 'PAID');
+  await eventually(async () => expect(await unsent.unknown()).toMatchObject([{ operation: { number: 2 } }]));
+  expect(await results()).toEqual(['AGREED', 'AGREED', 'REFUSED']);
+  expect(await unsent.unknown()).toHaveLength(1);
 });
 
 describe('callbacks', () => {
