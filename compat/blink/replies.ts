@@ -23,8 +23,8 @@ function statusOf({ schedule: { status }, episodes }: RepeatSchedule): string {
   return episodes.some(({ attempts }) => attempts.length > 0) ? 'active' : 'pending';
 }
 
-export function isRefunded({ paidAmount, refundedAmount }: Episode): boolean {
-  return !isZero(paidAmount) && refundedAmount === paidAmount;
+export function isRefunded({ refundedAmount, refundableAmount }: Episode): boolean {
+  return !isZero(refundedAmount) && isZero(refundableAmount);
 }
 
 function paymentStatusOf(episode: Episode): string {

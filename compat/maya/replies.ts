@@ -67,7 +67,7 @@ export function paymentReply(payment: Payment, result = resultOf(payment)): obje
     amount: shortAmount(attempt?.amount ?? episode.amount),
     currency: schedule.currency,
     canVoid: false,
-    canRefund: isPaid && episode.refundedAmount !== episode.paidAmount,
+    canRefund: isPaid && !isZero(episode.refundableAmount),
     createdAt: withMilliseconds(createdAt),
     updatedAt: withMilliseconds(refund?.at ?? createdAt),
     description: schedule.schedule?.description ?? null,

@@ -439,6 +439,8 @@ test('signed requests reach the IXOPAY gateway, and others do not', async () => 
     expect((await system.service.get(idOf(body.scheduleData))).instrument).toEqual({ token: body.uuid });
   }
   expect(standIn.books().map(({ amountMinor }) => amountMinor)).toEqual([450, 450]);
+  const debit = standIn.requests.find(({ path }) => path.endsWith('/debit'))!;
+  expect(JSON.parse(debit.body)).toMatchObject({ threeDSecureData: { '3dsecure': 'MANDATORY' }, language: 'en' });
 });
 
 // Last, because it stops the first site's notifications, which leaves only the other site's sweep to act.
