@@ -24,7 +24,7 @@ export async function listUnclaimedRefreshes(
       .select(['id', 'version', 'updated_at as updatedAt'])
       // A literal, so that the partial index is used.
       .where('untold', '=', sql.lit(1))
-      .where(({ not }) => not(isClaimed))
+      .where((row) => row.not(isClaimed))
       .orderBy('updated_at', 'desc')
       .limit(limit)
       .execute()

@@ -97,9 +97,8 @@ export class Watchdog {
         // Starting one here could charge from a restored ledger before anyone has said that it was restored.
         if (run === undefined) return 'abandoned';
         if (run.state !== 'running') await this.follow(run);
-        else if (run.isBusy || run.taskQueue !== this.temporal.taskQueue) return this.unstall(run);
-        else await this.refresh(id);
-        return undefined;
+        else if (!run.isBusy) await this.refresh(id);
+        return this.unstall(run);
       },
     );
   }

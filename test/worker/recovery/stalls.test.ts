@@ -77,6 +77,18 @@ describe('other key bytes under the same key id', () => {
   });
 });
 
+test('a worker with no keys decides nothing about an encrypted signal', async () => {
+  const own = await startTestTemporal();
+  const keyless = await startSystem({ temporal: own });
+  onTestFinished(() => keyless.stop().then(() => own.stop()));
+  const { id } = await keyless.service.create(dueNow('tok_ok', LATER));
+  const dataConverter = createDataConverter([{ id: 'one', key: Buffer.alloc(32, 1) }]);
+  const handle = new Client({ connection: own.client.connection, dataConverter }).workflow.getHandle(workflowIdOf(id));
+  await handle.signal('cancel', {});
+  await eventually(async () => expect((await latestRun(own.client, id)).taskAttempt).toBeGreaterThan(1));
+  expect(await keyless.ledger.find(id)).toMatchObject({ version: 1, lastSequence: 1 });
+});
+
 describe('a schedule started on a task queue that nobody polls', () => {
   async function strand(...signals: string[]) {
     const request = dueNow();
