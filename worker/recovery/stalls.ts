@@ -1,4 +1,4 @@
-import type { Client } from '@temporalio/client';
+import type { Client, WorkflowHandle } from '@temporalio/client';
 import { instantOfTimestamp } from '../../platform/protobuf-time.js';
 import { type Instant, MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
 import { GRPC_CODES, grpcCode } from '../../platform/grpc-code.js';
@@ -19,6 +19,8 @@ const FAILING_FROM_ATTEMPT = 3;
 /** Temporal's `TaskQueueType`. */
 const QUEUE_TYPES = { workflow: 1, activity: 2 };
 const FAILING_QUERY = `TemporalReportedProblems IN ('category=WorkflowTaskFailed', 'category=WorkflowTaskTimedOut')`;
+
+type HistoryEvents = NonNullable<Awaited<ReturnType<WorkflowHandle['fetchHistory']>>['events']>;
 
 /** `stranded`: on another task queue, which nobody polls. `failing`: workers cannot run it. `waiting`: none takes it. */
 export type Stall = 'stranded' | 'failing' | 'waiting';
@@ -73,7 +75,8 @@ export async function moveStrandedRun(target: TemporalTarget, ledger: Ledger, ru
   const { client } = target;
   const { scheduleId: id, runId } = run;
   const handle = client.workflow.getHandle(workflowIdOf(id), runId);
-  const history = async () => (await withRpcDeadline(client, () => handle.fetchHistory())).events ?? [];
+  const history = async (): Promise<HistoryEvents> =>
+    (await withRpcDeadline(client, () => handle.fetchHistory())).events ?? [];
   if ((await ledger.find(id)) === undefined) return false;
   if ((await history()).some((event) => event.workflowTaskStartedEventAttributes != null)) return false;
 
