@@ -13,9 +13,16 @@ export interface Contender {
   /** Runs once all are created. */
   beforeBurst?(): Promise<void>;
   sendsWebhooks?: boolean;
-  cancel?(id: string): Promise<void>;
+  /** How long before their due time this many must have been created, for all to be woken ahead. */
+  aheadMs?(schedules: number): number;
+  /** When the first timer of those due at this time is set to fire, and the last report to be made. */
+  plannedSpan?(dueAt: number): Promise<{ from: number; to: number }>;
+  /** Sends a schedule the next command of its own series. The first changes no charge that is due. */
+  command?(id: string): Promise<void>;
+  /** Signals the workers and starts new ones at once. */
+  replaceWorkers?(signal: NodeJS.Signals): Promise<void>;
   /** What a schedule's episode added to its history. */
-  costOf?(id: string, dueAt: number): Promise<EpisodeCost>;
+  costOf?(id: string, since: number): Promise<EpisodeCost>;
   stop(): Promise<void>;
 }
 
@@ -23,13 +30,13 @@ export interface EpisodeCost {
   historyEvents: number;
   historyBytes: number;
   workflowTasks: number;
-  /** As Temporal Cloud bills them. */
+  /** As Temporal Cloud bills them, but for heartbeats, which leave no trace in a history. */
   actions: number;
 }
 
-export async function costSince(client: Client, workflowId: string, dueAt: number): Promise<EpisodeCost> {
+export async function costSince(client: Client, workflowId: string, since: number): Promise<EpisodeCost> {
   const { events } = await client.workflow.getHandle(workflowId).fetchHistory();
-  const own = events.filter(({ eventTime }) => Number(eventTime.seconds) * 1000 >= dueAt);
+  const own = events.filter(({ eventTime }) => Number(eventTime.seconds) * 1000 >= since - 1000);
   const count = (attributes: string): number => own.filter((event) => event[`${attributes}EventAttributes`]).length;
   // All the local activities of one workflow task are billed as one.
   const batches = new Set(
@@ -40,7 +47,9 @@ export async function costSince(client: Client, workflowId: string, dueAt: numbe
     'activityTaskScheduled',
     'upsertWorkflowSearchAttributes',
     'workflowExecutionContinuedAsNew',
+    'workflowExecutionSignaled',
   ];
+  const retries = own.reduce((total, event) => total + (event.activityTaskStartedEventAttributes?.attempt ?? 1) - 1, 0);
   return {
     historyEvents: own.length,
     historyBytes: own.reduce(
@@ -48,6 +57,6 @@ export async function costSince(client: Client, workflowId: string, dueAt: numbe
       0,
     ),
     workflowTasks: count('workflowTaskCompleted'),
-    actions: billed.reduce((total, attributes) => total + count(attributes), batches.size),
+    actions: billed.reduce((total, attributes) => total + count(attributes), batches.size + retries),
   };
 }

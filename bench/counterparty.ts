@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 export interface Counterparty {
   url: string;
-  /** When each request to charge a schedule arrived. It dedupes nothing, so a repeat shows. */
+  /** When each request to charge a schedule arrived. Unless it is told to dedupe, a repeat shows. */
   charges: Map<string, number[]>;
   /** When each `payment.succeeded` webhook arrived, by schedule. */
   webhooks: Map<string, number>;
@@ -14,18 +14,23 @@ export interface Counterparty {
 }
 
 /** The gateway and the webhook receiver. All measuring is done here, on the far side of the wire. */
-export async function startCounterparty(latencyMs: number): Promise<Counterparty> {
+export async function startCounterparty(latencyMs: number, dedupes: boolean): Promise<Counterparty> {
   const charges: Counterparty['charges'] = new Map();
   const webhooks: Counterparty['webhooks'] = new Map();
+  const references = new Set<string>();
   const server = createServer(async (incoming, outgoing) => {
     const at = Date.now();
-    const body = JSON.parse(await text(incoming));
+    // A worker that is killed can break off part-way through a request.
+    const sent = await text(incoming).catch(() => undefined);
+    if (sent === undefined) return;
+    const body = JSON.parse(sent);
     if (incoming.url === '/webhooks') {
       if (body.type === 'payment.succeeded') webhooks.set(body.data.scheduleId, at);
       outgoing.writeHead(204).end();
       return;
     }
-    charges.set(body.scheduleId, [...(charges.get(body.scheduleId) ?? []), at]);
+    if (!dedupes || !references.has(body.reference)) charges.set(body.scheduleId, [...(charges.get(body.scheduleId) ?? []), at]);
+    references.add(body.reference);
     if (latencyMs > 0) await sleep(latencyMs);
     outgoing.writeHead(200, { 'content-type': 'application/json' });
     outgoing.end(JSON.stringify({ id: `charge-${body.reference}`, outcome: 'PAID' }));

@@ -12,36 +12,40 @@ const { values } = parseArgs({
     schedules: { type: 'string', default: '1000' },
     rounds: { type: 'string', default: '3' },
     only: { type: 'string' },
+    capacity: { type: 'string', default: '30' },
+    wakes: { type: 'string' },
     json: { type: 'boolean', default: false },
   },
 });
 const whole = (most: number) => z.coerce.number().int().min(1).max(most);
-const numbers = z.object({ schedules: whole(2000), rounds: whole(10) }).safeParse(values);
+const numbers = z.object({ schedules: whole(2000), rounds: whole(10), capacity: whole(10_000), wakes: whole(100_000).optional() }).safeParse(values);
 if (!numbers.success) {
   console.error(z.prettifyError(numbers.error));
   process.exit(2);
 }
-const { schedules, rounds } = numbers.data;
-const episodic = (setup?: EpisodicSetup) => (url: string) => startEpisodic(url, setup);
+const { schedules, rounds, capacity, wakes } = numbers.data;
+const episodic = (setup?: EpisodicSetup) => (url: string) => startEpisodic(url, { wakesPerSecond: wakes, ...setup });
 
 /** These take turns, round after round, because the same run can vary twofold within an hour. */
 const COMPARED: Record<string, BurstPlan> = {
-  episodic: { schedules, start: episodic() },
-  'cold-and-old': { schedules, start: episodic({ aged: true }), warmUp: false },
-  bare: { schedules, start: (url) => startBareWorkflow(url, 'defaults') },
-  'bare-tuned': { schedules, start: (url) => startBareWorkflow(url, 'tuned') },
-  // A smaller burst, which is in their favour, because a whole one would take longer than all the rest together.
-  'temporal-schedules': { schedules: Math.ceil(schedules * 0.3), start: startTemporalSchedules },
-  'pg-boss': { schedules, start: startPgBoss },
+  episodic: { schedules, start: episodic(), commands: true },
+  'cold-and-old': { schedules, start: episodic({ aged: true }) },
+  bare: { schedules, start: (url) => startBareWorkflow(url, 'defaults'), warmUp: true },
+  'bare-tuned': { schedules, start: (url) => startBareWorkflow(url, 'tuned'), warmUp: true },
+  'temporal-schedules': { schedules, start: startTemporalSchedules, warmUp: true },
+  'pg-boss': { schedules, start: startPgBoss, warmUp: true },
 };
 
 /** These run once, and are read against `episodic`. */
 const VARIED: Record<string, BurstPlan> = {
   lone: { schedules: 1, start: episodic() },
+  overloaded: { schedules, start: episodic({ wakesPerSecond: 4 * capacity }), commands: true },
+  killed: { schedules, start: episodic({ dedupes: true }), signal: 'SIGKILL' },
+  stopped: { schedules, start: episodic({ dedupes: true }), signal: 'SIGTERM' },
   'slow-gateway': { schedules, start: episodic(), gatewayLatencyMs: 2000 },
   'two-workers': { schedules, start: episodic({ workers: 2, postgres: true }) },
-  'rate-limited': { schedules, start: episodic({ workers: 2, postgres: true, ratePerSecond: 20 }) },
-  'burst-10x': { schedules: schedules * 10, start: episodic(), cancels: 100 },
+  'rate-limited': { schedules, start: episodic({ workers: 2, postgres: true, ratePerSecond: 20 }), ratePerSecond: 20 },
+  'burst-10x': { schedules: schedules * 10, start: episodic(), commands: true, chargesOnly: true },
 };
 
 const READS = { 'reads-sqlite': 'sqlite', 'reads-postgres': 'postgres' } as const;

@@ -20,8 +20,9 @@ export function printReport(
   );
   const tables: (keyof BurstResult)[][] = [
     ['schedules', 'chargesPerSecond', 'busiestSecond', 'latenessMedianMs', 'latenessP99Ms', 'latenessWorstMs'],
-    ['bookkeepingMs', 'creationsPerSecond', 'cancelP99Ms', 'workerPeakMb', 'serverPeakMb'],
-    ['workerCpuMsEach', 'serverCpuMsEach', 'historyEvents', 'historyBytes', 'workflowTasks', 'actions'],
+    ['spanMs', 'episodesPerSecond', 'workerCpuMsEach', 'serverCpuMsEach', 'workerPeakMb', 'serverPeakMb'],
+    ['commands', 'commandP99Ms', 'commandsRefused', 'limitUsedPercent', 'creationsPerSecond'],
+    ['historyEvents', 'historyBytes', 'workflowTasks', 'actions'],
   ];
   if (Object.keys(medians).length > 0) for (const columns of tables) console.table(medians, columns);
   for (const [name, { schedules, attempts, listsMs, consoleMs }] of Object.entries(reads)) {

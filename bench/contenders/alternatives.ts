@@ -50,7 +50,7 @@ export async function startBareWorkflow(gatewayUrl: string, settings: 'defaults'
     ...running,
     create: async (id, dueAt) =>
       void (await client.workflow.start('bareSchedule', { workflowId: id, taskQueue: 'bare', args: [id, dueAt] })),
-    costOf: (id, dueAt) => costSince(client, id, dueAt),
+    costOf: (id, since) => costSince(client, id, since),
   };
 }
 

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { DEFAULT_WAKES_PER_SECOND } from '../../activities/flow/booking.js';
 import { EpisodicClient, type ScheduleRequest } from '../../client/index.js';
 import { Ledger } from '../../ledger/ledger.js';
 import { startCliServe, startCliWorker } from '../../test/support/cli.js';
@@ -16,7 +17,9 @@ export interface EpisodicSetup {
   workers?: number;
   postgres?: boolean;
   ratePerSecond?: number;
-  /** Schedules are two years old, and the worker is replaced just before they fall due. */
+  dedupes?: boolean;
+  wakesPerSecond?: number;
+  /** Schedules are two years old, and the worker is replaced before their timers fire. */
   aged?: boolean;
 }
 
@@ -31,7 +34,8 @@ export async function startEpisodic(gatewayUrl: string, setup: EpisodicSetup = {
   writeFileSync(
     config,
     JSON.stringify({
-      gateways: { main: { type: 'http', baseUrl: gatewayUrl, ratePerSecond: setup.ratePerSecond } },
+      gateways: { main: { type: 'http', baseUrl: gatewayUrl, ratePerSecond: setup.ratePerSecond, dedupes: setup.dedupes } },
+      wakesPerSecond: setup.wakesPerSecond,
       webhooks: {
         endpoints: [{ url: `${gatewayUrl}/webhooks`, secret: `whsec_${randomBytes(32).toString('base64')}` }],
       },
@@ -48,8 +52,17 @@ export async function startEpisodic(gatewayUrl: string, setup: EpisodicSetup = {
     startWorkers(),
   ]);
   let workers = firstWorkers;
-  const client = new EpisodicClient({ url: api.url, apiKey });
-  const ledger = setup.aged ? await Ledger.open(databaseUrl) : undefined;
+  const client = new EpisodicClient({ url: api.url, apiKey, maxRetries: 0 });
+  const ledger = await Ledger.open(databaseUrl);
+  const commands = [
+    (id: string) => client.skip(id, { episode: 6 }),
+    (id: string) => client.pause(id),
+    (id: string) => client.continue(id),
+    (id: string) => client.update(id, { amount: '30.00' }),
+    (id: string) => client.cancel(id),
+  ];
+  const commandsSent = new Map<string, number>();
+  const replaced: Promise<unknown>[] = [];
 
   return {
     workerPids: () => workers.map(({ pid }) => pid),
@@ -73,7 +86,7 @@ export async function startEpisodic(gatewayUrl: string, setup: EpisodicSetup = {
           retry: { unit: 'DAY' },
         },
       };
-      await (ledger ? createAged({ ledger, temporal: temporal.client }, request, dueAt) : client.create(request));
+      await (setup.aged ? createAged({ ledger, temporal: temporal.client }, request, dueAt) : client.create(request));
     },
     ...(setup.aged && {
       async beforeBurst() {
@@ -82,11 +95,31 @@ export async function startEpisodic(gatewayUrl: string, setup: EpisodicSetup = {
         await untilQuiet(workers.map(({ pid }) => pid));
       },
     }),
-    cancel: async (id) => void (await client.cancel(id)),
-    costOf: (id, dueAt) => costSince(temporal.client, `schedule/${id}`, dueAt),
+    aheadMs(schedules) {
+      const pace = setup.wakesPerSecond ?? DEFAULT_WAKES_PER_SECOND;
+      return (setup.ratePerSecond ?? Infinity) <= pace || schedules <= pace ? 0 : Math.min(600, schedules / pace + 3) * 1000;
+    },
+    async plannedSpan(dueAt) {
+      const slots = await ledger.db.selectFrom('slots').selectAll().where('due_at', '=', dueAt).execute();
+      return {
+        from: Math.min(dueAt, ...slots.map((slot) => slot.ahead_at ?? slot.act_at)),
+        to: Math.max(dueAt, ...slots.map((slot) => slot.report_at ?? slot.act_at)),
+      };
+    },
+    async command(id) {
+      const sent = commandsSent.get(id) ?? 0;
+      commandsSent.set(id, sent + 1);
+      await commands[sent](id);
+    },
+    async replaceWorkers(signal) {
+      replaced.push(...workers.map((worker) => worker.stop(signal)));
+      workers = await startWorkers();
+    },
+    costOf: (id, since) => costSince(temporal.client, `schedule/${id}`, since),
     async stop() {
       await Promise.all([api, ...workers].map((running) => running.stop('SIGKILL')));
-      await ledger?.close();
+      await Promise.all(replaced);
+      await ledger.close();
       await Promise.all([temporal.stop(), postgres?.stop()]);
     },
   };
