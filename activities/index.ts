@@ -1,34 +1,33 @@
-import { activityInfo, ApplicationFailure, heartbeat } from '@temporalio/activity';
+import { activityInfo, ApplicationFailure } from '@temporalio/activity';
 import type { Client } from '@temporalio/client';
 import { NoSuchScheduleError } from '../ledger/ledger.js';
 import { runReceiptKey } from '../ledger/recovery/closed-runs.js';
 import type { ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
-import { HOUR_MS, type Instant, SECOND_MS } from '../schedule/civil-date.js';
+import { HOUR_MS, type Instant, MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';
 import { parseRequest } from '../schedule/input/request.js';
 import { InvalidInputError } from '../schedule/invalid-input.js';
 import { isFinished } from '../schedule/machine/outlook.js';
-import { type Known, scheduleIdOf, type Snapshot, workflowIdOf } from '../workflows/contract.js';
-import { ChargeRun, GatewayFaultError } from './charge.js';
+import { type Known, scheduleIdOf, type Snapshot, type Wait, workflowIdOf } from '../workflows/contract.js';
+import { GatewayFaultError } from './charge.js';
 import { type CommandDecision, type CommandMessage, obeyCommand } from './commands.js';
-import type { ActivityContext } from './context.js';
+import { bookedSnapshot, type BookingContext } from './flow/booking.js';
+import { ChargeTask } from './flow/charge-task.js';
+import { WaitingRoom } from './flow/waiting-room.js';
 import { GatewayBusyError } from './throttled-gateway.js';
 import { RunHistory } from './history.js';
 import { suspendIfLedgerBehind } from './ledger-check.js';
 import { IdTakenError, registerSchedule } from './registration.js';
 import { lookUpResolved } from './resolution.js';
 import { obeySignal } from './signals.js';
-import { snapshotOf } from './snapshot.js';
 
-/** How many charges one worker runs at once. They spend their time waiting on gateways, so this can be high. */
-export const CHARGE_SLOTS = 1000;
-/** A charge that ends sooner sends no heartbeat, each of which Temporal Cloud bills. */
-const HEARTBEAT_INTERVAL_MS = 7 * SECOND_MS;
+/** A stopped gateway's recovery wakes its charges, so their own tries are only a backstop. */
+const STOPPED_RETRY_MS = 15 * MINUTE_MS;
 const HISTORY_TIMEOUT_MS = 10 * SECOND_MS;
 
 /** Replay compares activities by name, so none of these can ever be renamed. */
 export interface Activities {
-  /** Does what is due: sends one operation to the gateway, or asks after one. */
-  charge: (known: Known) => Promise<Snapshot>;
+  /** Does what is due: sends one operation to the gateway, or asks after one. With `wait`, once it is due. */
+  charge: (known: Known, wait?: Wait) => Promise<Snapshot>;
   /** Records a request that was given straight to a workflow. */
   register: (request: unknown, workflowId: string, now: Instant) => Promise<Snapshot>;
   load: (id: string) => Promise<Snapshot>;
@@ -38,12 +37,14 @@ export interface Activities {
   workflowStopped: (known: Known) => Promise<Snapshot | undefined>;
 }
 
-export interface ActivitySetup extends ActivityContext {
+export interface ActivitySetup extends BookingContext {
   client: Client;
+  /** For the caller to close when its worker stops. */
+  waitingRoom?: WaitingRoom;
 }
 
 export function createActivities(context: ActivitySetup): Activities {
-  const { ledger, gateways, client } = context;
+  const { ledger, client, waitingRoom = new WaitingRoom() } = context;
 
   async function ownHistory(): Promise<RunHistory> {
     const { workflowId = '', runId } = activityInfo().workflowExecution ?? {};
@@ -69,7 +70,7 @@ export function createActivities(context: ActivitySetup): Activities {
       const { stored, value } = await ledger.change(known.id, async (transaction) =>
         work(transaction, now, await suspendIfLedgerBehind(transaction, known, now)),
       );
-      return { snapshot: await snapshotOf(context, stored), value };
+      return { snapshot: await bookedSnapshot(context, stored), value };
     } catch (error) {
       if (error instanceof NoSuchScheduleError) return undefined;
       throw error;
@@ -77,21 +78,14 @@ export function createActivities(context: ActivitySetup): Activities {
   }
 
   return {
-    async charge(known) {
-      const clock = clockNotBehind(Math.max(known.now, activityInfo().currentAttemptScheduledTimestampMs));
-      const beating = setInterval(() => heartbeat(), HEARTBEAT_INTERVAL_MS);
+    async charge(known, wait) {
       try {
-        const name = await ledger.gatewayOf(known.id);
-        const throttled = gateways.get(name);
-        if (throttled === undefined)
-          throw new Error(`Gateway "${name}" is not in this worker's configuration. Add it.`);
-        const share = Math.ceil(CHARGE_SLOTS / gateways.size);
-        const stored = await throttled.withinShare(share, () => new ChargeRun(context, throttled, known, clock).run());
-        return await snapshotOf(context, stored);
+        return await waitingRoom.visit((leaving) => {
+          const task = new ChargeTask({ ...context, waitingRoom }, known, leaving);
+          return wait === undefined ? task.runNow() : task.runAhead(wait);
+        });
       } catch (error) {
         throw asRetryable(error);
-      } finally {
-        clearInterval(beating);
       }
     },
 
@@ -111,7 +105,7 @@ export function createActivities(context: ActivitySetup): Activities {
         const cause = { actor: 'workflow', now: Math.min((await ownHistory()).startedAt ?? now, now) };
         const { stored } = await registerSchedule(context, id, parsed, cause);
         await ledger.markRefreshed(id, stored.version);
-        return await snapshotOf(context, stored);
+        return await bookedSnapshot(context, stored);
       } catch (error) {
         if (!(error instanceof InvalidInputError || error instanceof IdTakenError)) throw error;
         const id = scheduleIdOf(workflowId);
@@ -123,7 +117,7 @@ export function createActivities(context: ActivitySetup): Activities {
     async load(id) {
       const stored = await ledger.find(id);
       if (stored === undefined) throw ApplicationFailure.nonRetryable(new NoSuchScheduleError(id).message, 'NotFound');
-      return snapshotOf(context, stored);
+      return bookedSnapshot(context, stored);
     },
 
     async refresh(known) {
@@ -152,21 +146,22 @@ export function createActivities(context: ActivitySetup): Activities {
   };
 }
 
-/** This worker's clock, moved forward if it is behind Temporal's. A timer that has fired must find its episode due. */
-function clockNotBehind(serverTime: Instant): () => Instant {
-  const lagMs = Math.max(0, serverTime - Date.now());
-  return () => Date.now() + lagMs;
-}
-
 function asRetryable(error: unknown): unknown {
   if (!(error instanceof GatewayBusyError || error instanceof GatewayFaultError)) return error;
-  const isBusy = error instanceof GatewayBusyError;
-  const delayMs = isBusy ? error.retryInMs : (error.fault.retryAfterSeconds ?? 0) * SECOND_MS;
+  const isRoutine = error instanceof GatewayBusyError || error.isGatewayStopped;
+  const delayMs = retryDelayMs(error);
   return ApplicationFailure.create({
     message: error.message,
     type: error.name,
-    nextRetryDelay: delayMs !== undefined && delayMs > 0 ? Math.ceil(Math.min(delayMs, HOUR_MS)) : undefined,
-    // Waiting in line is routine, and should not fill the logs or raise alarms.
-    category: isBusy ? 'BENIGN' : undefined,
+    nextRetryDelay: delayMs > 0 ? Math.ceil(delayMs) : undefined,
+    // Waiting in line should not fill the logs or raise alarms.
+    category: isRoutine ? 'BENIGN' : undefined,
   });
+}
+
+/** Zero leaves it to the retry policy. A place in line is never cut short, since coming early would lose it. */
+function retryDelayMs(error: GatewayBusyError | GatewayFaultError): number {
+  if (error instanceof GatewayBusyError) return error.retryInMs ?? 0;
+  if (error.isGatewayStopped) return STOPPED_RETRY_MS * (1 + Math.random());
+  return Math.min((error.fault.retryAfterSeconds ?? 0) * SECOND_MS, HOUR_MS);
 }

@@ -12,6 +12,7 @@ import { buildRequest } from './gateway-request.js';
 export const PERMIT_LIFETIME_MS = 20 * SECOND_MS;
 /** Covers the difference between our clock and the gateway's at the end of its memory for references. */
 const DEDUPE_MARGIN_MS = 5 * MINUTE_MS;
+const LAST_RESEND_LEAD_MS = 10 * MINUTE_MS;
 
 export interface Permit {
   operation: OperationKey;
@@ -45,11 +46,20 @@ export function endSend(dispatch: Dispatch, permit: Permit, provablyUnsent: bool
   for (const send of dispatch.sends) if (send.permit === permit.number) send.endedAt ??= now;
 }
 
-/** Whether the gateway will still know the reference when another send reaches it. */
-export function isStillDeduped({ sends }: Dispatch, abilities: GatewayAbilities, now: Instant): boolean {
-  const { dedupeWindowMs, timeoutMs } = abilities;
-  const firstAt = Math.min(...sends.map(({ at }) => at));
-  return dedupeWindowMs > 0 && now + PERMIT_LIFETIME_MS + timeoutMs + DEDUPE_MARGIN_MS < firstAt + dedupeWindowMs;
+/** The gateway will still know the reference when a send that is permitted before this time reaches it. */
+function dedupedUntil({ sends }: Dispatch, { dedupeWindowMs, timeoutMs }: GatewayAbilities): Instant {
+  if (dedupeWindowMs === 0) return -Infinity;
+  return Math.min(...sends.map(({ at }) => at)) + dedupeWindowMs - PERMIT_LIFETIME_MS - timeoutMs - DEDUPE_MARGIN_MS;
+}
+
+export function isStillDeduped(dispatch: Dispatch, abilities: GatewayAbilities, now: Instant): boolean {
+  return now < dedupedUntil(dispatch, abilities);
+}
+
+/** Checks grow apart, and would otherwise step over the end of the dedupe window. Infinity once it is too late. */
+export function lastResendAt(dispatch: Dispatch, abilities: GatewayAbilities, now: Instant): Instant {
+  const at = dedupedUntil(dispatch, abilities) - LAST_RESEND_LEAD_MS;
+  return at > now ? at : Infinity;
 }
 
 /**

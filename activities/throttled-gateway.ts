@@ -1,12 +1,14 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Gateway } from '../gateways/gateway.js';
+import type { Gateway, Unknown } from '../gateways/gateway.js';
 import { createGateways, type GatewayEntry, type GatewayRegistryOptions } from '../gateways/registry.js';
 import type { GatewayIdentity } from '../ledger/gateways/halts.js';
 import type { Ledger } from '../ledger/ledger.js';
-import { bookSlot, holdSlots } from '../ledger/gateways/rate-buckets.js';
+import { bookTurn, holdTurns } from '../ledger/gateways/rate-buckets.js';
+import { commonSettings } from '../platform/settings.js';
 import { HOUR_MS, type Instant, SECOND_MS } from '../schedule/civil-date.js';
 import { canonicalJson } from '../schedule/input/json.js';
+import { CallSeats } from './flow/call-seats.js';
 
 /** A longer wait is spent in Temporal, where it holds no activity slot. */
 const MAX_SLOT_WAIT_MS = 5 * SECOND_MS;
@@ -19,6 +21,15 @@ const PERMIT_LEAD_MS = 500;
 /** A call that keeps missing its slots gives up after this, well inside the life of its permit. */
 const MAX_REBOOKING_MS = 10 * SECOND_MS;
 const MAX_HOLD_MS = HOUR_MS;
+const DEFAULT_MAX_CONCURRENCY = 100;
+/** Lets an adapter that keeps to its timeout say so itself. */
+const TIMEOUT_GRACE_MS = SECOND_MS;
+
+export const OUT_OF_TIME: Unknown = {
+  outcome: 'UNKNOWN',
+  code: 'ETIMEDOUT',
+  message: "The gateway's adapter did not answer within its timeoutMs.",
+};
 
 /** The gateway has no room for a call just now. Nothing was sent. */
 export class GatewayBusyError extends Error {
@@ -32,8 +43,9 @@ export class GatewayBusyError extends Error {
   }
 }
 
-/** One gateway as this process uses it: its rate, its share of the worker, and any wait that it has asked for. */
+/** One gateway as this process uses it: its rate, its calls in flight, its share of the worker, and any wait that it has asked for. */
 export class ThrottledGateway implements GatewayIdentity {
+  readonly seats: CallSeats;
   private callsUnderWay = 0;
   private heldUntil: Instant = 0;
 
@@ -42,7 +54,15 @@ export class ThrottledGateway implements GatewayIdentity {
     readonly gateway: Gateway,
     readonly settingsDigest: string,
     private readonly ledger: Ledger,
-  ) {}
+    maxConcurrency = DEFAULT_MAX_CONCURRENCY,
+  ) {
+    this.seats = new CallSeats(ledger, name, gateway.abilities, maxConcurrency);
+  }
+
+  /** Whether it offers any way to find out what became of an unknown operation. */
+  get canSettleDoubts(): boolean {
+    return this.gateway.lookUp !== undefined || this.gateway.abilities.dedupeWindowMs > 0;
+  }
 
   /** Keeps a gateway that hangs from taking the slots that the others need. */
   async withinShare<Value>(share: number, work: () => Promise<Value>): Promise<Value> {
@@ -88,14 +108,14 @@ export class ThrottledGateway implements GatewayIdentity {
   /** Honours Retry-After: here at once, and through the ledger on every worker that shares a rate. */
   async holdFor(seconds: number): Promise<void> {
     this.heldUntil = Math.max(this.heldUntil, Date.now() + Math.min(seconds * SECOND_MS, MAX_HOLD_MS));
-    if (this.gateway.abilities.ratePerSecond !== undefined) await holdSlots(this.ledger, this.name, this.heldUntil);
+    if (this.gateway.abilities.ratePerSecond !== undefined) await holdTurns(this.ledger, this.name, this.heldUntil);
   }
 
   private async book(bucket: string, perSecond: number | undefined, maxWaitMs: number): Promise<Instant> {
     const heldMs = this.heldUntil - Date.now();
     if (heldMs > 0) throw new GatewayBusyError(`"${this.name}" asked for a wait.`, heldMs * (1 + Math.random()));
     if (perSecond === undefined) return Date.now();
-    const slot = await bookSlot(this.ledger, bucket, perSecond * RATE_MARGIN, maxWaitMs);
+    const slot = await bookTurn(this.ledger, bucket, perSecond * RATE_MARGIN, maxWaitMs);
     if (slot.granted) return slot.at;
     throw new GatewayBusyError(`Waiting in line for the rate limit of "${this.name}".`, slot.comeBackAt - Date.now());
   }
@@ -103,6 +123,25 @@ export class ThrottledGateway implements GatewayIdentity {
 
 async function sleepUntil(at: Instant): Promise<void> {
   if (at > Date.now()) await sleep(at - Date.now());
+}
+
+/** Gives `OUT_OF_TIME` if the call outlasts the gateway's timeout. Nothing can stop it, so it may yet take effect. */
+export async function withinTimeout<Result>({ abilities }: Gateway, call: Promise<Result>): Promise<Result | Unknown> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<Unknown>((resolve) => {
+    timer = setTimeout(resolve, abilities.timeoutMs + TIMEOUT_GRACE_MS, OUT_OF_TIME);
+  });
+  return Promise.race([call, late]).finally(() => clearTimeout(timer));
+}
+
+/** `send` is left to its caller, which must go on listening for the answer. */
+function withTimedReads(gateway: Gateway): Gateway {
+  const [lookUp, list] = [gateway.lookUp?.bind(gateway), gateway.list?.bind(gateway)];
+  return {
+    ...gateway,
+    ...(lookUp && { lookUp: (request, known) => withinTimeout(gateway, lookUp(request, known)) }),
+    ...(list && { list: (query) => withinTimeout(gateway, list(query)) }),
+  };
 }
 
 export type ThrottledGateways = ReadonlyMap<string, ThrottledGateway>;
@@ -119,7 +158,10 @@ export function openGateways(
       .update(ledger.identity + canonicalJson(entries[name]))
       .digest('hex')
       .slice(0, 6);
-    return new ThrottledGateway(name, gateway, digest, ledger);
+    // Read from the settings, so that it holds for a merchant's own adapter with no help from it.
+    const settings: Record<string, unknown> = { ...gateway.abilities, ...entries[name] };
+    const most = commonSettings.maxConcurrency.safeParse(settings.maxConcurrency).data;
+    return new ThrottledGateway(name, withTimedReads(gateway), digest, ledger, most);
   });
   return new Map(opened.map((throttled) => [throttled.name, throttled]));
 }

@@ -29,7 +29,8 @@ export async function startCounterparty(latencyMs: number, dedupes: boolean): Pr
       outgoing.writeHead(204).end();
       return;
     }
-    if (!dedupes || !references.has(body.reference)) charges.set(body.scheduleId, [...(charges.get(body.scheduleId) ?? []), at]);
+    if (!dedupes || !references.has(body.reference))
+      charges.set(body.scheduleId, [...(charges.get(body.scheduleId) ?? []), at]);
     references.add(body.reference);
     if (latencyMs > 0) await sleep(latencyMs);
     outgoing.writeHead(200, { 'content-type': 'application/json' });

@@ -18,7 +18,9 @@ const { values } = parseArgs({
   },
 });
 const whole = (most: number) => z.coerce.number().int().min(1).max(most);
-const numbers = z.object({ schedules: whole(2000), rounds: whole(10), capacity: whole(10_000), wakes: whole(100_000).optional() }).safeParse(values);
+const numbers = z
+  .object({ schedules: whole(2000), rounds: whole(10), capacity: whole(10_000), wakes: whole(100_000).optional() })
+  .safeParse(values);
 if (!numbers.success) {
   console.error(z.prettifyError(numbers.error));
   process.exit(2);

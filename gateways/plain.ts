@@ -52,6 +52,8 @@ export interface PlainGateway {
   arrivalWindowMs?: number;
   /** Calls a second, across all workers. No limit by default. */
   ratePerSecond?: number;
+  /** The most calls in flight, across all workers. Default 100. */
+  maxConcurrency?: number;
 }
 
 const aFunction = z.custom((value) => typeof value === 'function', 'must be a function');

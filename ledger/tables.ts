@@ -9,6 +9,7 @@ import type {
   OperationType,
   ScheduleStatus,
 } from '../schedule/vocabulary.js';
+import type { FlowTables } from './gateways/tables.js';
 import type { ReportTables } from './reports/tables.js';
 
 // One schema serves SQLite and PostgreSQL: times are integers, flags are 0 or 1, and JSON is text.
@@ -97,6 +98,7 @@ export interface EventsTable {
  * - `HASH`, with no schedule: a creation's idempotency key. Its fingerprint is the schedule's id.
  * - `command/HASH`, `refused/HASH`: a command that was obeyed or refused, with its answer.
  * - `ignored/HASH`: a signal whose refusal is in the event log.
+ * - `signal/HASH`: when Temporal took each signal that has had this place in the count.
  * - `chargeback/HASH`, `chargeback-reversed/HASH`: a gateway's notice that was applied.
  * - `refunded/REFERENCE`: the alert that the gateway has refunded a charge which is not paid.
  * - `closed/HASH`: a gateway's notice that an instrument is closed.
@@ -158,7 +160,7 @@ export interface UpcomingNoticesTable {
   amount_minor: MinorUnits;
 }
 
-export interface Tables extends ReportTables {
+export interface Tables extends ReportTables, FlowTables {
   ledger_facts: { name: string; value: string };
   schedules: SchedulesTable;
   schedule_documents: ScheduleDocumentsTable;

@@ -56,6 +56,8 @@ export const commonSettings = {
   timeoutMs: numberSetting(z.number().int().min(1).max(600_000)).default(30_000),
   /** Calls a second across all workers. No limit by default. */
   ratePerSecond: rateSetting.optional(),
+  /** The most calls in flight across all workers. Default 100. */
+  maxConcurrency: numberSetting(z.number().int().min(1).max(10_000)).optional(),
   /** How long after a call has ended its request could still show in a look-up. Default 15 minutes. */
   arrivalWindowMs: durationMsSetting.default(900_000),
 };

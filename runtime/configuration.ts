@@ -29,6 +29,7 @@ export const sharedSettingsSchema = z.object({
 });
 export const workerSettingsSchema = z.object({
   stickyTimeoutSeconds: numberSetting(z.number().int().min(1).max(900)).optional(),
+  wakesPerSecond: numberSetting(z.number().int().min(1).max(100_000)).optional(),
   webhooks: webhookSettingsSchema.prefault({}),
 });
 export type WorkerSettings = z.output<typeof workerSettingsSchema>;

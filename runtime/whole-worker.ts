@@ -22,12 +22,11 @@ export async function startWholeWorker({ settings, ...setup }: WholeWorkerSetup)
   const { temporal, ledger, logger } = setup;
   // Started first and stopped last, to send the events of the last charges.
   const webhooks = startWebhooks({ ledger, settings: settings.webhooks, logger });
-  const worker = await startWorker({ ...setup, stickyTimeoutSeconds: settings.stickyTimeoutSeconds }).catch(
-    async (error: unknown) => {
-      await webhooks.stop();
-      throw error;
-    },
-  );
+  const { stickyTimeoutSeconds, wakesPerSecond } = settings;
+  const worker = await startWorker({ ...setup, stickyTimeoutSeconds, wakesPerSecond }).catch(async (error: unknown) => {
+    await webhooks.stop();
+    throw error;
+  });
   const watchdog = startWatchdog({ temporal, ledger, logger });
   const finished = worker.finished.finally(async () => {
     await watchdog.stop();

@@ -1,7 +1,9 @@
+import { wakeAllWaiting } from '../activities/flow/recovery.js';
 import type { ThrottledGateway, ThrottledGateways } from '../activities/throttled-gateway.js';
 import { scrubText } from '../gateways/scrub.js';
 import { liftHalts, listHalts } from '../ledger/gateways/halts.js';
-import { gatewayTrouble, wakeOverdueSchedules } from '../ledger/gateways/health.js';
+import { clearFlows } from '../ledger/gateways/flows.js';
+import { gatewayTrouble } from '../ledger/gateways/health.js';
 import { schedulesUsingToken } from '../ledger/schedules/instrument-users.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { formatInstant } from '../schedule/civil-date.js';
@@ -24,7 +26,7 @@ export async function listGateways({ ledger, gateways }: Service): Promise<Gatew
   return withPublicErrors(() => Promise.all([...gateways.values()].map((throttled) => gatewayView(ledger, throttled))));
 }
 
-/** Lifts a halt, and has overdue schedules try again without waiting out their back-off. Safe to repeat. */
+/** Does what a successful probe does: lets calls go again, and wakes all that waited. Safe to repeat. */
 export async function resumeGateway({ ledger, gateways }: Service, name: string): Promise<ResumedGateway> {
   return withPublicErrors(async () => {
     const throttled = gateways.get(name);
@@ -36,7 +38,8 @@ export async function resumeGateway({ ledger, gateways }: Service, name: string)
       );
     }
     const wasHalted = await liftHalts(ledger.db, name);
-    const schedulesWoken = await wakeOverdueSchedules(ledger, name, Date.now());
+    await clearFlows(ledger.db, name);
+    const schedulesWoken = await wakeAllWaiting(ledger, throttled);
     return { ...(await gatewayView(ledger, throttled)), wasHalted, schedulesWoken };
   });
 }

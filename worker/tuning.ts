@@ -1,5 +1,5 @@
 import type { WorkerOptions } from '@temporalio/worker';
-import { CHARGE_SLOTS } from '../activities/index.js';
+import { CHARGE_SLOTS } from '../activities/flow/charge-task.js';
 
 /** The worker's settings for billing day, when most schedules fall due in the same minute. See docs/performance.md. */
 export const WORKER_TUNING = {
@@ -9,8 +9,8 @@ export const WORKER_TUNING = {
   maxConcurrentWorkflowTaskPolls: 24,
   // Most polls go to the shared queue, where a new worker finds due charges. Its own queue then holds only bookkeeping.
   nonStickyToStickyPollRatio: 0.8,
-  // The SDK's 100 would cap a gateway that answers in two seconds at 50 charges a second.
-  maxConcurrentActivityTaskExecutions: CHARGE_SLOTS,
+  // Charges spend their time waiting, for their due time or for a gateway.
+  maxConcurrentActivityTaskExecutions: CHARGE_SLOTS.due + CHARGE_SLOTS.ahead,
   // Bounds memory. A schedule need only stay cached from its timer to the end of its charge.
   maxCachedWorkflows: 1000,
 } satisfies Partial<WorkerOptions>;

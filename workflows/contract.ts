@@ -56,7 +56,12 @@ export interface WorkflowStatus {
 /** All that the workflow knows of its schedule. Every activity returns a fresh one, and the highest version wins. */
 export interface Snapshot extends WorkflowStatus {
   /** When to call `charge` next, and what for. Absent when only a message can move the schedule. */
-  wake?: { at: Instant; summary: string };
+  wake?: {
+    at: Instant;
+    summary: string;
+    /** In a crowd: when to call it instead, with a `Wait`, and when it will have answered. */
+    ahead?: { at: Instant; reportAt: Instant };
+  };
   /** Markdown for the Web UI. */
   details: string;
   /** Absent where the namespace lacks our search attributes. */
@@ -72,6 +77,14 @@ export interface Snapshot extends WorkflowStatus {
 export interface Known extends Pick<Snapshot, 'id' | 'version' | 'status' | 'newestBegun'> {
   /** The workflow's clock. */
   now: Instant;
+}
+
+/** For a `charge` that is called ahead of time. */
+export interface Wait {
+  /** It does nothing before this. */
+  actAt: Instant;
+  /** It keeps its result until this, unless the workflow has something to do sooner. */
+  reportAt: Instant;
 }
 
 export const CARRIED_FORMAT = 1;

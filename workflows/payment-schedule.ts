@@ -21,6 +21,7 @@ import {
   REFRESH_SIGNAL,
   type Snapshot,
   STATUS_QUERY,
+  type Wait,
   type WorkflowStatus,
 } from './contract.js';
 import { display } from './display.js';
@@ -33,7 +34,8 @@ import { Inbox, type Message } from './inbox.js';
 const MAX_HISTORY_EVENTS = 200;
 /** Also bounds how long a `patched()` branch must be kept, paused schedules included. */
 const MAX_RUN_AGE_MS = 90 * DAY_MS;
-
+/** How late a charge that was woken ahead may report, before it is taken to be lost. */
+const REPORT_GRACE_MS = 15 * SECOND_MS;
 /** Waits for a ledger that is down double from the first to the last, so that an outage adds little to a history. */
 const OUTAGE_WAIT_MS = { first: 5 * SECOND_MS, last: 5 * MINUTE_MS };
 
@@ -112,6 +114,9 @@ class ScheduleRun {
       display(this.snapshot);
       const { wake, finished } = this.snapshot;
       const now = Date.now();
+      // No history from before `ahead` has it in a snapshot, so this needs no patch. Once it is due, nothing need wait.
+      const ahead = wake !== undefined && now < wake.at ? wake.ahead : undefined;
+      const wakeAt = ahead?.at ?? wake?.at ?? Infinity;
       if (this.charging !== undefined) {
         await this.alarm.wait();
       } else if (finished === true || this.shouldRollOver()) {
@@ -122,11 +127,11 @@ class ScheduleRun {
         this.hasAnswered = false;
         await condition(() => hasMessage() || allHandlersFinished());
         if (!hasMessage()) return;
-      } else if (wake !== undefined && wake.at <= now) {
+      } else if (wake !== undefined && wakeAt <= now) {
         this.alarm.clear();
-        this.startCharge(wake.summary);
+        this.startCharge(wake.summary, ahead && { actAt: wake.at, reportAt: ahead.reportAt });
       } else {
-        if (wake !== undefined && wake.at < this.rollOverAt) this.alarm.set(wake.at, wake.summary);
+        if (wake !== undefined && wakeAt < this.rollOverAt) this.alarm.set(wakeAt, wake.summary);
         else this.alarm.set(this.rollOverAt, `Start a fresh history${wake ? `, then ${wake.summary}` : ''}`);
         await this.alarm.wait();
       }
@@ -147,12 +152,14 @@ class ScheduleRun {
   }
 
   /** Runs beside the loop, so that commands are obeyed while a gateway is slow or down. */
-  private startCharge(summary: string): void {
+  private startCharge(summary: string, wait?: Wait): void {
     const { charge } = proxyActivities<Pick<Activities, 'charge'>>({
       summary,
       retry: this.snapshot.faults,
-      startToCloseTimeout: '30 minutes',
-      heartbeatTimeout: '20 seconds',
+      // Heartbeats are billed, so one that waits is found lost by its deadline, which covers all its tries.
+      ...(wait === undefined
+        ? { startToCloseTimeout: '30 minutes', heartbeatTimeout: '20 seconds' }
+        : { scheduleToCloseTimeout: wait.reportAt + REPORT_GRACE_MS - Date.now() }),
       cancellationType: 'TRY_CANCEL',
     });
     const scope = new CancellationScope();
@@ -163,8 +170,8 @@ class ScheduleRun {
       this.charging = undefined;
       this.alarm.ring();
     };
-    // It fails only if we cancel it or an operator fails it. The ledger knows how far it got, and the loop asks again.
-    scope.run(() => charge(this.known)).then(settle, () => settle());
+    // It fails only by that deadline, or if we or an operator end it. The ledger knows how far it got, and the loop asks again.
+    scope.run(() => (wait === undefined ? charge(this.known) : charge(this.known, wait))).then(settle, () => settle());
   }
 
   private async handle({ answer, ...message }: Message): Promise<void> {

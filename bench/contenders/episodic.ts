@@ -34,7 +34,9 @@ export async function startEpisodic(gatewayUrl: string, setup: EpisodicSetup = {
   writeFileSync(
     config,
     JSON.stringify({
-      gateways: { main: { type: 'http', baseUrl: gatewayUrl, ratePerSecond: setup.ratePerSecond, dedupes: setup.dedupes } },
+      gateways: {
+        main: { type: 'http', baseUrl: gatewayUrl, ratePerSecond: setup.ratePerSecond, dedupes: setup.dedupes },
+      },
       wakesPerSecond: setup.wakesPerSecond,
       webhooks: {
         endpoints: [{ url: `${gatewayUrl}/webhooks`, secret: `whsec_${randomBytes(32).toString('base64')}` }],
@@ -97,7 +99,9 @@ export async function startEpisodic(gatewayUrl: string, setup: EpisodicSetup = {
     }),
     aheadMs(schedules) {
       const pace = setup.wakesPerSecond ?? DEFAULT_WAKES_PER_SECOND;
-      return (setup.ratePerSecond ?? Infinity) <= pace || schedules <= pace ? 0 : Math.min(600, schedules / pace + 3) * 1000;
+      return (setup.ratePerSecond ?? Infinity) <= pace || schedules <= pace
+        ? 0
+        : Math.min(600, schedules / pace + 3) * 1000;
     },
     async plannedSpan(dueAt) {
       const slots = await ledger.db.selectFrom('slots').selectAll().where('due_at', '=', dueAt).execute();

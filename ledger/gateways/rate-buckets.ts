@@ -4,15 +4,15 @@ import type { Ledger } from '../ledger.js';
 /** A slot any nearer could be gone before a busy worker has committed the booking. */
 const MIN_NOTICE_US = 150_000;
 
-export type Slot = { granted: true; at: Instant } | { granted: false; comeBackAt: Instant };
+export type Turn = { granted: true; at: Instant } | { granted: false; comeBackAt: Instant };
 
 /**
  * Books the next evenly spaced slot of a rate shared by all workers. A caller that would wait longer than `maxWaitMs`
  * gets no slot but a place in line, so that those turned away come back one at a time and not all at once.
  */
-export async function bookSlot(ledger: Ledger, name: string, perSecond: number, maxWaitMs: number): Promise<Slot> {
+export async function bookTurn(ledger: Ledger, name: string, perSecond: number, maxWaitMs: number): Promise<Turn> {
   const intervalUs = Math.ceil(1_000_000 / perSecond);
-  return withBucket(ledger, name, (bucket, nowUs): Slot => {
+  return withBucket(ledger, name, (bucket, nowUs): Turn => {
     const slotUs = Math.max(bucket.next_slot_us, nowUs + MIN_NOTICE_US);
     if (slotUs - nowUs <= maxWaitMs * 1000) {
       bucket.next_slot_us = slotUs + intervalUs;
@@ -24,7 +24,7 @@ export async function bookSlot(ledger: Ledger, name: string, perSecond: number, 
 }
 
 /** Grants no slot before `until`, as a gateway's Retry-After asks. */
-export async function holdSlots(ledger: Ledger, name: string, until: Instant): Promise<void> {
+export async function holdTurns(ledger: Ledger, name: string, until: Instant): Promise<void> {
   await withBucket(ledger, name, (bucket) => {
     bucket.next_slot_us = Math.max(bucket.next_slot_us, Math.ceil(until * 1000));
   });

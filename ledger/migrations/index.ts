@@ -5,10 +5,11 @@ import { schedules } from './001-schedules.js';
 import { webhooks } from './002-webhooks.js';
 import { reports } from './004-reports.js';
 import { balances } from './005-balances.js';
+import { flow } from './006-flow.js';
 import { concurrency } from './007-concurrency.js';
 import type { Migration } from './migration.js';
 
-const MIGRATIONS: Migration[] = [schedules, webhooks, reports, balances, concurrency];
+const MIGRATIONS: Migration[] = [schedules, webhooks, reports, balances, flow, concurrency];
 
 const SERIAL_KEY = {
   sqlite: 'integer primary key autoincrement',

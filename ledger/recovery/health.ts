@@ -1,6 +1,7 @@
 import { sql, type SqlBool } from 'kysely';
 import { type Instant, MINUTE_MS } from '../../schedule/civil-date.js';
 import type { AttentionReason, ScheduleStatus } from '../../schedule/vocabulary.js';
+import { hasNoSlotAfter } from '../gateways/slots.js';
 import type { Ledger } from '../ledger.js';
 
 // What the watchdog, `doctor`, `recover` and the metrics read. None of it walks the operations or the event log.
@@ -35,7 +36,8 @@ const NEEDS_REFRESH = sql<SqlBool>`untold = 1`;
 
 function isOverdue(now: Instant): Condition {
   // As a subquery, so that asking for them in order of creation does not walk every schedule.
-  return sql<SqlBool>`serial in (select serial from schedules where wake_at < ${now - OVERDUE_AFTER_MS})`;
+  const since = now - OVERDUE_AFTER_MS;
+  return sql<SqlBool>`serial in (select serial from schedules where wake_at < ${since} and ${hasNoSlotAfter(since)})`;
 }
 
 async function count({ db }: Ledger, condition: Condition): Promise<number> {
@@ -87,7 +89,7 @@ export async function listOverdue(ledger: Ledger, now: Instant, limit: number, a
 
 /** The ids of those whose workflow should have acted before then, the longest ago first. */
 export async function listLate({ db }: Ledger, before: Instant, limit: number): Promise<string[]> {
-  const late = db.selectFrom('schedules').select('id').where('wake_at', '<', before);
+  const late = db.selectFrom('schedules').select('id').where('wake_at', '<', before).where(hasNoSlotAfter(before));
   return (await late.orderBy('wake_at').limit(limit).execute()).map(({ id }) => id);
 }
 

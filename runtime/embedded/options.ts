@@ -38,6 +38,8 @@ export interface EpisodicWorkerOptions extends Pick<WorkerOptions, 'interceptors
   publicUrl?: string;
   /** How long a workflow task waits for the worker that last ran its workflow. */
   stickyTimeoutSeconds?: number;
+  /** How many schedules a second all the workers together are woken for. Give each the same. Default 25. */
+  wakesPerSecond?: number;
 }
 
 export interface EpisodicWorker {

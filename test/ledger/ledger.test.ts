@@ -7,7 +7,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Ledger, NoSuchScheduleError } from '../../ledger/ledger.js';
 import { listEpisodes, listEvents, listSchedules } from '../../ledger/schedules/queries.js';
 import { listUnclaimedRefreshes } from '../../ledger/recovery/refresh-claims.js';
-import { bookSlot } from '../../ledger/gateways/rate-buckets.js';
+import { bookTurn } from '../../ledger/gateways/rate-buckets.js';
 import { referenceOf } from '../../ledger/reference.js';
 import { parseRequest } from '../../schedule/input/request.js';
 import { createSchedule } from '../../schedule/machine/creation.js';
@@ -188,7 +188,7 @@ describe.each(['sqlite', 'postgres'])('on %s', (engine) => {
 
   test('slots of a shared rate are spaced, and those turned away are given separate times', async () => {
     const ledger = await open();
-    const slots = await Promise.all(Array.from({ length: 6 }, () => bookSlot(ledger, 'g', 0.001, 2_500_000)));
+    const slots = await Promise.all(Array.from({ length: 6 }, () => bookTurn(ledger, 'g', 0.001, 2_500_000)));
     const gaps = (times) =>
       times
         .sort()

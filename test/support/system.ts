@@ -21,6 +21,7 @@ export interface SystemOptions
   sandbox?: SandboxOptions;
   /** Default 5, since tests crash servers and cannot wait for the worker's own. */
   stickyTimeoutSeconds?: number;
+  wakesPerSecond?: number;
   /** A SQLite file in a scratch folder by default. */
   databaseUrl?: string;
   /** A server that the caller owns. By default the system starts a dev server of its own. */
@@ -46,7 +47,7 @@ export async function startSystem(options: SystemOptions = {}) {
   const temporal = { client, taskQueue: 'episodic' };
   const connection = await NativeConnection.connect({ address });
   const service = new ScheduleService({ ...options, ledger, gateways, temporal });
-  const { stickyTimeoutSeconds = 5 } = options;
+  const { stickyTimeoutSeconds = 5, wakesPerSecond } = options;
   let worker: RunningWorker | undefined;
 
   const system = {
@@ -62,7 +63,15 @@ export async function startSystem(options: SystemOptions = {}) {
     logger,
     service,
     async startWorker() {
-      worker = await startWorker({ temporal, connection, stickyTimeoutSeconds, ledger, gateways, logger });
+      worker = await startWorker({
+        temporal,
+        connection,
+        stickyTimeoutSeconds,
+        wakesPerSecond,
+        ledger,
+        gateways,
+        logger,
+      });
     },
     async stopWorker() {
       await worker?.stop();
@@ -103,4 +112,10 @@ export function dueNow(token = 'tok_ok', schedule: object = {}, rest: object = {
     schedule: { timeOfDay: '00:00:00', ...calendar, ...schedule },
     ...rest,
   } as ScheduleRequest & { id: string };
+}
+
+/** As `dueNow`, with the first episode at a given second. */
+export function dueAt(time: number, schedule: object = {}, rest: object = {}) {
+  const [startDate, timeOfDay] = new Date(time).toISOString().slice(0, 19).split('T');
+  return dueNow('tok_ok', { startDate, timeOfDay, ...schedule }, rest);
 }
