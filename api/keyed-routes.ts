@@ -72,6 +72,7 @@ async function serve(route: Route, request: FastifyRequest, reply: FastifyReply)
     query: parseQuery(route.query ?? NO_PARAMETERS, query),
     body,
     acting: { actor: request.getDecorator<string>('actor'), idempotencyKey },
-    markCreated: (location) => void reply.code(201).header('location', location),
+    origin: `${request.protocol}://${request.host}`,
+    markCreated: (location) => void reply.code(201).headers(location === undefined ? {} : { location }),
   });
 }

@@ -131,8 +131,10 @@ function operation(route: Route, components: Components): object {
       content: { 'application/json': { schema: components.reference(body, `${typeName}Input`), example } },
     },
     responses: {
-      200: { description: route.creates ? 'It had already been created.' : 'Done.', content },
-      ...(route.creates && {
+      ...(route.creates === 'always'
+        ? { 201: { description: 'Created.', content } }
+        : { 200: { description: route.creates ? 'It had already been created.' : 'Done.', content } }),
+      ...(route.creates === true && {
         201: { description: 'Created.', headers: { Location: { required: true, schema: TEXT } }, content },
       }),
       ...problemResponses(problems),

@@ -11,8 +11,10 @@ export interface Call<Path extends string, Query> {
   /** JSON that is still to be checked, or undefined if there was no body. */
   body: unknown;
   acting: ActingOptions;
+  /** The scheme, host and port by which the caller reached this server. */
+  origin: string;
   /** Answers 201, and says where the new resource is. */
-  markCreated: (location: string) => void;
+  markCreated: (location?: string) => void;
 }
 
 /** A route that needs an API key. One of these both serves the route and describes it in the OpenAPI document. */
@@ -32,7 +34,8 @@ export interface Route<Path extends string = string, Query extends z.ZodObject =
   body?: z.ZodObject;
   example?: object;
   reply: z.ZodType;
-  creates?: boolean;
+  /** `true`: 201 with a Location, or 200 for a repeat. `always`: 201 alone. */
+  creates?: true | 'always';
   /** Beyond those that any route can give. */
   problems?: ProblemCode[];
   /** Resolves to the reply, or to its JSON text. */

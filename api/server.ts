@@ -17,12 +17,15 @@ import { commandRoutes } from './routes/commands.js';
 import { dryRunRoutes } from './routes/dry-runs.js';
 import { healthRoutes } from './routes/health.js';
 import { importRoutes } from './routes/imports.js';
+import { linkRoutes } from './routes/links.js';
 import { scheduleRoutes } from './routes/schedules.js';
 
 export interface ApiSetup {
   service: ScheduleService;
   keys: readonly ApiKey[];
   logger: FastifyBaseLogger;
+  /** What customers' links start with. Default: the address by which the caller reached this server. */
+  publicUrl?: string;
   /** For each key, in this process. Default 6,000. */
   rateLimitPerMinute?: number;
   /** Which proxies' `X-Forwarded-*` headers to believe: all, or those at these addresses or ranges. Default none. */
@@ -72,6 +75,7 @@ export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
     ...scheduleRoutes(service),
     ...importRoutes(service),
     ...commandRoutes(service),
+    ...linkRoutes(service, setup.publicUrl),
     ...dryRunRoutes(dryRunner),
     ...administrationRoutes(service),
     ...reportRoutes(service),

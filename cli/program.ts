@@ -9,6 +9,7 @@ import { addEventCommands } from './commands/events.js';
 import { addExportCommands } from './commands/export.js';
 import { addForecastCommands } from './commands/forecast.js';
 import { addImportCommands } from './commands/import.js';
+import { addLinkCommands } from './commands/links.js';
 import { addProcessCommands } from './commands/processes.js';
 import { addReconcileCommands } from './commands/reconcile.js';
 import { addRecoverCommands } from './commands/recover.js';
@@ -43,6 +44,7 @@ export function createProgram(): Command {
   addImportCommands(program.commandsGroup('Move data:'));
   addExportCommands(program);
   addAdministrationCommands(program.commandsGroup('Administer:'));
+  addLinkCommands(program);
   addDoctorCommands(program);
   addRecoverCommands(program);
   addReconcileCommands(program);

@@ -6,6 +6,7 @@ import type { Simulation } from '../../schedule/simulate.js';
 import type { Delivery, DeliveryFilter, Erasure, GatewayInfo, ResumedGateway } from '../admin-resources.js';
 import type { PreviewOptions, PreviewRequest, SimulationRequest } from '../dry-run-resources.js';
 import type { ImportedRequest, ImportReply } from '../import-resources.js';
+import type { CustomerLink, LinkRequest, RevokedLinks } from '../link-resources.js';
 import type {
   CommandWriteOptions,
   EpisodeFilter,
@@ -149,6 +150,16 @@ export class EpisodicClient implements ScheduleOperations, Record<CommandType, u
   /** With no `amount`, refunds all that is left. The gateway's answer is in the result's `episode.refunds`. */
   refund(id: string, input: CommandInput<'refund'>, options?: CommandWriteOptions): Promise<CommandResult> {
     return this.command(id, 'refund', input, options);
+  }
+
+  /** A link to the page where the customer can pay what is owed and replace their card. */
+  async createLink(id: string, request: LinkRequest = {}): Promise<CustomerLink> {
+    return this.#transport.send({ method: 'POST', path: `${schedulePath(id)}/links`, body: request, write: {} });
+  }
+
+  /** Ends every link that the schedule has been given, those in emails too. */
+  async revokeLinks(id: string): Promise<RevokedLinks> {
+    return this.#transport.send({ method: 'DELETE', path: `${schedulePath(id)}/links`, write: {} });
   }
 
   /** What was collected, failed, recovered and refunded, for each currency. */

@@ -8,6 +8,7 @@ export { EpisodicError, type ErrorCode } from '../errors.js';
 export type { Delivery, DeliveryFilter, Erasure, GatewayInfo, ResumedGateway } from '../admin-resources.js';
 export type { PreviewOptions, PreviewRequest, SimulationRequest } from '../dry-run-resources.js';
 export type { ImportedRequest, ImportReply, ImportResult } from '../import-resources.js';
+export type { CustomerLink, LinkRequest, RevokedLinks } from '../link-resources.js';
 export type {
   CommandWriteOptions,
   EpisodeFilter,

@@ -20,8 +20,8 @@ export async function startApiSide(
   lifetime: Lifetime,
   { trustTemporalUi = false }: ApiSideOptions = {},
 ): Promise<FastifyInstance> {
-  const { apiKeys: keys, rateLimitPerMinute, trustProxy, encryptionKeys, temporalUiUrl } = configuration;
-  const app = await createApi({ service, keys, logger, rateLimitPerMinute, trustProxy });
+  const { apiKeys: keys, rateLimitPerMinute, trustProxy, encryptionKeys, temporalUiUrl, publicUrl } = configuration;
+  const app = await createApi({ service, keys, logger, rateLimitPerMinute, trustProxy, publicUrl });
   lifetime.onStop(() => app.close());
   tracing?.traceRequests(app);
 
