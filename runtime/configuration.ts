@@ -11,6 +11,7 @@ import { createGateways } from '../gateways/registry.js';
 import { baseUrlSetting, flagSetting, numberSetting } from '../platform/settings.js';
 import { fieldPath } from '../schedule/text/quote.js';
 import { type InputFault, InvalidInputError } from '../schedule/invalid-input.js';
+import { merchantSchema } from '../service/customer-page/merchant.js';
 import { webhookSettingsSchema } from '../worker/notifications/settings.js';
 import { DEFAULT_TASK_QUEUE } from '../workflows/contract.js';
 import { variable } from '../platform/environment.js';
@@ -25,6 +26,7 @@ const proxyRange = z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()], 'is not
 // `startEpisodicWorker` takes these two groups as options, with the same names and checks.
 export const sharedSettingsSchema = z.object({
   publicUrl: baseUrlSetting.optional(),
+  merchant: merchantSchema.optional(),
   taskQueue: z.string().trim().min(1).max(200).optional(),
 });
 export const workerSettingsSchema = z.object({

@@ -1,5 +1,6 @@
 import { customerLinkSchema, linkRequestSchema, revokedLinksSchema } from '../../client/link-resources.js';
-import { readInput } from '../../schedule/input/reading.js';
+import { parseFields } from '../../platform/parse-fields.js';
+import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { createLink, revokeLinks } from '../../service/customer-page/links.js';
 import type { ScheduleService } from '../../service/schedule-service.js';
 import { defineRoute, type Route } from '../route.js';
@@ -21,8 +22,11 @@ export function linkRoutes(service: ScheduleService, publicUrl: string | undefin
       creates: 'always',
       problems: ['command_refused'],
       async handle({ params, body, origin, markCreated }) {
-        const request = readInput(linkRequestSchema, body ?? {});
-        const link = await createLink(service, params.id, { ...request, publicUrl: publicUrl ?? origin });
+        const request = parseFields(linkRequestSchema, body ?? {}, '');
+        if (!request.success) {
+          throw new InvalidInputError(request.faults.map((fault) => ({ ...fault, field: fault.field.slice(1) })));
+        }
+        const link = await createLink(service, params.id, { ...request.data, publicUrl: publicUrl ?? origin });
         // With no Location header, which proxies log.
         markCreated();
         return link;
