@@ -104,7 +104,7 @@ export function isMarkedAsRegistering({ merchantMetaData = '' }: TransactionFiel
 export function successVerdict(uuid: string, { type, registers }: Purpose, transaction: TransactionFields): Verdict {
   const { returnData, amount, currency } = transaction;
   const { type: brand, lastFourDigits, expiryMonth, expiryYear } = returnData?.creditcardData ?? returnData ?? {};
-  const expiry = `${expiryMonth?.padStart(2, '0')}/${expiryYear}`;
+  const expiry = [expiryMonth?.padStart(2, '0'), expiryYear].join('/');
   return {
     outcome: type === 'preauthorize' ? 'AUTHORISED' : 'PAID',
     gatewayId: uuid,
@@ -199,8 +199,8 @@ export function readStatusReply(reply: JsonReply, reference: string, purpose: Pu
   if (gatewayId === undefined || (body.merchantTransactionId ?? reference) !== reference) return notUnderstood(reply);
 
   if (code === 'SUCCESS') {
-    const { currency = purpose.currency } = body;
-    if (purpose.currency !== undefined && currency !== purpose.currency) {
+    const { currency } = body;
+    if (currency !== undefined && purpose.currency !== undefined && currency !== purpose.currency) {
       return { ...unknown(`IXOPAY has this in ${currency}, not ${purpose.currency}.`, 'amount_mismatch'), gatewayId };
     }
     const registers = purpose.registers && (purpose.needsMark !== true || isMarkedAsRegistering(body));

@@ -73,7 +73,8 @@ function refundNotices(refund: Refund): CallbackNotice[] {
   if (verdict.outcome === 'HARD_DECLINE')
     return [{ type: 'verdict', ...hint, verdict: { ...verdict, freshness: 'CURRENT' } }];
   if (reference !== undefined) {
-    return [verdict.outcome === 'UNKNOWN' ? { type: 'recheck', reference } : { type: 'verdict', ...hint, verdict }];
+    // Word of a success can arrive after word of its failure, so it is read back.
+    return [verdict.outcome === 'PENDING' ? { type: 'verdict', ...hint, verdict } : { type: 'recheck', reference }];
   }
   const made = reportedRefund(refund);
   return made && refund.payment_intent !== undefined

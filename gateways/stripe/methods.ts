@@ -16,7 +16,7 @@ const SETTLING_DAYS = new Map([
 export function methodOf(intent: Intent): Pick<Verdict, 'card' | 'settlesWithinMs'> {
   const { type = '', card } = (intent.latest_charge ?? intent.latest_attempt)?.payment_method_details ?? {};
   const days = intent.status === 'processing' ? SETTLING_DAYS.get(type) : undefined;
-  const expiry = `${card?.exp_month?.padStart(2, '0')}/${card?.exp_year}`;
+  const expiry = [card?.exp_month?.padStart(2, '0'), card?.exp_year].join('/');
   return {
     ...(card && { card: cardDetails({ brand: card.brand, maskedNumber: card.last4, expiry }) }),
     ...(days !== undefined && { settlesWithinMs: days * DAY_MS }),

@@ -218,6 +218,9 @@ describe('stripe', () => {
         { type: 'verdict', gatewayId: id, verdict: { outcome: 'HARD_DECLINE', freshness: 'CURRENT' } },
       ]);
     }
+    expect(await notices('refund.created', { ...failed, status: 'succeeded' })).toEqual([
+      { type: 'recheck', reference: ours.reference },
+    ]);
     const outside = { ...failed, metadata: {}, status: 'succeeded' };
     expect(await notices('refund.created', { ...outside, status: 'pending' })).toEqual([]);
     expect(await notices('refund.created', { ...outside, reason: 'expired_uncaptured_charge' })).toEqual([]);

@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import type { IncomingCallback } from '../../gateways/gateway.js';
 import { incomingCallback } from '../gateways/samples.js';
 import { type BlinkStandIn, startBlinkStandIn } from '../gateways/stand-ins/blink.js';
 import { type CashflowsStandIn, startCashflowsStandIn } from '../gateways/stand-ins/cashflows.js';
@@ -6,7 +7,7 @@ import { startIxopayStandIn } from '../gateways/stand-ins/ixopay.js';
 import { startMayaStandIn } from '../gateways/stand-ins/maya.js';
 import { startPay360StandIn } from '../gateways/stand-ins/pay360.js';
 import type { StandIn } from '../gateways/stand-ins/stand-in.js';
-import { startStripeStandIn } from '../gateways/stand-ins/stripe.js';
+import { startStripeStandIn, type StripeStandIn } from '../gateways/stand-ins/stripe.js';
 import { startSwedbankStandIn, type SwedbankStandIn } from '../gateways/stand-ins/swedbank.js';
 import { eventually } from '../support/eventually.js';
 import { dueNow, startSystem, type System } from '../support/system.js';
@@ -92,9 +93,11 @@ describe("a vendor's later word", () => {
     return { id, episode, reference: (await episode()).attempts[0].reference };
   }
 
-  async function deliver(name: string, body: string) {
+  async function deliver(name: string, callback: string | IncomingCallback) {
     const throttled = system.service.gateways.get(name)!;
-    const reading = await throttled.gateway.readCallback!(incomingCallback(body));
+    const reading = await throttled.gateway.readCallback!(
+      typeof callback === 'string' ? incomingCallback(callback) : callback,
+    );
     await system.service.acceptNotices(throttled, reading.accepted ? reading.notices : []);
   }
 
@@ -124,6 +127,54 @@ describe("a vendor's later word", () => {
     await expect(system.service.command(id, 'refund', { episode: 1 })).rejects.toMatchObject({
       code: 'command_refused',
     });
+  });
+
+  test.each(['stripe', 'ixopay'])('%s: a payment that is returned is owed again', async (name) => {
+    const { id, reference } = await collect(name);
+    const callback = (await standIns[name].returnPayment!(reference))!;
+    for (const _ of [1, 2]) await deliver(name, callback);
+    expect((await system.service.get(id)).balance).toMatchObject({ paid: '0.00', owed: '25.00' });
+  });
+
+  test.each(['stripe', 'ixopay', 'pay360'])(
+    '%s: a refund in the portal is recorded once, beside our own',
+    async (name) => {
+      const { id, episode, reference } = await collect(name);
+      await system.service.command(id, 'refund', { episode: 1, amount: '10.00' });
+      const callback = (await standIns[name].refundOutside!(reference, 300))!;
+      for (const _ of [1, 2]) await deliver(name, callback);
+      expect(await episode()).toMatchObject({ status: 'PAID', refundedAmount: '13.00' });
+    },
+  );
+
+  test.each([
+    [
+      'a part capture is recorded as that part',
+      'paid',
+      'MANUAL',
+      { status: 'succeeded', amount_received: 1000 },
+      { status: 'PAID' },
+      '10.00',
+    ],
+    [
+      'a debit cancelled by staff is not retried',
+      'pending',
+      'AUTOMATIC',
+      { status: 'canceled', cancellation_reason: 'duplicate' },
+      { status: 'FAILED', reason: 'CANCELLED_AT_GATEWAY' },
+      '0.00',
+    ],
+  ] as const)('Stripe: %s', async (_, card, capture, change, expected, paid) => {
+    const stripe = standIns.stripe as StripeStandIn;
+    const terms = { gateway: 'stripe', instrument: stripe.instruments[card], currency: stripe.currency, capture };
+    const { id } = await system.service.create(dueNow('', { retry: { unit: 'DAY' } }, terms));
+    const attempts = async () => (await system.service.episode(id, 1))!.attempts;
+    await eventually(async () => expect(await attempts()).toMatchObject([{ gatewayId: expect.any(String) as string }]));
+    const [{ reference }] = await attempts();
+    const { body, headers } = stripe.event(`payment_intent.${change.status}`, stripe.change(reference, change));
+    await deliver('stripe', incomingCallback(body, headers));
+    expect(await system.service.episode(id, 1)).toMatchObject(expected);
+    expect((await system.service.get(id)).balance).toMatchObject({ paid });
   });
 
   // Last, because the stand-in goes on refusing.
