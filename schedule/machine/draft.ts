@@ -184,7 +184,7 @@ export class Draft {
   }
 
   /** A booked price becomes the schedule's own with the first episode that it reaches. */
-  private adoptBookedPrice(reached: CivilDate): void {
+  adoptBookedPrice(reached: CivilDate): void {
     const { state } = this;
     const { prices } = state.position;
     const price = prices?.findLast(({ from }) => from <= reached);

@@ -72,12 +72,22 @@ export function book(draft: Draft, change: PlannedChange['change'], make: () => 
 
 export function withdraw(draft: Draft, { change }: CommandOf<'withdraw'>): void {
   const { state } = draft;
+  if (state.position.prices !== undefined && (change ?? 'PRICE') === 'PRICE') adoptReachedPrice(draft);
   const withdrawn = plannedChanges(state).filter((planned) => planned.change === (change ?? planned.change));
   if (withdrawn.length === 0) throw new CommandRefusedError(`The schedule has no booked ${change ?? 'change'}.`);
   for (const planned of withdrawn) {
     draft.emit('schedule.change_withdrawn', { ...planned });
     if (planned.change === 'CANCEL') setBookings(state, { cancelOn: undefined });
     else if (planned.change === 'PAUSE') setBookings(state, { pause: undefined });
-    else keepWhatHasPassed(draft, () => (state.position = { ...state.position, prices: undefined }));
+    else state.position = { ...state.position, prices: undefined };
   }
+}
+
+/** A price that has reached a waiting episode has begun, and has replaced any total. It can be changed, not withdrawn. */
+function adoptReachedPrice(draft: Draft): void {
+  keepWhatHasPassed(draft, (kept) => {
+    const isInstalment = draft.state.terms.definition.totalAmountMinor !== undefined;
+    const reached = kept.findLast(({ date }) => isInstalment || date < draft.today);
+    if (reached !== undefined) draft.adoptBookedPrice(reached.date);
+  });
 }

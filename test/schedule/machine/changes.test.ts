@@ -263,6 +263,15 @@ describe('booked changes', () => {
     expect(after({}).refusals.at(-1)).toContain('no booked change');
   });
 
+  test('a price that has reached an episode during a pause can no longer be withdrawn', () => {
+    const booked = [on('01-10', 'update', { amount: 12, from: '2027-03-01' }), on('01-10', 'pause')];
+    const commands = [...booked, on('03-10', 'withdraw'), on('03-11', 'continue', { missed: 'CHARGE' })];
+    expect(play(limited(4, { totalAmount: 40 }), [], commands)).toMatchObject({
+      refusals: [undefined, undefined, expect.stringContaining('no booked change'), undefined],
+      collected: ['01-05 10.00', '03-11 10.00', '03-11 12.00', '04-05 12.00'],
+    });
+  });
+
   test.each([
     ['cancel', { on: '2027-01-09' }],
     ['pause', { from: '2027-01-09' }],

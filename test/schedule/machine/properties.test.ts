@@ -43,8 +43,8 @@ function checkImpact(life: Life, input) {
   const { now } = life;
   const { impact } = assess(obeyed.state, obeyed.command, obeyed.result, now);
   assert.deepEqual(impact.after.balance, balanceOf(life.state, now));
-  // How long an unsettled call will take cannot be foreseen.
-  if (life.state.operations.some(({ status }) => status !== 'QUEUED')) return;
+  // How long an unsettled call will take cannot be foreseen, and nor can what a customer does on their page.
+  if (life.state.operations.some(({ status, trigger }) => status !== 'QUEUED' || trigger === 'CUSTOMER')) return;
   const [atOnce, later] = [[], []];
   for (let wakes = 0; later.length < 3 && wakes < 400 && nextWakeAt(life.state) !== undefined; wakes += 1) {
     const sent = life.wake({ outcome: 'PAID', instrument: { token: 'a' } });
