@@ -1,14 +1,16 @@
 import type { Command } from 'commander';
 import { addExamples, encodingOption, jsonOption, oneOf, wholeNumber } from '../arguments.js';
 import { addConnectionOptions } from '../connect.js';
+import { SYSTEMS } from '../../transfer/import/mapping/systems.js';
 import type { ImportFlags } from '../import/import-action.js';
 
 const COLUMN_HELP = `
 Columns, in any order and letter case:
-  id, gateway, token, currency, amount, startDate, frequency, episodeLimit,
-  endDate, paidThrough, timeZone, time, retry, maxRetries, customerReference,
-  customerName, customerEmail, status, metadata.NAME, and any path in a request,
-  such as schedule.pattern.dayOfMonth`;
+  id, gateway, token, currency, amount, quantity, startDate, nextDate,
+  frequency, episodeLimit, endDate, paidThrough, timeZone, time, retry,
+  maxRetries, customerReference, customerName, customerEmail, status,
+  cancelAtPeriodEnd, metadata.NAME, and any path in a request, such as
+  schedule.pattern.dayOfMonth`;
 
 export function addImportCommands(program: Command): void {
   const command = program
@@ -21,6 +23,16 @@ export function addImportCommands(program: Command): void {
     .argument('<file>', 'the file, or - for standard input')
     .option('--dry-run', 'show what would be charged and when; needs no server')
     .option('--now <time>', 'with --dry-run: the date or instant to take as now')
+    .option('--from <system>', `the system that the file is from: ${SYSTEMS.join(', ')}`, oneOf(SYSTEMS))
+    .option('--map <file>', "a JSON file that says what the file's columns mean")
+    .option('--tokens <file>', "the gateway's tokens, joined by a column that both files have")
+    .option('--join-on <column>', 'with --tokens: the column to join on (default: the id, or else the customer)')
+    .option('--minor-units', 'amounts are in cents or pence: 1500 is 15.00')
+    .option(
+      '--paused <choice>',
+      'for a paused row: import or leave-out (default: import with --from or --map)',
+      oneOf(['import', 'leave-out']),
+    )
     .option('--gateway <name>', 'the gateway of rows that give none')
     .option('--currency <code>', 'the currency of rows that give none')
     .option('--time-zone <name>', 'the zone of rows that give none (default: UTC)')
@@ -40,7 +52,7 @@ export function addImportCommands(program: Command): void {
       'for an exported schedule that is still owed an episode: leave-out or write-off',
       oneOf(['leave-out', 'write-off']),
     )
-    .option('--concurrency <count>', 'requests in flight at once', wholeNumber(1, 64), 8)
+    .option('--concurrency <count>', 'requests in flight at once, of up to 50 rows each', wholeNumber(1, 64), 8)
     .addOption(jsonOption())
     .addHelpText('after', COLUMN_HELP)
     .action(async (file: string, flags: ImportFlags) =>
@@ -50,5 +62,6 @@ export function addImportCommands(program: Command): void {
     addConnectionOptions(command),
     'import examples/import/plans.csv --dry-run',
     'import members.xlsx --gateway main --currency GBP --time-zone Europe/London',
+    'import subscriptions.csv --from woocommerce --gateway main --tokens tokens.csv',
   );
 }

@@ -21,12 +21,13 @@ function* findingLines(label: string, findings: Iterable<Finding>): Generator<st
   }
 }
 
-function scheduleJson({ row, request, forecast }: PlannedRow): object {
-  const { summary, currency, firstCharge: first, atOnceMinor } = forecast;
+function scheduleJson({ row, request, commands, forecast }: PlannedRow): object {
+  const { status, summary, currency, firstCharge: first, atOnceMinor } = forecast;
   const firstCharge = first
     ? { date: first.date, dueAt: first.dueAt, amount: formatAmount(first.amountMinor, currency) }
     : null;
-  return { row, id: request.id, summary, currency, firstCharge, atOnce: formatAmount(atOnceMinor, currency), request };
+  const atOnce = formatAmount(atOnceMinor, currency);
+  return { row, id: request.id, status, summary, currency, firstCharge, atOnce, request, commands };
 }
 
 function* jsonList<Item>(name: string, items: Iterable<Item>, shape: (item: Item) => object): Generator<string> {
@@ -118,5 +119,6 @@ export async function printReport(report: ImportReport): Promise<void> {
     if (atOnce > 0) printLine(toned('caution', `Charged at once: ${counted(atOnce, 'schedule')}.`), advice);
   }
   printLine(summaryOf(report));
+  if (schedules.length > 0) printLine('If another system bills these plans, stop it: both would charge.');
   if (outcome === 'checked') printLine('Dry run: nothing was created, and no server was asked what it already has.');
 }

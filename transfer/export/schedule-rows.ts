@@ -11,7 +11,7 @@ import { exportMark, termsDigest } from '../import/identity.js';
 import { continuationOf } from './continuation.js';
 
 /** The other columns are only other ways to write these. */
-const WRITTEN = COLUMNS.filter(({ kind, path, isList }) => kind !== 'interval' && (isList || path[1] !== 'pattern'));
+const WRITTEN = COLUMNS.filter(({ kind, path, isList }) => kind !== 'interval' && path[0] !== 'standing' && (isList || path[1] !== 'pattern'));
 
 export const SCHEDULE_HEADER = WRITTEN.map(({ name }) => name);
 

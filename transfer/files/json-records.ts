@@ -8,8 +8,8 @@ export type JsonRecord =
   /** `number` is the line in JSON Lines, and otherwise the place in the list, from 1. */
   | { number: number; value: JsonValue }
   | { number: number; problem: string }
-  /** A key that stands beside `data`. */
-  | { besideKey: string; value: JsonValue };
+  /** A key that stands beside the list, on this page of the file. */
+  | { besideKey: string; value: JsonValue; page: number };
 
 /** Cuts JSON text into values without parsing them, and holds no more than one at a time. */
 class Cutter {
@@ -83,15 +83,17 @@ class Cutter {
   }
 }
 
-function* listRecords(json: Cutter): Generator<JsonRecord> {
+/** Returns the number of the last record. */
+function* listRecords(json: Cutter, numberBefore = 0): Generator<JsonRecord, number> {
   json.expect('[');
-  if (json.take(']')) return;
-  let number = 0;
+  let number = numberBefore;
+  if (json.take(']')) return number;
   do {
     if (json.peek() === ']') throw jsonFault(json.position, 'is not valid JSON: remove the comma before this "]"');
     yield { number: (number += 1), value: json.value() };
   } while (json.take(','));
   json.expect(']', '"," or "]"');
+  return number;
 }
 
 /** Yields each key of an object, and goes on once the caller has taken that key's value. */
@@ -106,10 +108,10 @@ function* keys(json: Cutter): Generator<string> {
   json.expect('}', '"," or "}"');
 }
 
-function hasDataList(json: Cutter): boolean {
+function hasList(json: Cutter, listKey: string): boolean {
   try {
     for (const key of keys(json)) {
-      if (key === 'data' && json.peek() === '[') return true;
+      if (key === listKey && json.peek() === '[') return true;
       json.value();
     }
   } catch (error) {
@@ -119,13 +121,18 @@ function hasDataList(json: Cutter): boolean {
   return false;
 }
 
-function* wrappedRecords(json: Cutter): Generator<JsonRecord> {
-  let hasData = false;
-  for (const key of keys(json)) {
-    if (key !== 'data') yield { besideKey: key, value: json.value() };
-    else if (hasData) throw jsonFault(json.position, 'the key "data" is given twice; remove one');
-    else yield* listRecords(json);
-    hasData ||= key === 'data';
+/** An API's replies may follow one another, a page each. */
+function* wrappedRecords(json: Cutter, listKey: string): Generator<JsonRecord> {
+  let number = 0;
+  for (let page = 1; json.peek() === '{'; page += 1) {
+    let isListed = false;
+    for (const key of keys(json)) {
+      if (key !== listKey) yield { besideKey: key, value: json.value(), page };
+      else if (isListed) throw jsonFault(json.position, `the key "${listKey}" is given twice; remove one`);
+      else number = yield* listRecords(json, number);
+      isListed ||= key === listKey;
+    }
+    if (!isListed) throw jsonFault(json.position, `page ${page} has no "${listKey}"; fetch it again`);
   }
 }
 
@@ -149,10 +156,10 @@ function isJsonLines(json: Cutter): boolean {
 }
 
 /** Streams a list, `{"data": [...]}`, JSON Lines, or objects that follow one another. */
-export function* jsonRecords(text: () => Iterable<string>): Generator<JsonRecord> {
+export function* jsonRecords(text: () => Iterable<string>, listKey = 'data'): Generator<JsonRecord> {
   const json = new Cutter(text());
   if (json.peek() === '[') yield* listRecords(json);
-  else if (hasDataList(new Cutter(text()))) yield* wrappedRecords(json);
+  else if (hasList(new Cutter(text()), listKey)) yield* wrappedRecords(json, listKey);
   else if (isJsonLines(new Cutter(text()))) yield* lineRecords(json);
   else for (let number = 1; json.peek() !== ''; number += 1) yield { number, value: json.value() };
   if (json.peek() !== '')

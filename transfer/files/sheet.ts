@@ -6,6 +6,8 @@ export interface NumberCell {
   isMoment: boolean;
   /** Its format pads it with zeros to this many digits. */
   width: number;
+  /** The currency signs or codes that its format shows beside it. */
+  signs: string[];
   /** Add this to count days from 1899-12-30. Not zero in a workbook that counts from 1904. */
   dayOffset: number;
 }

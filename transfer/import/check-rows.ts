@@ -1,22 +1,33 @@
 import type { Instant } from '../../schedule/civil-date.js';
-import { isJsonObject } from '../../schedule/input/json.js';
-import { printable, quote } from '../../schedule/text/quote.js';
+import { withCommands } from '../../schedule/imported.js';
+import { compact, isJsonObject } from '../../schedule/input/json.js';
 import { type ParsedRequest, parseRequest, type ScheduleRequest } from '../../schedule/input/request.js';
 import { type InputFault, InvalidInputError } from '../../schedule/invalid-input.js';
 import type { JsonValue, Terms } from '../../schedule/terms.js';
-import type { ScheduleStatus } from '../../schedule/vocabulary.js';
-import { columnNear } from './columns.js';
+import { quote } from '../../schedule/text/quote.js';
+import { localDateOf } from '../../schedule/zone.js';
+import { pathMeantBy } from './advice.js';
+import { readStatus } from './cells/words.js';
 import { type Forecast, forecastOf } from './forecast.js';
 import { customerKeys, derivedId, termsDigest } from './identity.js';
-import type { Finding, SourceRecord } from './sources/records.js';
+import { placeInCalendar } from './plan/first-charge.js';
+import { settleFrequency } from './plan/frequency.js';
+import {
+  isPastItsEnd,
+  type LeaveOutOptions,
+  type Omission,
+  omissionOf,
+  type RowPlan,
+  sentence,
+} from './plan/leaving-out.js';
+import { applyEnd, commandsFor, readStanding } from './plan/standing.js';
+import { dateWarnings, planWarnings } from './plan/warnings.js';
 import { locate, overlaps, readRow, type RowDefaults } from './row-request.js';
+import type { Finding, Remark, SourceRecord } from './sources/records.js';
 import type { Survey } from './survey.js';
-import { readStatus } from './cells/words.js';
 
-export interface CheckOptions extends RowDefaults {
+export interface CheckOptions extends RowDefaults, LeaveOutOptions {
   now: Instant;
-  /** For an exported schedule with an episode that cannot move with it. Default: the row is a fault. */
-  outstanding?: 'leave-out' | 'write-off';
 }
 
 /** A row whose request is valid. Whether it can be created depends on whether it exists already. */
@@ -24,23 +35,30 @@ export interface CheckedRow {
   row: number;
   /** In canonical spellings, and always with its id. */
   request: ScheduleRequest & { id: string };
+  /** Obeyed in the transaction that creates it. */
+  commands: JsonValue[];
   hasOwnId: boolean;
   /** The id that it would have without its own. */
   cardKey: string;
   customerKey?: string;
   exported?: { mark: string; termsDigest: string };
-  /** Absent if there is an obstacle. */
+  /** Absent if there is an obstacle, or if the plan has finished. */
   forecast?: Forecast;
-  /** Faults only if the schedule is new: a plan imported last year may have no date left today. */
+  /** Faults only if the schedule is new: a pause imported last year may have ended by today. */
   obstacles: Finding[];
   warnings: Finding[];
 }
 
-export type RowVerdict = { checked: CheckedRow } | { faults: Finding[] } | { leftOut: Finding; hasEnded: boolean };
+export interface LeftOutRow {
+  leftOut: Finding;
+  hasEnded: boolean;
+  warnings: Finding[];
+}
 
-type ExportCells = Partial<Record<'nextDate' | 'outstanding' | 'note' | 'source', JsonValue>>;
+export type RowVerdict = { checked: CheckedRow } | { faults: Finding[] } | LeftOutRow;
 
 const HOW_TO_SETTLE = 'settle that in the old ledger and export again, or choose --outstanding leave-out or write-off';
+const FINISHED = 'has no payment left by its dates, so it was counted as ended';
 
 function sameTokenAs(row: number): string {
   return `is missing, and row ${row} has the same token; remove one row, or give each an id if both are to be charged`;
@@ -64,17 +82,32 @@ function followsFrom(unreadPath: string, { code, field }: InputFault): boolean {
   return field === 'amount' ? /amounts?$/i.test(unreadPath) : overlaps(unreadPath, field);
 }
 
-/** Longer than `quote` allows, and as safe to print. */
-function sentence(value: JsonValue): string {
-  return typeof value === 'string' ? value.slice(0, 1000).split(' ').map(printable).join(' ') : quote(value);
+function remarked(row: number, remarks: Remark[], wanted: Remark['effect']): Finding[] {
+  const made = remarks.filter(({ effect }) => effect === wanted);
+  return made.map(({ column, message }) => ({ row, column, message: sentence(message) }));
 }
 
-export function unknownColumnFaults({ unknownHeaders }: Survey): Finding[] {
-  return [...unknownHeaders].map(([header, row]) => {
-    const near = columnNear(header);
-    const remedy = near === undefined ? 'Keep it as metadata.NAME' : `Did you mean "${near.name}"? Rename it`;
-    return { row, column: header, message: `is not a known column. ${remedy}, or pass over it with --ignore-column` };
-  });
+/** A debt never moves, so it is reported whatever becomes of its row. */
+function debtWarnings(row: number, { exported: { owed } }: RowPlan): Finding[] {
+  if (owed === undefined) return [];
+  const message = `${sentence(owed)} is owed for failed episodes. That stays in the old ledger, and is not collected here`;
+  return [{ row, column: 'export.owed', message }];
+}
+
+function leftOut(row: number, plan: RowPlan, { why, hasEnded }: Omission): LeftOutRow {
+  const { id } = plan.request;
+  const message = typeof id === 'string' ? `${quote(id)} ${why}` : why;
+  const warnings = [...debtWarnings(row, plan), ...(why === FINISHED ? [{ row, message }] : [])];
+  return { leftOut: { row, message }, hasEnded, warnings };
+}
+
+/** The request with only what placing it has changed, because writing out a default would give it other terms. */
+function withPlace({ id, submitted }: ParsedRequest, { paidThrough, definition }: Terms): ParsedRequest {
+  const request = JSON.parse(submitted) as ScheduleRequest;
+  const { startDate, episodeLimit, businessDay } = definition;
+  const terminator = compact({ ...request.schedule.terminator, episodeLimit });
+  const holidays = businessDay?.holidays.length === 0 ? {} : { businessDay };
+  return parseRequest({ ...request, id, paidThrough, schedule: { ...request.schedule, startDate, terminator, ...holidays } });
 }
 
 /** The first pass: everything that can be known of a row without a server. */
@@ -82,46 +115,57 @@ export class RowChecker {
   /** Every id that a valid row has, with that row. */
   readonly rowById = new Map<string, number>();
   private readonly rowByCard = new Map<string, number>();
-  /** Paths that a misspelt header was meant to fill. One typo is then one fault, and not one on every row. */
+  /** Paths that an unknown header was meant to fill. One typo is then one fault, and not one on every row. */
   private readonly misspelt: string[];
 
   constructor(
     private readonly survey: Survey,
     private readonly options: CheckOptions,
   ) {
-    this.misspelt = [...survey.unknownHeaders.keys()].flatMap((header) => columnNear(header)?.path.join('.') ?? []);
+    this.misspelt = [...survey.unknownHeaders.keys()].flatMap((header) => pathMeantBy(header) ?? []);
   }
 
   check(record: SourceRecord): RowVerdict {
     const { row, problem } = record;
     if (problem !== undefined) return { faults: [{ row, message: problem }] };
-    const { values, faults } = readRow(record, this.survey, this.options);
-    const { status: statusCell, export: exportCells, ...request } = values;
-    const exported: ExportCells = isJsonObject(exportCells) ? exportCells : {};
-    const status = statusCell === undefined ? 'ACTIVE' : attempt(faults, () => readStatus(statusCell), 'status');
-    const why = this.reasonToLeaveOut(status, exported);
-    if (why !== undefined) {
-      const message = typeof request.id === 'string' ? `${quote(request.id)} ${why}` : why;
-      return { leftOut: { row, message }, hasEnded: status === 'COMPLETED' || status === 'CANCELLED' };
-    }
-    for (const field of exported.source === undefined
-      ? []
-      : ['id', 'status'].filter((key) => values[key] === undefined)) {
+    const { plan, faults, isStatusRead } = this.read(record);
+    const { request, standing, exported, remarks } = plan;
+    const omission = isStatusRead ? omissionOf(plan, this.options) : undefined;
+    // A reason other than its status is as doubtful as the row's cells.
+    const isDoubtful = faults.some(({ field }) => field.startsWith('standing') || field === 'amount');
+    const isStopped = !['ACTIVE', 'TRIAL', 'PAST_DUE', 'CANCELLING'].includes(standing.status);
+    if (omission !== undefined && (isStopped || !isDoubtful)) return leftOut(row, plan, omission);
+    const missing = { id: request.id === undefined, status: !plan.hasStatus };
+    for (const field of (['id', 'status'] as const).filter((key) => exported.source !== undefined && missing[key])) {
       faults.push({
         field,
         message: 'must stay in an exported row, or a plan could be doubled or revived; export again',
       });
     }
 
-    const unread = [...faults.map(({ field }) => field), ...this.misspelt];
+    const isOver = faults.length === 0 && isPastItsEnd(plan);
+    const { day, warnings = [] } = attempt(faults, () => settleFrequency(request, standing)) ?? {};
+    const refused = remarks.filter(({ effect }) => effect === 'refuse');
+    const unread = [...faults.map(({ field }) => field), ...this.misspelt, ...refused.flatMap(({ path }) => path ?? [])];
     const refusals: InputFault[] = [];
-    const parsed = attempt(refusals, () => parseRequest(request));
+    const given = attempt(refusals, () => parseRequest(request));
     faults.push(...refusals.filter((refusal) => !unread.some((path) => followsFrom(path, refusal))));
-    const id = parsed && faults.length === 0 ? (parsed.id ?? derivedId(parsed.terms)) : request.id;
+    const placed =
+      given && faults.length === 0 ? attempt(faults, () => placeInCalendar(given.terms, standing, day)) : undefined;
+    const isUsedUp = placed?.definition.episodeLimit === 0;
+    const parsed = given && placed && placed !== given.terms ? attempt(faults, () => withPlace(given, placed)) : given;
+    const isValid = parsed !== undefined && faults.length + refused.length === 0;
+    // A finished plan often has no token left, and needs none.
+    if (isUsedUp || (isOver && !isValid)) return leftOut(row, plan, { why: FINISHED, hasEnded: true });
+
+    const id = isValid ? (parsed.id ?? derivedId(parsed.terms)) : request.id;
     if (typeof id === 'string' || typeof id === 'number')
       faults.push(...this.claim(String(id), row, request.id !== undefined));
-    if (parsed === undefined || faults.length > 0) return { faults: faults.map((fault) => locate(record, fault)) };
-    return { checked: this.withForecast(record, parsed, exported) };
+    if (!isValid || faults.length > 0)
+      return { faults: [...remarked(row, remarks, 'refuse'), ...faults.map((fault) => locate(record, fault))] };
+    const checked = this.withForecast(record, parsed, plan, isOver);
+    checked.warnings.push(...warnings.map((message) => locate(record, { field: 'schedule.frequency', message })));
+    return { checked };
   }
 
   /** Call once every row has been checked, because the other row may be a later one. */
@@ -130,18 +174,24 @@ export class RowChecker {
     return other === undefined ? [] : [{ row, column: 'id', message: sameTokenAs(other) }];
   }
 
-  private reasonToLeaveOut(
-    status: ScheduleStatus | undefined,
-    { nextDate, outstanding }: ExportCells,
-  ): string | undefined {
-    if (status === undefined) return undefined;
-    if (status === 'COMPLETED' || status === 'CANCELLED') return `is ${status}`;
-    if (status !== 'ACTIVE')
-      return `is ${status}, and a new schedule would start charging; make its status ACTIVE to import it`;
-    if (outstanding === undefined) return nextDate === 'none' ? 'has nothing left to charge' : undefined;
-    const { outstanding: policy } = this.options;
-    const isLeftOut = policy === 'leave-out' || (policy === 'write-off' && nextDate === 'none');
-    return isLeftOut ? `has money outstanding: ${sentence(outstanding)}` : undefined;
+  private read(record: SourceRecord): { plan: RowPlan; faults: InputFault[]; isStatusRead: boolean } {
+    const { values, faults, timeZone } = readRow(record, this.survey, this.options);
+    const { status: statusCell, standing: standingCells, commands = [], export: exportCells, ...request } = values;
+    const status = statusCell === undefined ? 'ACTIVE' : attempt(faults, () => readStatus(statusCell), 'status');
+    const known = status ?? 'ACTIVE';
+    const standing = attempt(faults, () => readStanding(known, standingCells)) ?? { status: known };
+    if (!Array.isArray(commands)) faults.push({ field: 'commands', message: 'must be a list' });
+    applyEnd(request, standing);
+    const plan = {
+      request,
+      standing,
+      hasStatus: statusCell !== undefined,
+      commands: Array.isArray(commands) ? commands : [],
+      exported: isJsonObject(exportCells) ? exportCells : {},
+      remarks: record.remarks ?? [],
+      today: localDateOf(this.options.now, timeZone),
+    };
+    return { plan, faults, isStatusRead: status !== undefined };
   }
 
   private claim(id: string, row: number, isOwn: boolean): InputFault[] {
@@ -149,60 +199,53 @@ export class RowChecker {
     if (earlier === undefined) this.rowById.set(id, row);
     if (earlier === undefined) return [];
     const message = isOwn
-      ? `${quote(id)} is also the id of row ${earlier}; remove one row, or give each its own id`
+      ? `${quote(id)} is also the id of row ${earlier}; remove one row if they are the same plan, or give each its own id`
       : sameTokenAs(earlier);
     return [{ field: 'id', message }];
   }
 
-  private withForecast(
-    record: SourceRecord,
-    { id: ownId, terms, submitted }: ParsedRequest,
-    exported: ExportCells,
-  ): CheckedRow {
+  private withForecast(record: SourceRecord, parsed: ParsedRequest, plan: RowPlan, isOver: boolean): CheckedRow {
+    const { row } = record;
+    const { id: ownId, terms, submitted } = parsed;
+    const { standing, exported, today } = plan;
     const cardKey = derivedId(terms);
     const id = ownId ?? cardKey;
-    if (ownId !== undefined) this.rowByCard.set(cardKey, record.row);
+    if (ownId !== undefined) this.rowByCard.set(cardKey, row);
+    const { source, note, outstanding } = exported;
+    const commands = commandsFor(standing, plan.commands, source !== undefined);
     const obstacles: InputFault[] = [];
-    const forecast = attempt(obstacles, () => forecastOf(id, terms, this.options.now));
-    const warnings = forecast === undefined ? [] : warningsAbout(terms, forecast);
-    if (exported.note !== undefined) warnings.push({ field: '', message: sentence(exported.note) });
-    if (exported.outstanding !== undefined) {
-      const owed = sentence(exported.outstanding);
+    const forecast = isOver ? undefined : attempt(obstacles, () => forecastOf(id, terms, commands, this.options.now));
+    const warnings = forecast === undefined ? [{ field: '', message: FINISHED }] : planWarnings(terms, standing, forecast);
+    if (forecast !== undefined && source === undefined) warnings.push(...dateWarnings(terms, standing, today));
+    const { nextDate } = standing;
+    if (forecast !== undefined && (nextDate ?? '') >= today && forecast.nextDate !== nextDate) {
+      const message = `${nextDate} is not a day on which this plan charges: the next is ${forecast.nextDate}; correct one`;
+      obstacles.push({ field: 'standing.nextDate', message });
+    }
+    if (note !== undefined) warnings.push({ field: '', message: sentence(note) });
+    if (outstanding !== undefined) {
+      const owed = sentence(outstanding);
       if (this.options.outstanding === 'write-off') warnings.push({ field: '', message: `written off: ${owed}` });
       else obstacles.push({ field: 'export.outstanding', message: `${owed}; ${HOW_TO_SETTLE}` });
     }
     return {
-      row: record.row,
+      row,
       request: { id, ...(JSON.parse(submitted) as ScheduleRequest) },
+      commands,
       hasOwnId: ownId !== undefined,
       cardKey,
       customerKey: ownId === undefined ? customerKeys(terms.customer ?? {})[0] : undefined,
       exported:
-        typeof exported.source === 'string'
-          ? { mark: exported.source, termsDigest: termsDigest(submitted) }
+        typeof source === 'string'
+          ? { mark: source, termsDigest: termsDigest(withCommands(submitted, plan.commands)) }
           : undefined,
       forecast,
       obstacles: obstacles.map((fault) => locate(record, fault)),
-      warnings: warnings.map((warning) => locate(record, warning)),
+      warnings: [
+        ...warnings.map((warning) => locate(record, warning)),
+        ...remarked(row, plan.remarks, 'warn'),
+        ...debtWarnings(row, plan),
+      ],
     };
   }
-}
-
-function warningsAbout({ definition, paidThrough }: Terms, { unbilledCount, firstCharge }: Forecast): InputFault[] {
-  const warnings: InputFault[] = [];
-  if (paidThrough !== undefined && unbilledCount > 0) {
-    const which = unbilledCount === 1 ? '1 episode falls' : `${unbilledCount} episodes fall`;
-    warnings.push({
-      field: 'paidThrough',
-      message: `${which} after ${paidThrough} and before today, and will never be billed`,
-    });
-  }
-  if (definition.startDate === undefined && definition.calendar.type === 'frequency') {
-    warnings.push({
-      field: 'schedule.startDate',
-      message: 'is not given, so the dates count from the day of the import',
-    });
-  }
-  if (firstCharge === undefined) warnings.push({ field: '', message: 'has only free episodes left' });
-  return warnings;
 }

@@ -1,5 +1,3 @@
-import { nearest } from '../../schedule/text/nearest.js';
-
 /** How a column's cells are read. */
 export type ColumnKind =
   | 'identifier'
@@ -18,10 +16,11 @@ export type ColumnKind =
   | 'monthWeek'
   | 'month'
   | 'object'
+  | 'commands'
   | 'refused';
 
 export interface Column {
-  /** Where the value goes in a request. `status` and `export` are taken out again. */
+  /** Where the value goes in a request. `status`, `standing`, `commands` and `export` are taken out again. */
   path: string[];
   kind: ColumnKind;
   isList: boolean;
@@ -32,7 +31,7 @@ export interface Column {
 /** The path, the kind (`[]` for a list), then the usual name and others. A path is a name too, with or without `schedule.`. */
 const DEFINITIONS: [string, `${ColumnKind}${'' | '[]'}`, ...string[]][] = [
   ['id', 'identifier', 'id', 'scheduleId', 'subscriptionId'],
-  ['status', 'word'],
+  ['status', 'word', 'status', 'subscriptionStatus'],
   ['gateway', 'text'],
   ['instrument.token', 'identifier', 'token', 'cardToken', 'paymentToken'],
   ['instrument', 'object'],
@@ -49,7 +48,6 @@ const DEFINITIONS: [string, `${ColumnKind}${'' | '[]'}`, ...string[]][] = [
   ['schedule.timeZone', 'text', 'timeZone', 'zone'],
   ['schedule.frequency', 'interval', 'frequency', 'interval', 'every'],
   ['schedule.frequency.unit', 'unit', 'frequencyUnit', 'unit', 'intervalUnit'],
-  // Not plain `quantity`, which in most sheets counts seats or goods.
   ['schedule.frequency.quantity', 'count', 'frequencyQuantity', 'intervalCount'],
   ['schedule.frequency.rate', 'word', 'frequencyRate'],
   ['schedule.pattern.dayOfWeek', 'weekday', 'dayOfWeek', 'weekday'],
@@ -84,6 +82,22 @@ const DEFINITIONS: [string, `${ColumnKind}${'' | '[]'}`, ...string[]][] = [
   ['export.outstanding', 'text'],
   ['export.note', 'text'],
   ['export.source', 'text'],
+  // An export has its columns in this order, so new ones go last.
+  ['export.owed', 'text'],
+  ['schedule.retry.after', 'text[]', 'retryAfter'],
+  ['schedule.retry.onFailure', 'word', 'onFailure', 'retryOnFailure'],
+  ['commands', 'commands'],
+  ['standing.nextDate', 'date', 'nextDate', 'nextPayment', 'nextPaymentDate', 'nextBillingDate', 'nextChargeDate'],
+  ['standing.quantity', 'count', 'quantity', 'qty'],
+  ['standing.trialEnd', 'date', 'trialEnd', 'trialEndDate', 'trialEndsAt'],
+  ['standing.periodStart', 'date', 'periodStart'],
+  ['standing.remainingEpisodes', 'count', 'remainingEpisodes', 'remainingPayments'],
+  ['standing.endsBefore', 'date', 'endsBefore'],
+  ['standing.cancelAtPeriodEnd', 'flag', 'cancelAtPeriodEnd'],
+  ['standing.cancelOn', 'date', 'cancelOn', 'cancelAt'],
+  ['standing.cancelledAt', 'date', 'cancelledAt', 'canceledAt'],
+  ['standing.pauseFrom', 'date', 'pauseFrom'],
+  ['standing.pauseUntil', 'date', 'pauseUntil', 'pausedUntil'],
 ];
 
 /** Letter case, spaces and punctuation between words do not matter. */
@@ -95,7 +109,12 @@ export function headerKey(header: string): string {
 }
 
 const BY_KEY = new Map<string, Column>();
-const NAMES: string[] = [];
+
+/** Every name of every column, as its `headerKey`. */
+export const COLUMNS_BY_KEY: ReadonlyMap<string, Column> = BY_KEY;
+
+/** As in `Start (UTC)`. */
+export const UTC_SUFFIX = /\(UTC\)\s*$/i;
 
 export const COLUMNS: Column[] = DEFINITIONS.map(([path, kind, name = path, ...others]) => {
   const column = {
@@ -104,7 +123,6 @@ export const COLUMNS: Column[] = DEFINITIONS.map(([path, kind, name = path, ...o
     isList: kind.endsWith('[]'),
     name,
   };
-  NAMES.push(name, ...others, path);
   for (const spelling of [name, ...others, path, path.replace(/^schedule\./, '')])
     BY_KEY.set(headerKey(spelling), column);
   return column;
@@ -130,17 +148,8 @@ function openColumn(header: string): Column | undefined {
 }
 
 export function columnNamed(header: string): Column | undefined {
-  const key = headerKey(header);
+  const key = headerKey(header.replace(UTC_SUFFIX, ''));
   if (key.startsWith('initialpayment'))
     return { path: ['initialPayment'], kind: 'refused', isList: false, name: header };
   return BY_KEY.get(key) ?? openColumn(header);
-}
-
-/** The column that an unknown header most likely stands for. */
-export function columnNear(header: string): Column | undefined {
-  const withoutUnit = header.replace(/[([].*/s, '');
-  const [whole, last] = [headerKey(withoutUnit), headerKey(withoutUnit.split('.').at(-1) ?? '')];
-  const keys = NAMES.map(headerKey);
-  const near = nearest(whole, keys) ?? nearest(last, keys) ?? keys.find((key) => last.length > 3 && key.endsWith(last));
-  return near === undefined ? undefined : BY_KEY.get(near);
 }

@@ -1,10 +1,11 @@
 import type { GatewayInfo } from '../../client/admin-resources.js';
 import { EpisodicError } from '../../client/errors.js';
-import type { CreatedSchedule, EpisodicClient, Schedule } from '../../client/index.js';
+import type { EpisodicClient, ImportedRequest, ImportResult, Schedule } from '../../client/index.js';
 import { MAX_PAGE_SIZE } from '../../client/operations.js';
 import { abilityFaults } from '../../schedule/abilities.js';
 import { quote } from '../../schedule/text/quote.js';
 import { hasEnded } from '../../schedule/machine/state.js';
+import { Batches } from './batches.js';
 import type { CheckedRow } from './check-rows.js';
 import { customerKeys, derivedId, exportMark } from './identity.js';
 import { retryWhileUnavailable } from './pacing.js';
@@ -12,7 +13,7 @@ import type { ImportProgress } from './progress.js';
 import { locate } from './row-request.js';
 import type { Finding } from './sources/records.js';
 
-export type ImportClient = Pick<EpisodicClient, 'create' | 'list' | 'gateways'>;
+export type ImportClient = Pick<EpisodicClient, 'importSchedules' | 'list' | 'gateways'>;
 
 /** The server that is imported into: what it already holds, and what it would refuse. */
 export class Destination {
@@ -22,23 +23,24 @@ export class Destination {
   private readonly strangersByKey = new Map<string, string[]>();
 
   private constructor(
-    private readonly client: ImportClient,
+    private readonly batches: Batches,
     private readonly gateways: GatewayInfo[],
-    private readonly progress: ImportProgress,
   ) {}
 
   /** Reads the ledger's list once, which takes a five-hundredth of the requests that asking after each row would. */
   static async survey(
     client: ImportClient,
     file: { ids: { has: (id: string) => boolean }; keys: Set<string> },
-    progress: ImportProgress,
+    { progress, concurrency }: { progress: ImportProgress; concurrency: number },
   ): Promise<Destination> {
     // A wrong address should fail at once, so this first call waits for a rate limit alone.
     const gateways = await client.gateways().catch((error: unknown) => {
       if (!(error instanceof EpisodicError) || error.code !== 'rate_limited') throw error;
       return retryWhileUnavailable(() => client.gateways(), progress.say);
     });
-    const destination = new Destination(client, gateways.data, progress);
+    const send = async (requests: ImportedRequest[]): Promise<ImportResult[]> =>
+      (await retryWhileUnavailable(() => client.importSchedules(requests), progress.say)).data;
+    const destination = new Destination(new Batches(send, concurrency), gateways.data);
     progress.begin('Reading the ledger');
     let cursor: string | undefined;
     do {
@@ -63,7 +65,7 @@ export class Destination {
     const ownMark = exported && exportMark(request.id, this.createdAtById.get(request.id) ?? '', exported.termsDigest);
     if ((exported && ownMark === exported.mark) || (await this.hasTermsOf(request.id, checked))) return [];
     const message = hasOwnId
-      ? `${quote(request.id)} already exists with other terms. An import changes nothing: use "episodic update", or a new id`
+      ? `${quote(request.id)} already exists with other terms. An import changes nothing: use "episodic update", "pause" or "cancel", or a new id if it is a second plan`
       : `is missing, and this token was already imported as "${request.id}" with other terms. ` +
         'Change that with "episodic update", or give this row an id if it is a second plan';
     return [{ row, column: 'id', message }];
@@ -88,19 +90,15 @@ export class Destination {
     return faults;
   }
 
-  async create({ request }: CheckedRow): Promise<CreatedSchedule> {
-    return retryWhileUnavailable(() => this.client.create(request), this.progress.say);
+  /** A row and its commands are one transaction, so no crash can leave a paused plan active. */
+  create({ request, commands }: CheckedRow): Promise<ImportResult> {
+    // The forecast has put the commands through the server's own checks.
+    return this.batches.submit(commands.length === 0 ? request : ({ ...request, commands } as ImportedRequest));
   }
 
   /** Only for an id that exists. Ids are never freed, so the request cannot create anything: the server just compares. */
   private async hasTermsOf(id: string, checked: CheckedRow): Promise<boolean> {
-    try {
-      await this.create({ ...checked, request: { ...checked.request, id } });
-      return true;
-    } catch (error) {
-      if (error instanceof EpisodicError && error.code === 'id_taken') return false;
-      throw error;
-    }
+    return (await this.create({ ...checked, request: { ...checked.request, id } })).outcome === 'existing';
   }
 
   private noteStranger(schedule: Schedule, wanted: Set<string>): void {

@@ -1,10 +1,15 @@
+import { projectCharges, type ProjectedCharge } from '../../schedule/balance/projection.js';
 import { addDays, type CivilDate, formatInstant, type Instant } from '../../schedule/civil-date.js';
 import { describeTerms } from '../../schedule/describe.js';
-import { createSchedule } from '../../schedule/machine/creation.js';
-import { calendarEntries, type PlannedEpisode } from '../../schedule/position.js';
-import type { MinorUnits, Terms } from '../../schedule/terms.js';
-import { localDateOf } from '../../schedule/zone.js';
+import { createImported } from '../../schedule/imported.js';
+import { InvalidInputError } from '../../schedule/invalid-input.js';
+import { nextAttempt } from '../../schedule/machine/outlook.js';
+import { hasEnded, type ScheduleState, type StepResult } from '../../schedule/machine/state.js';
 import { formatAmount } from '../../schedule/money.js';
+import { nextEntry } from '../../schedule/position.js';
+import type { JsonValue, MinorUnits, Terms } from '../../schedule/terms.js';
+import type { ScheduleStatus } from '../../schedule/vocabulary.js';
+import { instantOf, localDateOf } from '../../schedule/zone.js';
 
 export const FORECAST_DAYS = 30;
 /** A definition lists at most 1,000 amounts, so a charge that has not come by then never will. */
@@ -15,8 +20,13 @@ export interface Forecast {
   summary: string;
   currency: string;
   kind: Terms['kind'];
-  /** Of the first episode that is not skipped, even if it is free. */
-  nextDueAt: string;
+  status: ScheduleStatus;
+  /** It is paused, or its cancellation is booked. */
+  isStopped: boolean;
+  /** The calendar's next date, whether or not it is charged. */
+  nextDate?: CivilDate;
+  /** As the server would give it. */
+  nextDueAt: string | null;
   firstCharge?: { date: CivilDate; dueAt: string; amountMinor: MinorUnits };
   /** Due already, so charged the moment that the schedule exists. */
   atOnceMinor: MinorUnits;
@@ -26,28 +36,62 @@ export interface Forecast {
   unbilledCount: number;
 }
 
-/** @throws InvalidInputError if the terms give no episode from now on. */
-export function forecastOf(id: string, given: Terms, now: Instant): Forecast {
-  const { state, effects } = createSchedule(id, given, now);
-  const { terms, position } = state;
-  const horizon = addDays(localDateOf(now, terms.definition.timeZone), FORECAST_DAYS);
-  const episodes: PlannedEpisode[] = [];
-  let first: PlannedEpisode | undefined;
-  for (const { episode } of calendarEntries(terms, position)) {
-    episodes.push(episode);
-    if (episode.amountMinor > 0) first ??= episode;
-    if (episode.date >= horizon && (first !== undefined || episodes.length > MAX_FREE_EPISODES)) break;
+function stopsOf({ stop, booked = {}, terms }: ScheduleState): string[] {
+  const dateOf = (instant: Instant): CivilDate => localDateOf(instant, terms.definition.timeZone);
+  const until = (pause?: { until?: Instant }): string => (pause?.until === undefined ? '' : ` until ${dateOf(pause.until)}`);
+  return [
+    stop && `PAUSED${until(stop.pause)}`,
+    booked.pause && `Pauses on ${dateOf(booked.pause.from)}${until(booked.pause)}`,
+    booked.cancelOn && `Cancels on ${booked.cancelOn}`,
+  ].filter((words) => words !== undefined);
+}
+
+function createdUnlessFinished(...given: Parameters<typeof createImported>): StepResult | undefined {
+  try {
+    const created = createImported(...given);
+    return hasEnded(created.state) ? undefined : created;
+  } catch (error) {
+    // The one fault that creation finds in a schedule as a whole is that its last episode has passed.
+    if (error instanceof InvalidInputError && error.faults.every(({ field }) => field === 'schedule')) return undefined;
+    throw error;
   }
-  const sumOf = (some: PlannedEpisode[]): bigint =>
-    some.reduce((sum, { amountMinor }) => sum + BigInt(amountMinor), 0n);
+}
+
+/**
+ * Undefined if the plan has finished.
+ * @throws InvalidInputError if the terms never give an episode, or a command is refused.
+ */
+export function forecastOf(id: string, given: Terms, commands: JsonValue[], now: Instant): Forecast | undefined {
+  const created = createdUnlessFinished(id, given, commands, now);
+  if (created === undefined) return undefined;
+  const { state, effects } = created;
+  const { terms, position, status } = state;
+  const { timeZone } = terms.definition;
+  const horizon = instantOf(addDays(localDateOf(now, timeZone), FORECAST_DAYS), '00:00:00', timeZone);
+  const charges: ProjectedCharge[] = [];
+  let first: ProjectedCharge | undefined;
+  for (const charge of projectCharges(state, now)) {
+    charges.push(charge);
+    if (charge.amountMinor > 0) first ??= charge;
+    if (charge.at >= horizon && (first !== undefined || charges.length > MAX_FREE_EPISODES)) break;
+  }
+  const sumOf = (some: ProjectedCharge[]): bigint => some.reduce((sum, { amountMinor }) => sum + BigInt(amountMinor), 0n);
+  const [stops, nextDueAt] = [stopsOf(state), nextAttempt(state)?.at];
   return {
-    summary: describeTerms(terms),
+    summary: [...stops, describeTerms(terms)].join('. '),
     currency: terms.currency,
     kind: terms.kind,
-    nextDueAt: formatInstant(episodes[0]?.dueAt ?? now),
-    firstCharge: first && { date: first.date, dueAt: formatInstant(first.dueAt), amountMinor: first.amountMinor },
-    atOnceMinor: Number(sumOf(episodes.filter(({ dueAt }) => dueAt <= now))),
-    comingMinor: String(sumOf(episodes.filter(({ date }) => date < horizon))),
+    status,
+    isStopped: stops.length > 0,
+    nextDate: nextEntry(terms, position)?.episode.date,
+    nextDueAt: nextDueAt === undefined ? null : formatInstant(nextDueAt),
+    firstCharge: first && {
+      date: localDateOf(first.at, timeZone),
+      dueAt: formatInstant(first.at),
+      amountMinor: first.amountMinor,
+    },
+    atOnceMinor: Number(sumOf(charges.filter(({ at }) => at <= now))),
+    comingMinor: String(sumOf(charges.filter(({ at }) => at < horizon))),
     unbilledCount: effects.episodes.filter(({ reason }) => reason === 'BEFORE_CREATION').length,
   };
 }

@@ -1,6 +1,6 @@
 import type { EpisodicError } from '../../client/errors.js';
 import { Spool } from '../files/spool.js';
-import type { CheckedRow } from './check-rows.js';
+import type { CheckedRow, LeftOutRow } from './check-rows.js';
 import { type Forecast, Totals } from './forecast.js';
 import type { Finding } from './sources/records.js';
 
@@ -15,7 +15,7 @@ export class ImportReport {
   outcome: 'checked' | 'refused' | 'imported' | 'incomplete' = 'refused';
   rows = 0;
   existing = 0;
-  /** Rows whose status says that they have ended. They are not listed in `leftOut`. */
+  /** Rows whose status or dates say that they have ended. They are not listed in `leftOut`. */
   ended = 0;
   notes: string[] = [];
   /** Why the second pass stopped. */
@@ -35,6 +35,12 @@ export class ImportReport {
     this.schedules.push(planned);
     this.totals.add(planned.forecast);
     for (const warning of planned.warnings) this.warnings.push(warning);
+  }
+
+  addLeftOut({ leftOut, hasEnded, warnings }: LeftOutRow): void {
+    if (hasEnded) this.ended += 1;
+    else this.leftOut.push(leftOut);
+    for (const warning of warnings) this.warnings.push(warning);
   }
 
   close(): void {

@@ -1,30 +1,25 @@
-import { closeSync } from 'node:fs';
 import { EpisodicError } from '../../client/errors.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { ForeseenError } from '../../platform/foreseen-error.js';
-import { inFile } from '../files/file-errors.js';
-import { openForRereading } from '../files/open-file.js';
 import { Spool } from '../files/spool.js';
-import { type CheckOptions, RowChecker, type RowVerdict, unknownColumnFaults } from './check-rows.js';
+import { BATCH_ROWS } from './batches.js';
+import type { LeftOutRow, RowChecker, RowVerdict } from './check-rows.js';
 import { Destination, type ImportClient } from './destination.js';
 import { mapConcurrently } from './pacing.js';
-import type { ImportProgress } from './progress.js';
+import { type ReadOptions, readPlans } from './read-plans.js';
 import type { Finding } from './sources/records.js';
 import { ImportReport, type PlannedRow } from './report.js';
 import { checkDefaults } from './row-request.js';
-import { openSource, type SourceOptions } from './sources/source.js';
-import { type SurveyOptions, surveySource } from './survey.js';
 
-export interface ImportOptions extends SourceOptions, SurveyOptions, CheckOptions {
+export interface ImportOptions extends ReadOptions {
   /** Absent in a dry run. */
   connect?: () => ImportClient;
   /** Requests in flight at once. */
   concurrency: number;
-  progress: ImportProgress;
 }
 
 type Judged =
-  { faults: Finding[] } | { planned: PlannedRow } | { exists: true } | Extract<RowVerdict, { leftOut: Finding }>;
+  { faults: Finding[] } | { planned: PlannedRow } | { exists: true } | LeftOutRow;
 
 /**
  * The file is read in the first pass alone. What that pass approved is kept on disk, and the second creates exactly
@@ -45,9 +40,7 @@ class Import {
   async run(path: string): Promise<void> {
     const { report, options } = this;
     try {
-      const checker = await this.readFile(path).catch((error: unknown) => {
-        throw inFile(path, error);
-      });
+      const checker = await readPlans(path, options, report, (verdict) => this.keep(verdict));
       const destination = await this.reach(checker);
       await this.judgeRows(checker, destination);
       if (report.faults.length > 0) return;
@@ -60,27 +53,8 @@ class Import {
     }
   }
 
-  private async readFile(path: string): Promise<RowChecker> {
-    const { options, report } = this;
-    const descriptor = await openForRereading(path);
-    try {
-      const source = await openSource(descriptor, options);
-      options.progress.begin('Reading');
-      const survey = await surveySource(source, options, options.progress.advance);
-      if (survey.rowCount === 0) throw InvalidInputError.at('', 'has no rows to import');
-      report.rows = survey.rowCount;
-      report.notes = [...source.notes];
-      report.addFaults(unknownColumnFaults(survey));
-      const checker = new RowChecker(survey, options);
-      options.progress.begin('Checking', survey.rowCount);
-      for await (const record of source.records()) {
-        this.keep(checker.check(record));
-        options.progress.advance();
-      }
-      return checker;
-    } finally {
-      closeSync(descriptor);
-    }
+  private get rowsAtOnce(): number {
+    return this.options.concurrency * BATCH_ROWS;
   }
 
   private keep(verdict: RowVerdict): void {
@@ -92,9 +66,9 @@ class Import {
   }
 
   private async reach({ rowById }: RowChecker): Promise<Destination | undefined> {
-    const { connect, progress } = this.options;
+    const { connect } = this.options;
     try {
-      return connect && (await Destination.survey(connect(), { ids: rowById, keys: this.keys }, progress));
+      return connect && (await Destination.survey(connect(), { ids: rowById, keys: this.keys }, this.options));
     } catch (error) {
       // The file's own faults are worth having, and they already rule out creating anything.
       const isRefused = this.hasFaultyRow || this.report.faults.length > 0;
@@ -115,21 +89,22 @@ class Import {
         const faults = await destination.conflicts(checked);
         return faults.length > 0 ? { faults } : { exists: true };
       }
+      const { row, forecast, obstacles, warnings } = checked;
+      if (forecast === undefined && obstacles.length === 0)
+        return { leftOut: { row, message: 'has finished' }, hasEnded: true, warnings };
       const faults = [
         ...checker.sharedCardFaults(checked),
-        ...checked.obstacles,
+        ...obstacles,
         ...((await destination?.obstacles(checked)) ?? []),
       ];
-      const { forecast } = checked;
       return faults.length > 0 || forecast === undefined ? { faults } : { planned: { ...checked, forecast } };
     };
     options.progress.begin('Comparing', this.verdicts.length);
-    for await (const judged of mapConcurrently(this.verdicts, options.concurrency, judge)) {
+    for await (const judged of mapConcurrently(this.verdicts, this.rowsAtOnce, judge)) {
       if ('faults' in judged) report.addFaults(judged.faults);
       else if ('planned' in judged) this.approved.push(judged.planned);
       else if ('exists' in judged) report.existing += 1;
-      else if (judged.hasEnded) report.ended += 1;
-      else report.leftOut.push(judged.leftOut);
+      else report.addLeftOut(judged);
       options.progress.advance();
     }
   }
@@ -143,7 +118,7 @@ class Import {
     const { report, options } = this;
     options.progress.begin('Creating', this.approved.length);
     const work = (planned: PlannedRow): Promise<void> => this.createRow(destination, planned);
-    for await (const _ of mapConcurrently(this.untilStopped(), options.concurrency, work)) options.progress.advance();
+    for await (const _ of mapConcurrently(this.untilStopped(), this.rowsAtOnce, work)) options.progress.advance();
     report.outcome = report.stoppedBy === undefined && report.faults.length === 0 ? 'imported' : 'incomplete';
   }
 
@@ -158,20 +133,17 @@ class Import {
     const { report } = this;
     const { row, forecast } = planned;
     try {
-      const { created, nextDueAt } = await destination.create(planned);
-      if (!created) {
-        report.existing += 1;
-        return;
-      }
+      const { outcome, nextDueAt, faults } = await destination.create(planned);
+      if (outcome === 'existing') report.existing += 1;
+      report.addFaults(faults.map(({ field, message }) => ({ row, column: field || undefined, message })));
+      if (outcome !== 'created') return;
       report.addSchedule(planned);
       if (nextDueAt === null || nextDueAt === forecast.nextDueAt) return;
       const message = `the day changed after it was checked, so it is next due at ${nextDueAt} and not ${forecast.nextDueAt}`;
       report.warnings.push({ row, message });
     } catch (error) {
       if (!(error instanceof EpisodicError)) throw error;
-      if (error.code !== 'invalid_input' && error.code !== 'id_taken') report.stoppedBy ??= error;
-      else if (error.faults.length === 0) report.addFaults([{ row, message: error.message }]);
-      else report.addFaults(error.faults.map(({ field, message }) => ({ row, column: field || undefined, message })));
+      report.stoppedBy ??= error;
     }
   }
 }

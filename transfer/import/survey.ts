@@ -3,6 +3,7 @@ import { DECIMAL_MARKS, type DecimalMark, readingsByMark } from './cells/amounts
 import { DATE_ORDERS, type DateOrder, dateOfSerial, isSerial, readingsByOrder } from './cells/dates.js';
 import { endsInZeros, isLongNumber, KEPT_DIGITS } from './cells/identifiers.js';
 import { entriesOf } from './cells/lists.js';
+import { plainText } from './cells/text.js';
 import type { Column } from './columns.js';
 import type { Cell, Field, Source } from './sources/records.js';
 
@@ -31,6 +32,8 @@ export interface Survey {
   roundedColumns: Set<string>;
   /** A spreadsheet that expects the other order converts the dates that it can, wrongly, and leaves the rest as text. */
   mayHaveSwappedDates: boolean;
+  /** The first amount, if every one is a whole number of at least three digits, as in a file of cents. */
+  wholeAmounts?: { row: number; header: string };
 }
 
 /** Narrows the ways of writing to those under which every value seen makes sense. */
@@ -58,8 +61,14 @@ class Surveyor {
   hasSerialText = false;
   hasDoubtfulDateText = false;
   hasLateDateCell = false;
+  firstAmount?: Survey['wholeAmounts'];
+  hasDecimalAmount = false;
 
-  see({ column, cell }: Field): void {
+  see({ header, column, cell }: Field, row: number): void {
+    if (column?.name === 'amount') {
+      this.firstAmount ??= { row, header };
+      this.hasDecimalAmount ||= !/^\d{3,}$/.test(plainText(cell) ?? '');
+    }
     if (column?.kind === 'identifier' && typeof cell === 'string') this.seeIdentifier(column, cell);
     if (column?.kind !== 'date' && column?.kind !== 'amount') return;
     try {
@@ -102,7 +111,7 @@ export async function surveySource(source: Source, options: SurveyOptions, onRow
     if ((rowCount += 1) > MAX_ROWS) throw InvalidInputError.at('', 'has over 1,000,000 rows; split it');
     for (const field of fields) {
       if (field.column === undefined && !unknownHeaders.has(field.header)) unknownHeaders.set(field.header, row);
-      surveyor.see(field);
+      surveyor.see(field, row);
     }
     if (unknownHeaders.size > MAX_COLUMNS) throw InvalidInputError.at('', `has over ${MAX_COLUMNS} unknown columns`);
     onRow();
@@ -120,5 +129,6 @@ export async function surveySource(source: Source, options: SurveyOptions, onRow
     fitsDecimalPoint: options.decimal === undefined && surveyor.amounts.fitting.includes('point'),
     roundedColumns: new Set(rounded.map(([name]) => name)),
     mayHaveSwappedDates: surveyor.hasDoubtfulDateText && !surveyor.hasLateDateCell,
+    wholeAmounts: surveyor.hasDecimalAmount ? undefined : surveyor.firstAmount,
   };
 }

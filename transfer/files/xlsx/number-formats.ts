@@ -3,7 +3,7 @@ import type { Archive } from './archive.js';
 
 const MAX_XML_BYTES = 32 * 1024 * 1024;
 
-export type NumberFormat = Pick<NumberCell, 'isMoment' | 'width'>;
+export type NumberFormat = Pick<NumberCell, 'isMoment' | 'width' | 'signs'>;
 
 /** The ranges of ECMA-376's built-in formats that show a date or time, the East Asian ones included. */
 const BUILT_IN_MOMENTS = [
@@ -13,14 +13,25 @@ const BUILT_IN_MOMENTS = [
   [50, 58],
 ] as const;
 
+/**
+ * From `[$€-407]`, `"kr"`, `\$` or a bare `£`. Other literal text is returned too, for the reader of amounts to judge.
+ * The built-in currency formats show whatever currency the viewer's computer has, so they say nothing.
+ */
+function signsIn(code: string): string[] {
+  const literals = code.matchAll(/\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].|((?:"[^"]*"|\\.|\p{Sc})+)/gu);
+  const texts = [...literals].map(([, tagged, literal]) => tagged ?? literal?.replace(/["\\]/g, '') ?? '');
+  return [...new Set(texts.flatMap((text) => text.normalize('NFKC').match(/[\p{L}\p{Sc}]+/gu) ?? []))];
+}
+
 function formatOf(id: number, code: string | undefined): NumberFormat {
   if (code === undefined) {
-    return { isMoment: BUILT_IN_MOMENTS.some(([first, last]) => id >= first && id <= last), width: 0 };
+    return { isMoment: BUILT_IN_MOMENTS.some(([first, last]) => id >= first && id <= last), width: 0, signs: [] };
   }
   const symbols = code.slice(0, 255).replace(/"[^"]*"|\[[^\]]*\]|[\\_*]./g, '');
   return {
     isMoment: /[ymdhs]/i.test(symbols) && !/[#?]|standard/i.test(symbols),
     width: /^0{2,40}$/.test(code) ? code.length : 0,
+    signs: signsIn(code.slice(0, 255)),
   };
 }
 

@@ -82,7 +82,7 @@ export class SheetReader implements XmlVisitor {
     if (cell.t === 'e' || !Number.isFinite(value)) {
       return { type: 'broken', problem: 'holds a spreadsheet error; correct its formula or type the value' };
     }
-    const { isMoment = false, width = 0 } = context.formats[Number(cell.s ?? 0)] ?? {};
-    return { type: 'number', value, isMoment, width, dayOffset: context.dayOffset };
+    const { isMoment = false, width = 0, signs = [] } = context.formats[Number(cell.s ?? 0)] ?? {};
+    return { type: 'number', value, isMoment, width, signs, dayOffset: context.dayOffset };
   }
 }

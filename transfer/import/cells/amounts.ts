@@ -1,5 +1,6 @@
+import currencyCodes from 'currency-codes';
 import { quote } from '../../../schedule/text/quote.js';
-import { currencyDigits } from '../../../schedule/money.js';
+import { currencyDigits, formatAmount } from '../../../schedule/money.js';
 import { cellFault } from '../sources/records.js';
 
 export const DECIMAL_MARKS = ['point', 'comma'] as const;
@@ -54,12 +55,47 @@ function signsOf(currency: string): string[] {
   return signs;
 }
 
+/** `US$` and `JP¥` are the usual sign after the code's first letters. */
+function isSignOf(currency: string, shown: string): boolean {
+  const sign = shown.toUpperCase();
+  return signsOf(currency).some((own) => sign === own || sign === currency.slice(0, 2) + own);
+}
+
+const isMoneyByText = new Map<string, boolean>();
+
+function standsForMoney(text: string): boolean {
+  const isMoney =
+    isMoneyByText.get(text) ??
+    (/\p{Sc}|[円元원]/u.test(text) || currencyCodes.codes().some((code) => signsOf(code).includes(text.toUpperCase())));
+  isMoneyByText.set(text, isMoney);
+  return isMoney;
+}
+
+/** `shown` is the text that a workbook's format puts beside the number. */
+export function checkFormat(shown: string[], currency: string, minorUnits: boolean): void {
+  if (currencyDigits(currency) === undefined) return;
+  const sign = shown.find((text) => (minorUnits || !isSignOf(currency, text)) && standsForMoney(text));
+  if (sign === undefined) return;
+  throw cellFault(
+    minorUnits
+      ? `is formatted as money, with ${quote(sign)}, so it is not in minor units; correct one of them`
+      : `is formatted with ${quote(sign)}, but the row's currency is ${currency}; correct the currency or the format`,
+  );
+}
+
+/** `typed` is the cell, and `figures` its number. One that looks like money already is refused, and not divided again. */
+export function fromMinorUnits(typed: string, figures: string, currency: string): string {
+  if (!/^\d{1,18}$/.test(figures) || partsOf(typed).signs.length > 0)
+    throw cellFault(`${quote(typed)} is not a whole number of minor units, such as 1250; check which the file holds`);
+  return currencyDigits(currency) === undefined ? figures : formatAmount(BigInt(figures), currency);
+}
+
 function checkAgainstCurrency(text: string, currency: string, digits: number): void {
   const { figures, signs } = partsOf(text);
-  const stranger = signs.find((sign) => !signsOf(currency).includes(sign.toUpperCase()));
+  const stranger = signs.find((sign) => !isSignOf(currency, sign));
   if (stranger !== undefined) {
     throw cellFault(
-      `${quote(text)} has ${quote(stranger)}, but the row's currency is ${currency}; give the number alone`,
+      `${quote(text)} has ${quote(stranger)}, but the row's currency is ${currency}; correct the currency or the amount`,
     );
   }
   const [, fraction = '', exponent] = /(?:[.,](\d+))?E\+(\d\d)$/.exec(figures) ?? [];

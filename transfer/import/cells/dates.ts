@@ -11,7 +11,7 @@ const SPREADSHEET_EPOCH = '1899-12-30';
 const [FIRST_SERIAL, LAST_SERIAL] = [25_569, 109_574];
 const FIRST_SHORT_YEAR_OF_1900S = 70;
 
-const MIDNIGHT = /(?:T|,? )(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?AM)(?:Z|[+-]\d\d:?\d\d| UTC)?$/i;
+const TIME = /(?:T|,? +)(\d\d?:\d\d(?::\d\d)?)(?:[.,]\d+)?( ?[AP]M)? ?(Z|[+-]\d\d(?::?\d\d)?|[A-Z]{3,4})?$/i;
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /i;
 const YEAR_FIRST = /^(\d{4})(?:[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[.日]?|(\d\d)(\d\d))$/;
 const YEAR_LAST = /^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d\d|\d{4})\.?$/;
@@ -25,7 +25,13 @@ function dateOf(year = '', month: string | number = '', day = ''): CivilDate | u
 }
 
 function bareDate(text: string): string {
-  return text.normalize('NFKC').replace(MIDNIGHT, '').replace(WEEKDAY, '');
+  return text.normalize('NFKC').replace(TIME, '').replace(WEEKDAY, '');
+}
+
+/** The time of day after a date, and the zone or offset after that. */
+export function timeAfterDate(text: string): { time: string; zone?: string } | undefined {
+  const [, clock, half = '', zone] = TIME.exec(text.normalize('NFKC')) ?? [];
+  return clock === undefined ? undefined : { time: readTime(clock + half), zone };
 }
 
 /** The date under each order that gives one, if the text is of the kind whose order can be in doubt. */
@@ -44,17 +50,11 @@ export function isSerial(text: string): boolean {
   return /^\d{5,6}(?:[.,]0+)?$/.test(text);
 }
 
-function hasTimeOfDay(shown: string): Error {
-  return cellFault(`${shown} has a time of day; give the date alone, and the time in the time column`);
-}
-
 /** `days` counts from 1899-12-30, as spreadsheets do. */
 export function dateOfSerial(days: number): CivilDate {
   if (days < FIRST_SERIAL || days > LAST_SERIAL)
     throw cellFault(`${quote(days)} is not a date; write it like 2027-01-31`);
-  const date = addDays(SPREADSHEET_EPOCH, Math.floor(days));
-  if (!Number.isInteger(days)) throw hasTimeOfDay(date);
-  return date;
+  return addDays(SPREADSHEET_EPOCH, Math.floor(days));
 }
 
 function unmistakableDate(text: string): CivilDate | undefined {
@@ -67,13 +67,12 @@ function unmistakableDate(text: string): CivilDate | undefined {
   return isSerial(text) ? dateOfSerial(parseInt(text, 10)) : undefined;
 }
 
-/** `orders` are those that the file may be using. The date must be the same under all of them. */
+/** `orders` are those that the file may be using. The date must be the same under all of them. A time is dropped. */
 export function readDate(text: string, orders: readonly DateOrder[]): CivilDate {
   const readings = readingsByOrder(text);
   if (readings === undefined || readings.size === 0) {
     const date = unmistakableDate(bareDate(text));
     if (date !== undefined) return date;
-    if (/\d:\d\d/.test(bareDate(text))) throw hasTimeOfDay(quote(text));
     throw cellFault(`${quote(text)} is not a date that exists; write it like 2027-01-31`);
   }
   const allowed = [...readings].filter(([order]) => orders.includes(order));

@@ -1,7 +1,6 @@
 import { MONTHS, WEEKDAYS } from '../../../schedule/input/definition-schema.js';
 import { quote } from '../../../schedule/text/quote.js';
 import type { JsonObject, JsonValue } from '../../../schedule/terms.js';
-import type { ScheduleStatus } from '../../../schedule/vocabulary.js';
 import { cellFault } from '../sources/records.js';
 
 // People's words for the request's own. A word that is not recognised is passed on, for the request's checks to refuse.
@@ -28,14 +27,19 @@ const INTERVALS = new Map(
   }),
 );
 
-const STATUS_WORDS: Record<ScheduleStatus, string[]> = {
-  ACTIVE: ['LIVE', 'RUNNING'],
-  PENDING: [],
+/** A schedule's statuses, and three kinds of active plan that other systems tell apart. */
+const STATUS_WORDS = {
+  ACTIVE: ['LIVE', 'RUNNING', 'CURRENT'],
+  PENDING: ['INCOMPLETE', 'PENDING_CUSTOMER_APPROVAL'],
   PAUSED: ['ON_HOLD'],
-  SUSPENDED: [],
+  SUSPENDED: ['INACTIVE', 'UNPAID', 'FAILED'],
   COMPLETED: ['COMPLETE', 'FINISHED', 'ENDED', 'EXPIRED'],
-  CANCELLED: ['CANCELED'],
-};
+  CANCELLED: ['CANCELED', 'TERMINATED', 'INCOMPLETE_EXPIRED'],
+  TRIAL: ['TRIALING', 'TRIALLING', 'IN_TRIAL', 'ON_TRIAL'],
+  PAST_DUE: ['OVERDUE', 'FAILING'],
+  CANCELLING: ['CANCELING', 'PENDING_CANCEL', 'PENDING_CANCELLATION', 'NON_RENEWING'],
+} satisfies Record<string, string[]>;
+export type RowStatus = keyof typeof STATUS_WORDS;
 
 /** `Modified following` is `MODIFIED_FOLLOWING`. */
 export function keyword(text: string): string {
@@ -73,22 +77,25 @@ export function readCount(text: string): string {
 export function readPlace(text: string, last: number): JsonValue {
   const word = keyword(text);
   const place = ['FIRST', 'SECOND', 'THIRD', 'FOURTH'].indexOf(word) + 1;
-  return word === 'LAST' ? last : place || readCount(text).replace(/(?<=\d)(?:st|nd|rd|th)$/i, '');
+  return word === 'LAST' || word === '-1' ? last : place || readCount(text).replace(/(?<=\d)(?:st|nd|rd|th)$/i, '');
 }
 
 export function readFlag(text: string): JsonValue {
   const word = keyword(text);
-  if (['YES', 'Y', '1'].includes(word)) return true;
-  return ['NO', 'N', '0'].includes(word) ? false : text;
+  if (['YES', 'Y', '1', 'TRUE'].includes(word)) return true;
+  return ['NO', 'N', '0', 'FALSE'].includes(word) ? false : text;
 }
 
+/** A unit such as `quarter` comes back as `3 MONTH`, for the row's frequency to multiply out. */
 export function readUnit(text: string): string {
   const word = keyword(text);
-  return /^(?:1 )?(HOUR|DAY|WEEK|MONTH|YEAR)S?$/.exec(INTERVALS.get(word) ?? word)?.[1] ?? text;
+  return /^(?:1 )?(HOUR|DAY|WEEK|MONTH|YEAR)S?$/.exec(INTERVALS.get(word) ?? word)?.[1] ?? INTERVALS.get(word) ?? text;
 }
 
 /** `monthly`, `every 2 weeks`. A quantity of one is left out, so that a column of its own may give another. */
 export function readInterval(text: string): JsonObject {
+  // Beside a column for the unit.
+  if (/^\d+$/.test(readCount(text))) return { quantity: readCount(text) };
   const word = keyword(text)
     .replace(/^(?:EVERY|EACH|PER)_/, '')
     .replace(/^OTHER_/, '2_');
@@ -101,10 +108,11 @@ export function readInterval(text: string): JsonObject {
   throw cellFault(`${quote(text)} ${problem}; write it like "monthly" or "every 2 weeks"`);
 }
 
-export function readStatus(value: JsonValue): ScheduleStatus {
-  const word = typeof value === 'string' ? keyword(value) : '';
-  const statuses = Object.keys(STATUS_WORDS) as ScheduleStatus[];
-  const status = statuses.find((candidate) => candidate === word || STATUS_WORDS[candidate].includes(word));
+export function readStatus(value: JsonValue): RowStatus {
+  // WooCommerce puts `wc-` before each.
+  const word = typeof value === 'string' ? keyword(value).replace(/^WC_/, '') : '';
+  const statuses = Object.keys(STATUS_WORDS) as RowStatus[];
+  const status = statuses.find((candidate) => [candidate, ...STATUS_WORDS[candidate]].includes(word));
   if (status === undefined) throw cellFault(`${quote(value)} is not a status; use one of ${statuses.join(', ')}`);
   return status;
 }

@@ -16,6 +16,27 @@ export interface Field {
   /** Absent if the header is unknown. */
   column?: Column;
   cell: Cell;
+  reading?: Reading;
+}
+
+/** What a mapping says of a cell, beyond its column. */
+export interface Reading {
+  minorUnits?: boolean;
+  /** It is one part of its column's value. */
+  add?: boolean;
+  /** The count that an amount is multiplied by. */
+  times?: Cell;
+  /** Of a time that names no zone. */
+  timeZone?: string;
+}
+
+/** What a mapping or the tokens file has to say of a row. */
+export interface Remark {
+  effect: 'leaveOut' | 'refuse' | 'warn';
+  column: string;
+  message: string;
+  /** The part of the request that a refusal leaves in doubt. */
+  path?: string;
 }
 
 /** One schedule as the file gives it, in any format. Empty cells and ignored columns are left out. */
@@ -24,6 +45,7 @@ export interface SourceRecord {
   fields: Field[];
   /** Why the row as a whole cannot be read. */
   problem?: string;
+  remarks?: Remark[];
 }
 
 export interface Source {

@@ -3,8 +3,9 @@ import { InvalidInputError } from '../../../schedule/invalid-input.js';
 import { csvRows } from '../../files/csv-rows.js';
 import { decodeChunks, type DecodeOptions, detectEncoding } from '../../files/encoding.js';
 import { readChunks } from '../../files/open-file.js';
+import type { SheetRow } from '../../files/sheet.js';
 import { openWorkbook } from '../../files/xlsx/workbook.js';
-import { headerKey } from '../columns.js';
+import type { Headers } from './headers.js';
 import { jsonSource } from './json-source.js';
 import type { Source } from './records.js';
 import { findHeader, noHeader, type Table, tableSource } from './table-source.js';
@@ -20,10 +21,9 @@ const JSON_START = /^\s*(?:\{|\[\s*(?:[{[\]"]|$)|\/[/*]|```json)/;
 export interface SourceOptions extends DecodeOptions {
   /** Default: the only visible sheet that has a header. */
   sheet?: string;
-  ignoreColumn?: string[];
 }
 
-async function workbookTable(descriptor: number, wanted: string | undefined): Promise<Table> {
+async function workbookTable(descriptor: number, wanted: string | undefined, headers: Headers): Promise<Table> {
   const sheets = await openWorkbook(descriptor);
   const candidates = sheets.filter(({ name, hidden }) =>
     wanted === undefined ? !hidden : name.toLowerCase() === wanted.toLowerCase(),
@@ -34,22 +34,23 @@ async function workbookTable(descriptor: number, wanted: string | undefined): Pr
   }
   const tables: (Table & { name: string })[] = [];
   for (const { name, rows } of candidates) {
-    const header = await findHeader(rows());
+    const header = await findHeader(rows(), headers);
     if (header) tables.push({ name, header, rows, isDelimited: false });
   }
   if (tables.length > 1) throw InvalidInputError.at('', `has schedules on ${listed(tables)}; choose one with --sheet`);
-  if (tables[0] === undefined) throw noHeader();
+  if (tables[0] === undefined) throw await noHeader(candidates.map(({ rows }) => rows()), headers);
   return tables[0];
 }
 
-async function delimitedTable(text: () => Iterable<string>, head: string): Promise<Table> {
+async function delimitedTable(text: () => Iterable<string>, head: string, headers: Headers): Promise<Table> {
+  const headRows = (delimiter: string): AsyncIterable<SheetRow> => csvRows([head], delimiter, true);
   let best: Table | undefined;
   for (const delimiter of DELIMITERS) {
-    const header = await findHeader(csvRows([head], delimiter, true));
+    const header = await findHeader(headRows(delimiter), headers);
     if (header === undefined || header.knownCount <= (best?.header.knownCount ?? 0)) continue;
     best = { header, rows: () => csvRows(text(), delimiter), isDelimited: true };
   }
-  if (best === undefined) throw noHeader();
+  if (best === undefined) throw await noHeader(DELIMITERS.map(headRows), headers);
   return best;
 }
 
@@ -60,12 +61,11 @@ function headOf(text: Iterable<string>): string {
 }
 
 /** Tells the format from the content. The file's name plays no part. */
-export async function openSource(descriptor: number, options: SourceOptions): Promise<Source> {
-  const ignored = new Set(options.ignoreColumn?.map(headerKey));
+export async function openSource(descriptor: number, headers: Headers, options: SourceOptions): Promise<Source> {
   const bytes = (): Iterable<Buffer> => readChunks(descriptor);
   const [first] = bytes();
   const signature = first?.toString('hex', 0, 4);
-  if (signature === ZIP_SIGNATURE) return tableSource(await workbookTable(descriptor, options.sheet), ignored);
+  if (signature === ZIP_SIGNATURE) return tableSource(await workbookTable(descriptor, options.sheet, headers), headers);
   if (signature === OLD_OFFICE_SIGNATURE) {
     throw InvalidInputError.at('', 'is an .xls workbook, or has a password; save it as .xlsx or CSV, without one');
   }
@@ -73,5 +73,5 @@ export async function openSource(descriptor: number, options: SourceOptions): Pr
   const text = (): Iterable<string> => decodeChunks(bytes, encoding);
   const head = headOf(text());
   if (head.trim() === '') throw InvalidInputError.at('', 'is empty');
-  return JSON_START.test(head) ? jsonSource(text, ignored) : tableSource(await delimitedTable(text, head), ignored);
+  return JSON_START.test(head) ? jsonSource(text, headers) : tableSource(await delimitedTable(text, head, headers), headers);
 }

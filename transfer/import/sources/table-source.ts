@@ -1,12 +1,12 @@
 import { quote } from '../../../schedule/text/quote.js';
 import { InvalidInputError } from '../../../schedule/invalid-input.js';
 import type { SheetCell, SheetRow } from '../../files/sheet.js';
-import { columnNamed, headerKey } from '../columns.js';
 import { counted } from '../../../schedule/text/words.js';
+import type { Headers } from './headers.js';
 import type { Field, Source, SourceRecord } from './records.js';
 
 const ROWS_SEARCHED = 50;
-const LEAST_KNOWN_COLUMNS = 2;
+const NAMES_SHOWN = 12;
 const TOTALS_LABEL = /^(?:grand |sub-?)?(?:totals?|sum):?$/i;
 
 export interface Header {
@@ -22,12 +22,27 @@ export interface Table {
   isDelimited: boolean;
 }
 
-export function noHeader(): InvalidInputError {
-  const example = 'id, gateway, token, currency, amount, startDate, frequency';
-  return InvalidInputError.at(
-    '',
-    `has no header in its first ${ROWS_SEARCHED} rows; name the columns, as in ${example}`,
-  );
+/** A row that holds figures is data, and may hold a token, so it is never shown. */
+function looksLikeHeader(names: string[]): boolean {
+  return names.length > 1 && names.every((name) => /^\p{L}/u.test(name) && !/\d{3}|@/.test(name));
+}
+
+/** `readings` are the file's rows under each delimiter, or its sheets. */
+export async function noHeader(readings: AsyncIterable<SheetRow>[], { advice }: Headers): Promise<InvalidInputError> {
+  let widest = { row: 0, names: [] as string[] };
+  for (const rows of readings) {
+    for await (const { number, cells } of rows) {
+      if (number > ROWS_SEARCHED) break;
+      const names = cells.filter((cell) => cell !== '').map(textOf);
+      if (names.length > widest.names.length) widest = { row: number, names };
+    }
+  }
+  const { row, names } = widest;
+  if (!looksLikeHeader(names))
+    return InvalidInputError.at('', `has no header in its first ${ROWS_SEARCHED} rows; ${advice}`);
+  const more = names.length > NAMES_SHOWN ? ` and ${names.length - NAMES_SHOWN} more` : '';
+  const shown = names.slice(0, NAMES_SHOWN).map(quote).join(', ') + more;
+  return InvalidInputError.at(`row ${row}`, `looks like a header, but too few of its names are known: ${shown}; ${advice}`);
 }
 
 function textOf(cell: SheetCell): string {
@@ -35,13 +50,13 @@ function textOf(cell: SheetCell): string {
 }
 
 /** Titles and export details may stand above the header, so it is the row that names the most columns. */
-export async function findHeader(rows: AsyncIterable<SheetRow>): Promise<Header | undefined> {
+export async function findHeader(rows: AsyncIterable<SheetRow>, headers: Headers): Promise<Header | undefined> {
   let best: Header | undefined;
   let searched = 0;
   for await (const { number, cells } of rows) {
     const names = cells.map(textOf);
-    const knownCount = new Set(names.flatMap((name) => columnNamed(name)?.name ?? [])).size;
-    if (knownCount >= LEAST_KNOWN_COLUMNS && knownCount > (best?.knownCount ?? 0))
+    const knownCount = new Set(names.flatMap((name) => headers.meaningOf(name) ?? [])).size;
+    if (knownCount >= headers.leastKnown && knownCount > (best?.knownCount ?? 0))
       best = { row: number, names, knownCount };
     if ((searched += 1) === ROWS_SEARCHED) break;
   }
@@ -50,21 +65,20 @@ export async function findHeader(rows: AsyncIterable<SheetRow>): Promise<Header 
 
 type Heading = Omit<Field, 'cell'>;
 
-/** Undefined stands for an ignored column. */
-function headingsOf({ row, names }: Header, ignored: Set<string>): (Heading | undefined)[] {
-  const headerByName = new Map<string, string>();
-  return names.map((name, place) => {
-    const { header, column } = name === '' ? unnamedHeading(place) : { header: name, column: columnNamed(name) };
-    if (ignored.has(headerKey(header))) return undefined;
-    const twin = column && headerByName.get(column.name);
+function headingsOf({ row, names }: Header, headers: Headers): Heading[] {
+  const headerByMeaning = new Map<string, string>();
+  return names.map((header, place) => {
+    if (header === '') return unnamedHeading(place);
+    const meaning = headers.isIgnored(header) ? undefined : headers.meaningOf(header);
+    const twin = meaning && headerByMeaning.get(meaning);
     if (twin !== undefined) {
       throw InvalidInputError.at(
         `row ${row}`,
         `the columns ${quote(twin)} and ${quote(header)} mean the same; remove one`,
       );
     }
-    if (column) headerByName.set(column.name, header);
-    return { header, column };
+    if (meaning !== undefined) headerByMeaning.set(meaning, header);
+    return { header, column: headers.columnOf(header) };
   });
 }
 
@@ -86,17 +100,14 @@ function widthProblem(cellCount: number, { names }: Header): string | undefined 
   return isShort ? `${counts}; add the missing ones, or remove the row if it is not a schedule` : undefined;
 }
 
-export function tableSource({ header, rows, isDelimited }: Table, ignored: Set<string>): Source {
-  const headings = headingsOf(header, ignored);
+export function tableSource({ header, rows, isDelimited }: Table, headers: Headers): Source {
+  const headings = headingsOf(header, headers);
   const notes = new Set<string>();
 
-  function fieldsOf(cells: SheetCell[]): Field[] {
+  function fieldsOf(cells: SheetCell[], row: number): Field[] {
     return cells.flatMap((cell, place) => {
-      if (cell === '') return [];
-      const heading = place < headings.length ? headings[place] : unnamedHeading(place);
-      return heading === undefined || (!heading.column && ignored.has(headerKey(heading.header)))
-        ? []
-        : [{ ...heading, cell }];
+      const heading = headings[place] ?? unnamedHeading(place);
+      return cell === '' || headers.passesOver(heading.header, row) ? [] : [{ ...heading, cell }];
     });
   }
 
@@ -109,7 +120,7 @@ export function tableSource({ header, rows, isDelimited }: Table, ignored: Set<s
         yield { row, fields: [], problem };
       }
       if (row === header.row || cells.every((cell) => cell === '')) continue;
-      const fields = fieldsOf(cells);
+      const fields = row < header.row ? [] : fieldsOf(cells, row);
       if (row < header.row) notes.add(`The header is row ${header.row}. What stands above it was passed over.`);
       else if (isTotalsRow(cells, fields)) notes.add('A row of totals was passed over.');
       else {
