@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { ForeseenError } from '../../platform/foreseen-error.js';
 import { SCHEDULE_STATUSES, type ScheduleStatus } from '../../schedule/vocabulary.js';
 import { addExamples, oneOf } from '../arguments.js';
 import type { BackendOptions } from '../../runtime/backend.js';
@@ -27,11 +28,16 @@ async function schedulesAction(flags: ExportFlags & { status?: ScheduleStatus[] 
   const { exportSchedules } = await import('../../transfer/export/run-export.js');
   const backend = await openBackend(flags);
   const exporting = exportSchedules(backend.ledger, { ...flags, statuses: flags.status }, Date.now());
-  const { rows, stopped, outstanding } = await exporting.finally(() => backend.close());
+  const { rows, stopped, outstanding, owedMinor, unreadable } = await exporting.finally(() => backend.close());
   printNote(`Schedules exported: ${rows}.`);
-  if (stopped > 0) printWarning(`Pending, paused or suspended: ${stopped}. An import leaves them out.`);
+  if (stopped > 0) printWarning(`Pending, paused or suspended: ${stopped}. An import lists those that it leaves out.`);
   if (outstanding > 0)
     printWarning(`Still owed an episode that cannot move to another ledger: ${outstanding}. See export.outstanding.`);
+  const { formatAmount } = await import('../../schedule/money.js');
+  const owed = [...owedMinor].map(([currency, minor]) => `${formatAmount(minor, currency)} ${currency}`);
+  if (owed.length > 0) printWarning(`Owed for failed episodes, which do not move: ${owed.join(', ')}. See export.owed.`);
+  if (unreadable.length > 0)
+    throw new ForeseenError('refused', `These schedules could not be read, and have no row: ${unreadable.join(', ')}.`);
 }
 
 async function paymentsAction(flags: ExportFlags & { from?: string; to?: string }): Promise<void> {

@@ -5,12 +5,15 @@ import { exportedSchedule, SCHEDULE_HEADER, scheduleCells } from '../../transfer
 import { addDays, DAY_MS, utcDateOf } from '../../schedule/civil-date.js';
 import { parseCommand } from '../../schedule/input/command.js';
 import { parseRequest } from '../../schedule/input/request.js';
+import { balanceOf } from '../../schedule/balance/balance.js';
+import { createImported } from '../../schedule/imported.js';
+import { plannedChanges } from '../../schedule/machine/bookings.js';
 import { createSchedule } from '../../schedule/machine/creation.js';
 import { MemoryRecord } from '../../schedule/machine/memory-record.js';
-import { chargeableEntries, nextWakeAt } from '../../schedule/machine/outlook.js';
+import { chargeableEntries, chargeableMinor, nextWakeAt } from '../../schedule/machine/outlook.js';
 import { isRefusal } from '../../schedule/machine/refusal.js';
 import type { ScheduleState } from '../../schedule/machine/state.js';
-import { importFile } from './importing.js';
+import { importFile, projected } from './importing.js';
 
 const START = Date.parse('2027-01-30T00:00:00Z');
 const MONTHLY = { startDate: '2027-01-31', frequency: { unit: 'MONTH' } };
@@ -44,6 +47,10 @@ class Life {
     return this;
   }
 
+  dateIn(days: number) {
+    return addDays(utcDateOf(this.now), days);
+  }
+
   command(type, input: object = {}) {
     this.record.apply({ type: 'command', command: parseCommand(type, input, this.record.state.terms) }, this.now);
     return this;
@@ -54,10 +61,9 @@ class Life {
     const { record } = exportedSchedule({ state: this.record.state, createdAt: START } as any, this.now);
     const result = await importFile(stringify([SCHEDULE_HEADER, scheduleCells(record)]), { now: this.now, ...options });
     const fromJson = await importFile(JSON.stringify(record), { now: this.now, ...options });
-    expect(fromJson.schedules.map(({ request, exported }) => [request, exported])).toEqual(
-      result.schedules.map(({ request, exported }) => [request, exported]),
-    );
-    const state = result.requests[0] && createSchedule('plan', parseRequest(result.requests[0]).terms, this.now).state;
+    expect(fromJson.schedules).toEqual(result.schedules.map((planned) => ({ ...planned, row: 1, warnings: expect.any(Array) })));
+    const [row] = result.schedules;
+    const state = row && createImported('plan', parseRequest(row.request).terms, row.commands, this.now).state;
     return { ...result, state, record: record as any };
   }
 }
@@ -65,11 +71,8 @@ class Life {
 function charges(state: ScheduleState | undefined, count = 150) {
   const coming: string[] = [];
   for (const { episode } of state ? chargeableEntries(state) : []) {
-    if (
-      episode.amountMinor > 0 &&
-      coming.push(`${new Date(episode.dueAt).toISOString()} ${episode.amountMinor}`) === count
-    )
-      break;
+    const amountMinor = chargeableMinor(state!, episode);
+    if (amountMinor > 0 && coming.push(`${new Date(episode.dueAt).toISOString()} ${amountMinor}`) === count) break;
   }
   return coming;
 }
@@ -181,6 +184,70 @@ test('nothing stopped or ended is revived, even with its status column ignored',
   }
 });
 
+test.each<[string, () => Life, string[]]>([
+  ['a booked cancellation', () => new Life(MONTHLY).pass(5).command('cancel', { on: '2027-03-31' }), ['02-28 2500']],
+  [
+    'a booked pause',
+    () => new Life(MONTHLY).pass(5).command('pause', { from: '2027-03-01', until: '2027-04-10' }),
+    ['02-28 2500', '04-30 2500', '05-31 2500'],
+  ],
+  [
+    'a pause with an end, and another booked',
+    () => new Life(MONTHLY).pass(5).command('pause', { until: '2027-04-10' }).command('pause', { from: '2027-05-01' }).pass(30),
+    ['04-30 2500'],
+  ],
+  [
+    'paused instalments',
+    () =>
+      new Life({ ...MONTHLY, totalAmount: '100', terminator: { episodeLimit: 3 } })
+        .pass(5)
+        .command('pause', { until: '2027-04-10' })
+        .pass(30),
+    ['04-30 3333', '05-31 3333'],
+  ],
+  [
+    'a booked price, and a waiver after it',
+    () => new Life(MONTHLY).pass(5).command('update', { amount: '30', from: '2027-03-15' }).command('skip', { episode: 4 }),
+    ['02-28 2500', '03-31 3000', '05-31 3000'],
+  ],
+  [
+    'coming episodes paid outside',
+    () => new Life(MONTHLY).pass(5).command('settle', { episode: 2 }).command('settle', { episode: 3, amount: '10' }),
+    ['03-31 1500', '04-30 2500', '05-31 2500'],
+  ],
+  [
+    'a new calendar that began in a short month',
+    () => new Life(MONTHLY).pass(5).command('update', { calendar: { frequency: { unit: 'MONTH', quantity: 3 } } }),
+    ['02-28 2500', '05-31 2500', '08-31 2500'],
+  ],
+])('%s moves with the plan', async (_, live, expected) => {
+  const life = live();
+  const { state, faults, warnings } = await life.move();
+  expect([faults, warnings]).toEqual([[], []]);
+  expect(projected(state, life.now, 3).map((charge) => charge.slice(5, 10) + charge.slice(24))).toEqual(expected);
+  expect(projected(state, life.now, 50)).toEqual(projected(life.record.state, life.now, 50));
+  expect([state.status, plannedChanges(state)]).toEqual([life.record.state.status, plannedChanges(life.record.state)]);
+});
+
+test.each([{ after: ['1d', '3d'], onFailure: 'CANCEL' }, { onFailure: 'SUSPEND' }])('the retry rule %j moves', async (retry) => {
+  const life = new Life({ ...MONTHLY, retry });
+  expect((await life.move()).state.terms.definition.retry).toEqual(life.record.state.terms.definition.retry);
+});
+
+test('a debt is reported whatever becomes of its row, until it is settled or written off', async () => {
+  const failed = () => new Life(MONTHLY).pass(5, 'SOFT_DECLINE');
+  const warningsOf = async (life: Life) => (await life.move()).warnings.map((line) => line.replace(/ is owed.*/, ''));
+  expect(await warningsOf(failed())).toEqual(['2 export.owed: 25.00 GBP']);
+  expect(await warningsOf(failed().command('cancel'))).toEqual(['2 export.owed: 25.00 GBP']);
+  expect(await warningsOf(failed().command('settle', { episode: 1, amount: '10' }))).toEqual(['2 export.owed: 15.00 GBP']);
+  expect(await warningsOf(failed().command('skip', { episode: 1 }))).toEqual([]);
+});
+
+test('what a pause has missed, and would charge afterwards, is outstanding', async () => {
+  const life = new Life(MONTHLY).command('pause', { until: '2027-04-10', missed: 'CHARGE' }).pass(5);
+  expect((await life.move()).faults).toEqual([expect.stringContaining('episode 1 (25.00 GBP, 2027-01-31) is owed')]);
+});
+
 test('a change in numbering is reported where references depend on it', async () => {
   const life = new Life({ pattern: { dayOfMonth: 1 }, merchantRef: 'inv-{EPISODE_INDEX}' }).command('pause').pass(40);
   const { warnings } = await life.command('continue', { missed: 'DEFER' }).move();
@@ -213,12 +280,30 @@ const happening = fc.oneof(
       (life: Life) =>
         life.command('pause', { missed }).pass(count).command('continue').pass(0),
   ),
-  days.map((count) => (life: Life) => life.command('update', { nextDate: addDays(utcDateOf(life.now), count) })),
+  days.map((count) => (life: Life) => life.command('update', { nextDate: life.dateIn(count) })),
   days.map((count) => (life: Life) => life.command('update', { amounts: [count, 2] })),
   days.map(
     (count) => (life: Life) => life.command('skip', { episode: life.record.state.position.index + (count % 4) }),
   ),
   definition.map((schedule) => (life: Life) => life.command('update', { schedule })),
+  calendar.map((dates) => (life: Life) => life.command('update', { calendar: dates })),
+  days.map((count) => (life: Life) => life.pass(count, ...Array(6).fill('SOFT_DECLINE'))),
+  days.map((count) => (life: Life) => life.command('update', { amount: count, from: life.dateIn(2 * count) })),
+  days.map((count) => (life: Life) => life.command('cancel', { on: life.dateIn(5 * count) })),
+  fc.tuple(days, days, fc.boolean(), fc.constantFrom(undefined, 'SKIP', 'DEFER', 'CHARGE')).map(
+    ([start, length, isBooked, missed]) =>
+      (life: Life) =>
+        life.command('pause', { from: isBooked ? life.dateIn(start) : undefined, until: life.dateIn(start + length), missed }),
+  ),
+  fc.tuple(fc.constantFrom('settle', 'skip'), fc.integer({ min: -2, max: 3 }), fc.boolean()).map(
+    ([type, offset, isPart]) =>
+      (life: Life) =>
+        life.command(type, {
+          episode: life.record.state.position.index + offset,
+          ...(type === 'settle' && isPart && { amount: '1' }),
+        }),
+  ),
+  fc.constant((life: Life) => life.command('withdraw')),
 );
 
 test('after any history, every coming charge is either carried over exactly or named as outstanding', async () => {
@@ -235,7 +320,16 @@ test('after any history, every coming charge is either carried over exactly or n
       const old = life.record.state;
       const { state, faults, record } = await life.move({ outstanding: 'write-off' });
       expect(faults).toEqual([]);
-      if (old.status !== 'ACTIVE') return void expect(state).toBeUndefined();
+      if (old.status !== 'ACTIVE' && old.status !== 'PAUSED') return void expect(state).toBeUndefined();
+
+      const named: string = record.export.outstanding ?? '';
+      expect(named).not.toContain('cannot be written');
+      const debt = balanceOf({ ...old, episodes: [], status: 'CANCELLED' }, life.now).owed;
+      if (debt !== '0.00') expect(parseFloat(record.export.owed)).toBeGreaterThanOrEqual(Number(debt));
+      const isDeferralLost = /not deferred/.test(record.export.note ?? '');
+      if (named === '' && !isDeferralLost)
+        expect(state ? projected(state, life.now, 150) : []).toEqual(projected(old, life.now, 150));
+      if (old.status === 'PAUSED' || old.booked?.cancelOn !== undefined) return;
 
       const [before, after] = [charges(old), charges(state)];
       const dropped = Math.max(
@@ -243,12 +337,11 @@ test('after any history, every coming charge is either carried over exactly or n
         after.length === 0 ? before.length : before.lastIndexOf(after[0]) - after.lastIndexOf(after[0]),
       );
       expect(after.slice(0, 150 - dropped)).toEqual(before.slice(dropped));
-      const named: string = record.export.outstanding ?? '';
       const namedCount = named.split('episode ').length - 1 + Number(/(\d+) more$/.exec(named)?.[1] ?? 0);
       expect(namedCount).toBe(dropped + old.episodes.filter(({ amountMinor }) => amountMinor > 0).length);
-      expect(named).not.toContain('cannot be written');
-      if (named.includes('off its calendar')) expect(old.terms.definition.calendar.type).toBe('pattern');
+      if (named.includes('off its calendar') && old.position.kept === undefined)
+        expect(old.terms.definition.calendar.type).toBe('pattern');
     }),
-    { numRuns: 60 },
+    { numRuns: Number(process.env.LIVES ?? 100) },
   );
 });

@@ -2,6 +2,10 @@ import { randomUUID } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Progress } from '../../cli/import/progress.js';
+import { projectCharges } from '../../schedule/balance/projection.js';
+import { createImported } from '../../schedule/imported.js';
+import { parseRequest } from '../../schedule/input/request.js';
+import type { ScheduleState } from '../../schedule/machine/state.js';
 import { type ImportOptions, runImport } from '../../transfer/import/run-import.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -32,6 +36,10 @@ export async function importFile(content: string | Buffer, options: Partial<Impo
     ...report,
     schedules,
     requests: schedules.map(({ request }) => request),
+    /** Each row's id, and the date and amount of its first charge. */
+    firsts: schedules.map(({ request: { id }, forecast: { firstCharge: first } }) =>
+      first ? `${id} ${first.date} ${first.amountMinor}` : `${id} none`,
+    ),
     totals: report.totals.list(),
     faults: lines(report.faults),
     warnings: lines(report.warnings),
@@ -40,6 +48,23 @@ export async function importFile(content: string | Buffer, options: Partial<Impo
   };
   report.close();
   return result;
+}
+
+/** What an imported row goes on to charge by itself, if every payment succeeds. */
+export function chargesOf({ request, commands }, now = NOW, count = 4) {
+  return projected(createImported(request.id, parseRequest(request).terms, commands, now).state, now, count).map(
+    (charge) => charge.slice(0, 10) + charge.slice(24),
+  );
+}
+
+export function projected(state: ScheduleState, now: number, count: number) {
+  const charges: string[] = [];
+  let free = 0;
+  for (const { at, amountMinor } of projectCharges(state, now)) {
+    if (amountMinor === 0 && (free += 1) > 2000) break;
+    if (amountMinor > 0 && charges.push(`${new Date(at).toISOString()} ${amountMinor}`) === count) break;
+  }
+  return charges;
 }
 
 /** A CSV file of monthly plans, each of which changes or adds some cells. */

@@ -55,13 +55,12 @@ describe('columns', () => {
   });
 
   test('an unknown column is one fault with a suggestion, unless it is ignored or empty', async () => {
-    const file = sheet({ notes: 'x', spare: '' }, { limt: '3', quantity: '2' }).replace('amount', 'amout');
+    const file = sheet({ notes: 'x', spare: '' }, { limt: '3' }).replace('amount', 'amout');
     expect((await importFile(file)).faults).toEqual(
       matching(
         /^2 amout: .*Did you mean "amount"/,
         /^2 notes: .*--ignore-column/,
         /^3 limt: .*Did you mean "episodeLimit"/,
-        /^3 quantity: .*Did you mean "frequencyQuantity"/,
       ),
     );
     expect((await importFile(sheet({ Notes: 'x' }), { ignoreColumn: ['notes'] })).outcome).toBe('checked');
@@ -110,7 +109,6 @@ describe('faults', () => {
         /^5 amount: "\$25" has "\$", but the row's currency is GBP/,
         /^5 frequency: "biweekly" can mean/,
         /^6 token: holds what looks like a card number/,
-        /^7 : has no episode left/,
         /^8 initialPayment: an import takes no initial payment/,
         /^9 frequencyQuantity: disagrees with another column/,
         /^9 status: "DORMANT" is not a status/,

@@ -113,14 +113,14 @@ describe('workbooks', () => {
   test('what the spreadsheet has damaged or left out is a fault', async () => {
     const content = table(
       ['a', numberCell('2.0260131000012301E+17'), '<c t="e"><v>#REF!</v></c>', '2040-01-31'],
-      [dateCell(46_418), 'tok', '<c><f>1+1</f></c>', dateCell(46_418.5)],
+      [dateCell(46_418), 'tok', '<c><f>1+1</f></c>', dateCell(18.5)],
     ).replace('</worksheet>', '<mergeCells><mergeCell ref="A1:B1"/><mergeCell ref="E2:E3"/></mergeCells>$&');
     expect((await importFile(workbook({ A: content }), options)).faults).toEqual([
       expect.stringMatching(/^2 token: .*rounded to 15 digits/),
       expect.stringMatching(/^2 amount: holds a spreadsheet error/),
       expect.stringMatching(/^3 id: has been turned into a date/),
       expect.stringMatching(/^3 amount: is a formula with no saved result/),
-      expect.stringMatching(/^3 start date: 2027-01-31 has a time of day/),
+      expect.stringMatching(/^3 start date: 18.5 is not a date/),
       expect.stringMatching(/^2 : has cells merged down to row 3/),
     ]);
   });

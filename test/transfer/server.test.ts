@@ -34,11 +34,11 @@ const environment = () => ({
   env: { EPISODIC_URL: api.url, EPISODIC_API_KEY: WRITE_KEY, EPISODIC_DATABASE_URL: system.databaseUrl },
 });
 
-/** The real client, with something done before each creation. */
-const meddling = (before: (request) => Promise<unknown>, client = api.client) => ({
+/** The real client, with something done before each batch. */
+const meddling = (before: (requests) => Promise<unknown>, client = api.client) => ({
   gateways: () => client.gateways(),
   list: (filter) => client.list(filter),
-  create: async (request) => (await before(request), client.create(request)),
+  importSchedules: async (requests) => (await before(requests), client.importSchedules(requests)),
 });
 
 describe('import', () => {
@@ -67,6 +67,61 @@ describe('import', () => {
     expect((await imported(file)).existing).toBe(2);
     expect([system.books('today').length, system.books('covered').length]).toEqual([1, 0]);
     expect(Date.parse((await api.client.get('covered')).nextDueAt!)).toBeGreaterThan(Date.now());
+  });
+
+  test('a row that is paused or cancelling is never active, even if the import stops as soon as it is written', async () => {
+    const dueAtOnce = { startDate: '2026-01-01', frequency: 'daily', time: '00:00' };
+    const file = sheet(
+      { id: 'held', token: 'tok_held', ...dueAtOnce, status: 'on hold' },
+      { id: 'leaving', token: 'tok_leaving', nextDate: '2040-01-31', cancelAtPeriodEnd: 'true' },
+      { id: 'beside', ...dueAtOnce },
+    );
+    const dying = {
+      ...meddling(async () => undefined),
+      importSchedules: (requests) => api.client.importSchedules(requests).then(() => Promise.reject(new Error('Killed.'))),
+    };
+    await expect(importFile(file, { connect: () => dying, paused: 'import' })).rejects.toThrow('Killed.');
+    await eventually(() => expect(system.books('beside')).toHaveLength(1));
+    expect(await api.client.get('held')).toMatchObject({ status: 'PAUSED', balance: { owed: '0.00' } });
+    expect(await api.client.get('leaving')).toMatchObject({ planned: [{ change: 'CANCEL', on: '2040-01-31' }] });
+    expect(await importFile(file, { connect: () => api.client, paused: 'import' })).toMatchObject({ existing: 3 });
+
+    // Its workflow has been left to the sweep, and a command does not wait for that.
+    expect(await api.client.continue('held')).toMatchObject({ status: 'ACTIVE', balance: { owed: '0.00' } });
+    expect(system.books('held')).toEqual([]);
+    await eventually(async () => expect((await system.ledger.find('leaving'))!.needsRefresh).toBe(false));
+  });
+
+  test('a row that has been paused or cancelled since it was imported is not passed over in silence', async () => {
+    const row = { id: 'later', token: 'tok_later' };
+    await imported(sheet(row));
+    expect((await imported(sheet({ ...row, cancelAtPeriodEnd: 'yes' }))).faults).toEqual(matching(/already exists/));
+  });
+
+  test('the route refuses each schedule by itself, and creates none whose command is refused', async () => {
+    const request: any = dueNow('tok_ok', { startDate: '2040-01-31' });
+    const { data } = await api.client.importSchedules([
+      { ...request, id: 'batch-refused', commands: [{ type: 'pause' }, { type: 'cancel', on: '2020-01-01' }] },
+      { ...request, id: 'batch-charging', commands: [{ type: 'retry', episode: 1 }] },
+      { ...request, id: undefined },
+      { ...request, id: 'batch-initial', initialPayment: '1' },
+      { ...request, id: 'batch-good' },
+    ]);
+    expect(data.map(({ outcome, faults }) => faults[0]?.field ?? outcome)).toEqual([
+      'commands[1].on',
+      'commands[0].type',
+      'id',
+      'initialPayment',
+      'created',
+    ]);
+    expect(await countOf('batch-')).toBe(1);
+    await expect(api.client.importSchedules([])).rejects.toMatchObject({ code: 'invalid_input' });
+  });
+
+  test('a row can take the card of a schedule that exists', async () => {
+    await imported(sheet({ id: 'lender', token: 'tok_lent' }));
+    const result = await imported(sheet({ id: 'borrower', token: '', instrumentFrom: 'lender', amount: '5' }));
+    expect([result.faults, (await api.client.get('borrower')).instrument]).toEqual([[], { token: 'tok_lent' }]);
   });
 
   test('what only the server knows is found before anything is created', async () => {
@@ -121,17 +176,16 @@ describe('import', () => {
     const gone = await startApi(system);
     await gone.stop();
     let [calls, inFlight, most] = [0, 0, 0];
-    const flaky = meddling(async (request) => {
+    const flaky = meddling(async () => {
       most = Math.max(most, (inFlight += 1));
-      await ((calls += 1) % 4 === 0 ? gone : api).client
+      await ((calls += 1) % 2 === 0 ? gone : api).client
         .get('lease-7')
         .catch((error) => error.code === 'not_found' || Promise.reject(error))
         .finally(() => (inFlight -= 1));
-      return request;
     });
-    const result = await imported(sheet(...plans('outage', 12)), flaky);
+    const result = await importFile(sheet(...plans('outage', 120)), { connect: () => flaky, concurrency: 2 });
     expect(result).toMatchObject({ outcome: 'imported', notices: ['Waiting for the server, which is unavailable.\n'] });
-    expect([await countOf('outage-'), most]).toEqual([12, 4]);
+    expect([await countOf('outage-'), most]).toEqual([120, 2]);
   });
 
   test('a rate limit is waited out', async () => {
@@ -155,7 +209,7 @@ describe('import', () => {
 
   test('a row that the server refuses late does not stop the rest, but a wrong key does', async () => {
     const racing = meddling(
-      async (request) => request.id === 'race-1' && api.client.create({ ...request, amount: '1' }),
+      (requests) => api.client.create({ ...requests[1], amount: '1' }),
     );
     expect(await imported(sheet(...plans('race', 3)), racing)).toMatchObject({
       outcome: 'incomplete',
@@ -171,13 +225,13 @@ describe('import', () => {
   });
 
   test('after the command is killed, running it again finishes the job', async () => {
-    const file = fileWith(sheet(...plans('crash', 60)));
+    const file = fileWith(sheet(...plans('crash', 150)));
     const first = spawnCli(['import', file, '--concurrency', '1'], environment());
     await eventually(async () => expect(await countOf('crash-')).toBeGreaterThan(0), { timeoutMs: 100_000 });
     await first.stop('SIGKILL');
     const { code, stdout } = await runCli(['import', '-', '--json'], { ...environment(), input: readFileSync(file) });
     const { existing, created } = JSON.parse(stdout);
-    expect([code, existing > 0, existing + created, await countOf('crash-')]).toEqual([0, true, 60, 60]);
+    expect([code, existing > 0, existing + created, await countOf('crash-')]).toEqual([0, true, 150, 150]);
   });
 
   test('the command reports a fault with exit code 2, and a dry run needs no server', async () => {

@@ -30,6 +30,9 @@ export function zip(parts: Record<string, string>, declaredSize?: number) {
 
 export const dateCell = (serial: number) => `<c s="1"><v>${serial}</v></c>`;
 export const paddedCell = (value: number) => `<c s="2"><v>${value}</v></c>`;
+export const yenCell = (value: number) => `<c s="3"><v>${value}</v></c>`;
+export const poundCell = (value: number) => `<c s="4"><v>${value}</v></c>`;
+export const kronaCell = (value: number) => `<c s="5"><v>${value}</v></c>`;
 export const numberCell = (digits: string) => `<c><v>${digits}</v></c>`;
 
 /** A cell that starts with `<c` is XML, and any other is text. */
@@ -56,8 +59,12 @@ export function workbook(
     'xl/_rels/workbook.xml.rels': `<Relationships>${relations.join('')}</Relationships>`,
     'xl/strings.xml': `<sst>${strings}</sst>`,
     'xl/styles.xml':
-      '<styleSheet><numFmts><numFmt numFmtId="164" formatCode="0000"/></numFmts>' +
-      '<cellXfs><xf numFmtId="0"/><xf numFmtId="14"/><xf numFmtId="164"/></cellXfs></styleSheet>',
+      '<styleSheet><numFmts><numFmt numFmtId="164" formatCode="0000"/>' +
+      '<numFmt numFmtId="165" formatCode="[$¥-411]#,##0"/>' +
+      '<numFmt numFmtId="166" formatCode="_-&quot;£&quot;* #,##0.00&quot; a month&quot;;[Red]\\-0.00"/>' +
+      '<numFmt numFmtId="167" formatCode="#,##0.00\\ &quot;kr&quot;"/></numFmts>' +
+      '<cellXfs><xf numFmtId="0"/><xf numFmtId="14"/><xf numFmtId="164"/>' +
+      '<xf numFmtId="165"/><xf numFmtId="166"/><xf numFmtId="167"/></cellXfs></styleSheet>',
     ...Object.fromEntries(names.map((name) => [`xl/${name}.xml`, sheets[name]])),
   };
   return zip(parts, declaredSize);

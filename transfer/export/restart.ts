@@ -1,8 +1,11 @@
-import { addDays, addMonths, type CivilDate } from '../../schedule/civil-date.js';
+import { withImpliedDay } from '../../schedule/calendar.js';
+import { addDays, addMonths, type CivilDate, partsOf } from '../../schedule/civil-date.js';
 import { canonicalJson } from '../../schedule/input/json.js';
 import { MAX_LIST_ENTRIES } from '../../schedule/input/limits.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { startingPoint } from '../../schedule/machine/creation.js';
+import { sumOf } from '../../schedule/machine/episode-money.js';
+import type { ScheduleState } from '../../schedule/machine/state.js';
 import { calendarEntries, nextUnrolledDate, type Position } from '../../schedule/position.js';
 import type { Definition, MinorUnits, Terms } from '../../schedule/terms.js';
 
@@ -13,12 +16,15 @@ import type { Definition, MinorUnits, Terms } from '../../schedule/terms.js';
 const COMPARED_EPISODES = 64;
 /** The most that creating a schedule will skip, or count in order to find its last episode. */
 const MAX_EPISODES = 10_000;
+/** Enough to reach a leap day, or a month of 31 days. */
+const PERIODS_SEARCHED = 12;
 
 export interface Plan {
   terms: Terms;
   position: Position;
   /** Numbers of coming episodes that are not to be charged. */
   waived: number[];
+  prepaid?: ScheduleState['prepaid'];
 }
 
 export interface Restart {
@@ -38,13 +44,14 @@ function inUtc(terms: Terms): Terms {
   return { ...terms, definition: { ...terms.definition, timeZone: 'UTC' } };
 }
 
-function coming({ terms, position, waived }: Plan, count: number): Coming[] {
+function coming({ terms, position, waived, prepaid = [] }: Plan, count: number): Coming[] {
   const episodes: Coming[] = [];
   let at = position;
   for (const { episode, then } of calendarEntries(inUtc(terms), position)) {
     const { date, index, amountMinor } = episode;
-    const unrolled = nextUnrolledDate(terms.definition, at) ?? date;
-    if (episodes.push({ date, unrolled, amountMinor: waived.includes(index) ? 0 : amountMinor }) >= count) break;
+    const unrolled = (at.kept === undefined ? nextUnrolledDate(terms.definition, at) : undefined) ?? date;
+    const unpaid = Math.max(0, amountMinor - sumOf(prepaid.filter(({ episode: paid }) => paid === index)));
+    if (episodes.push({ date, unrolled, amountMinor: waived.includes(index) ? 0 : unpaid }) >= count) break;
     at = then;
   }
   return episodes;
@@ -65,12 +72,37 @@ function positionOf(terms: Terms): Position | undefined {
   return undefined;
 }
 
-function countToCompare({ terms: { definition }, position, waived }: Plan): number {
-  const { calendar, totalAmountMinor, finalAmountMinor, finalDate, amountsMinor = [] } = definition;
+/** The numbers of the coming episodes that are waived or paid for. */
+function marked({ waived, prepaid = [] }: Plan): number[] {
+  return [...waived, ...prepaid.map(({ episode }) => episode)];
+}
+
+function countBeforeLastPrice({ terms, position }: Plan): number {
+  const from = position.prices?.at(-1)?.from;
+  let count = 0;
+  for (const { episode } of from === undefined ? [] : calendarEntries(inUtc(terms), position)) {
+    if (episode.date >= (from ?? '') || (count += 1) >= MAX_EPISODES) break;
+  }
+  return count;
+}
+
+function countToCompare(plan: Plan): number {
+  const { index, kept = [], deferredMinor = [] } = plan.position;
+  const { calendar, totalAmountMinor, finalAmountMinor, finalDate, amountsMinor = [] } = plan.terms.definition;
   if (calendar.type === 'fixed' || (totalAmountMinor ?? finalAmountMinor ?? finalDate) !== undefined)
     return MAX_EPISODES + 1;
-  const lastWaived = Math.max(0, ...waived.map((index) => index - position.index));
-  return COMPARED_EPISODES + Math.min(MAX_EPISODES, Math.max(amountsMinor.length, lastWaived));
+  const listed = kept.length + deferredMinor.length + amountsMinor.length;
+  const irregular = Math.max(listed, countBeforeLastPrice(plan), ...marked(plan).map((episode) => episode - index));
+  return COMPARED_EPISODES + Math.min(MAX_EPISODES, irregular);
+}
+
+function charges(episodes: Coming[]): string {
+  return episodes.map(({ date, amountMinor }) => `${date} ${amountMinor}`).join();
+}
+
+export function hasSameCharges(plan: Plan, other: Plan): boolean {
+  const count = countToCompare(plan);
+  return charges(coming(plan, count)) === charges(coming(other, count));
 }
 
 function remaining({ index, lastIndex }: Position): number | undefined {
@@ -88,13 +120,19 @@ function skippedBy(terms: Terms, dates: Partial<Definition>): number | undefined
 /** Those that keep the episodes' numbers come first, since references may be made from them. */
 function* proposedDates({ terms, position }: Plan, wanted: Coming[], count: number): Generator<Partial<Definition>> {
   const { calendar, startDate } = terms.definition;
-  const { anchor, index } = position;
+  const { anchor, index, dayOfMonth } = position;
+  if (calendar.type === 'pattern' && dayOfMonth !== undefined)
+    yield { calendar: withImpliedDay(calendar, anchor, dayOfMonth), startDate: anchor };
   if (calendar.type === 'frequency') {
     const periods = (skippedBy(terms, { startDate: anchor }) ?? 0) - (index - 1);
     const length = calendar.quantity * { DAY: 1, WEEK: 7, MONTH: 1, YEAR: 12 }[calendar.unit];
-    const add = calendar.unit === 'DAY' || calendar.unit === 'WEEK' ? addDays : addMonths;
-    const shifted = add(anchor, periods * length);
+    const add: typeof addMonths = calendar.unit === 'DAY' || calendar.unit === 'WEEK' ? addDays : addMonths;
+    const shifted = add(anchor, periods * length, dayOfMonth);
     if (shifted >= '1900' && shifted.length === anchor.length) yield { startDate: shifted };
+    // A start date must show the day that the plan keeps to, which a short month cannot.
+    const earlier = Array.from({ length: PERIODS_SEARCHED }, (_, back) => add(anchor, -back * length, dayOfMonth));
+    if (dayOfMonth !== undefined)
+      yield { startDate: earlier.reduce((best, date) => (partsOf(date).day > partsOf(best).day ? date : best)) };
   }
   for (const start of new Set([startDate, anchor, wanted[0]?.unrolled])) yield { startDate: start };
   if (wanted.length > MAX_LIST_ENTRIES || wanted.length === count) return;
@@ -134,15 +172,13 @@ function proposedTerms(
 export function restartTerms(given: Plan, nextDate: CivilDate): Restart | undefined {
   const plan = { ...given, terms: { ...given.terms, initialPayment: undefined, paidThrough: addDays(nextDate, -1) } };
   const untouched = positionOf(plan.terms);
-  if (untouched && plan.waived.length === 0 && canonicalJson(untouched) === canonicalJson(plan.position)) {
+  if (untouched && marked(plan).length === 0 && canonicalJson(untouched) === canonicalJson(plan.position)) {
     return { terms: plan.terms, nextIndex: untouched.index };
   }
 
   const count = countToCompare(plan);
-  if (plan.waived.some((index) => index >= plan.position.index + count - 1)) return undefined;
+  if (marked(plan).some((index) => index >= plan.position.index + count - 1)) return undefined;
   const wanted = coming(plan, count);
-  const charges = (episodes: Coming[]): string =>
-    episodes.map(({ date, amountMinor }) => `${date} ${amountMinor}`).join();
   for (const dates of proposedDates(plan, wanted, count)) {
     const skipped = skippedBy(plan.terms, dates);
     for (const terms of skipped === undefined ? [] : proposedTerms(plan, wanted, dates, skipped)) {

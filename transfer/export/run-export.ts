@@ -5,6 +5,7 @@ import {
   type OperationRange,
   type ScheduleSelection,
 } from '../../ledger/schedules/scans.js';
+import type { StoredSchedule } from '../../ledger/schedules/records.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { DAY_MS, type Instant } from '../../schedule/civil-date.js';
 import { instantOfMoment, moment } from '../../schedule/input/fields.js';
@@ -13,7 +14,7 @@ import { InvalidInputError } from '../../schedule/invalid-input.js';
 import type { JsonObject } from '../../schedule/terms.js';
 import { writeOutput } from '../files/write-output.js';
 import { PAYMENT_HEADER, paymentCells, type PaymentRecord, paymentRecord } from './payment-rows.js';
-import { exportedSchedule, SCHEDULE_HEADER, scheduleCells } from './schedule-rows.js';
+import { type ExportedSchedule, exportedSchedule, SCHEDULE_HEADER, scheduleCells } from './schedule-rows.js';
 
 export interface OutputOptions {
   /** Default: standard output. */
@@ -26,8 +27,12 @@ export interface ScheduleCounts {
   rows: number;
   /** Pending, paused or suspended. */
   stopped: number;
-  /** Active, with an episode that cannot move to another ledger. */
+  /** With an open episode that cannot move to another ledger. */
   outstanding: number;
+  /** For episodes that have failed for good, by currency. */
+  owedMinor: Map<string, bigint>;
+  /** The ids of schedules that could not be read, and have no row. */
+  unreadable: string[];
 }
 
 async function write<Item>(
@@ -44,18 +49,34 @@ async function write<Item>(
   await writeOutput(output, lines());
 }
 
+/** One bad schedule must not keep the others from moving. */
+function exportedUnlessBroken(stored: StoredSchedule, now: Instant): ExportedSchedule | undefined {
+  try {
+    return stored.standIn === undefined ? exportedSchedule(stored, now) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 export async function exportSchedules(
   ledger: Ledger,
   options: ScheduleSelection & OutputOptions,
   now: Instant,
 ): Promise<ScheduleCounts> {
-  const counts = { rows: 0, stopped: 0, outstanding: 0 };
+  const counts: ScheduleCounts = { rows: 0, stopped: 0, outstanding: 0, owedMinor: new Map(), unreadable: [] };
   async function* records(): AsyncGenerator<JsonObject> {
     for await (const stored of eachSchedule(ledger, options)) {
-      const { record, hasOutstanding } = exportedSchedule(stored, now);
+      const exported = exportedUnlessBroken(stored, now);
+      if (exported === undefined) {
+        counts.unreadable.push(stored.state.id);
+        continue;
+      }
+      const { record, status, hasOutstanding, owedMinor } = exported;
+      const { currency } = stored.state.terms;
       counts.rows += 1;
-      if (['PENDING', 'PAUSED', 'SUSPENDED'].includes(stored.state.status)) counts.stopped += 1;
-      if (stored.state.status === 'ACTIVE' && hasOutstanding) counts.outstanding += 1;
+      if (['PENDING', 'PAUSED', 'SUSPENDED'].includes(status)) counts.stopped += 1;
+      if (hasOutstanding) counts.outstanding += 1;
+      if (owedMinor > 0n) counts.owedMinor.set(currency, (counts.owedMinor.get(currency) ?? 0n) + owedMinor);
       yield record;
     }
   }

@@ -20,7 +20,7 @@ import {
   type RowPlan,
   sentence,
 } from './plan/leaving-out.js';
-import { applyEnd, commandsFor, readStanding } from './plan/standing.js';
+import { applyEnd, commandsFor, isRunning, readStanding } from './plan/standing.js';
 import { dateWarnings, planWarnings } from './plan/warnings.js';
 import { locate, overlaps, readRow, type RowDefaults } from './row-request.js';
 import type { Finding, Remark, SourceRecord } from './sources/records.js';
@@ -98,7 +98,14 @@ function leftOut(row: number, plan: RowPlan, { why, hasEnded }: Omission): LeftO
   const { id } = plan.request;
   const message = typeof id === 'string' ? `${quote(id)} ${why}` : why;
   const warnings = [...debtWarnings(row, plan), ...(why === FINISHED ? [{ row, message }] : [])];
+  const { outstanding } = plan.exported;
+  if (outstanding !== undefined && !why.includes(sentence(outstanding)))
+    warnings.push({ row, column: 'export.outstanding', message: sentence(outstanding) });
   return { leftOut: { row, message }, hasEnded, warnings };
+}
+
+function cardKeyOf({ terms, instrumentFrom }: ParsedRequest): string {
+  return derivedId(instrumentFrom === undefined ? terms : { ...terms, instrument: { token: `from ${instrumentFrom}` } });
 }
 
 /** The request with only what placing it has changed, because writing out a default would give it other terms. */
@@ -133,8 +140,7 @@ export class RowChecker {
     const omission = isStatusRead ? omissionOf(plan, this.options) : undefined;
     // A reason other than its status is as doubtful as the row's cells.
     const isDoubtful = faults.some(({ field }) => field.startsWith('standing') || field === 'amount');
-    const isStopped = !['ACTIVE', 'TRIAL', 'PAST_DUE', 'CANCELLING'].includes(standing.status);
-    if (omission !== undefined && (isStopped || !isDoubtful)) return leftOut(row, plan, omission);
+    if (omission !== undefined && !(isRunning(standing.status) && isDoubtful)) return leftOut(row, plan, omission);
     const missing = { id: request.id === undefined, status: !plan.hasStatus };
     for (const field of (['id', 'status'] as const).filter((key) => exported.source !== undefined && missing[key])) {
       faults.push({
@@ -158,7 +164,7 @@ export class RowChecker {
     // A finished plan often has no token left, and needs none.
     if (isUsedUp || (isOver && !isValid)) return leftOut(row, plan, { why: FINISHED, hasEnded: true });
 
-    const id = isValid ? (parsed.id ?? derivedId(parsed.terms)) : request.id;
+    const id = isValid ? (parsed.id ?? cardKeyOf(parsed)) : request.id;
     if (typeof id === 'string' || typeof id === 'number')
       faults.push(...this.claim(String(id), row, request.id !== undefined));
     if (!isValid || faults.length > 0)
@@ -208,7 +214,7 @@ export class RowChecker {
     const { row } = record;
     const { id: ownId, terms, submitted } = parsed;
     const { standing, exported, today } = plan;
-    const cardKey = derivedId(terms);
+    const cardKey = cardKeyOf(parsed);
     const id = ownId ?? cardKey;
     if (ownId !== undefined) this.rowByCard.set(cardKey, row);
     const { source, note, outstanding } = exported;

@@ -87,6 +87,7 @@ const DEFINITIONS: [string, `${ColumnKind}${'' | '[]'}`, ...string[]][] = [
   ['schedule.retry.after', 'text[]', 'retryAfter'],
   ['schedule.retry.onFailure', 'word', 'onFailure', 'retryOnFailure'],
   ['commands', 'commands'],
+  ['instrumentFrom', 'identifier'],
   ['standing.nextDate', 'date', 'nextDate', 'nextPayment', 'nextPaymentDate', 'nextBillingDate', 'nextChargeDate'],
   ['standing.quantity', 'count', 'quantity', 'qty'],
   ['standing.trialEnd', 'date', 'trialEnd', 'trialEndDate', 'trialEndsAt'],

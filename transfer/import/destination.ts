@@ -114,6 +114,7 @@ export class Destination {
   private gatewayFaults({ row, request }: CheckedRow): Finding[] {
     const abilities = this.gateways.find(({ name }) => name === request.gateway)?.abilities;
     const names = this.gateways.map(({ name }) => name);
-    return abilityFaults(request, abilities, names).map((fault) => locate({ row, fields: [] }, fault));
+    const instrument = request.instrument ?? { token: 'copied' };
+    return abilityFaults({ ...request, instrument }, abilities, names).map((fault) => locate({ row, fields: [] }, fault));
   }
 }

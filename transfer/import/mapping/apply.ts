@@ -111,7 +111,7 @@ function translate(record: SourceRecord, mapping?: Mapping, tokens?: Tokens): So
     column === undefined ? tokens?.isJoinedOn(header) !== true : !isReplaced(column.path.join('.')),
   );
   const remarks = new Map(own.remarks.filter(({ path }) => !isReplaced(path)).map((each) => [each.message, each]));
-  const hasToken = fields.some(({ column }) => column?.name === 'token' || column?.name === 'instrument');
+  const hasToken = fields.some(({ column }) => ['token', 'instrument', 'instrumentFrom'].includes(column?.name ?? ''));
   const unjoined = joined?.problem === undefined || (hasToken && !joined.isInDoubt) ? [] : [joined.problem];
   return { ...record, fields: [...fields, ...(joined?.fields ?? [])], remarks: [...remarks.values(), ...unjoined] };
 }
