@@ -55,7 +55,9 @@ function writeFiles(folder: string) {
     const { id, token, status, startDate, nextDate, amountMinor } = planOf(place);
     const dates = status === 'wc-pending-cancel' ? `0,${nextDate} 12:00:00` : `${nextDate} 12:00:00,0`;
     const amount = String(amountMinor).replace(/\d\d$/, '.$&');
-    plans.push(`${id},${status},${place + 1},${startDate} 12:00:00,${dates},month,1,${amount},GBP,A.,Example,c${place}@example.com`);
+    plans.push(
+      `${id},${status},${place + 1},${startDate} 12:00:00,${dates},month,1,${amount},GBP,A.,Example,c${place}@example.com`,
+    );
     tokens.push(`${id},${token}`);
   }
   writeFileSync(join(folder, 'plans.csv'), plans.join('\n'));
@@ -85,7 +87,14 @@ async function checkLedger(ledger: Ledger): Promise<void> {
   for await (const { state } of eachSchedule(ledger, {})) {
     const { id, token, status, nextDate, amountMinor } = planOf(Number(state.id.slice(1)));
     const next = nextInCalendar(state);
-    const stored = [state.id, state.terms.instrument?.token, state.status, state.booked?.cancelOn, next?.date, next?.amountMinor];
+    const stored = [
+      state.id,
+      state.terms.instrument?.token,
+      state.status,
+      state.booked?.cancelOn,
+      next?.date,
+      next?.amountMinor,
+    ];
     const cancelOn = status === 'wc-pending-cancel' ? nextDate : undefined;
     const wanted = [id, token, status === 'wc-on-hold' ? 'PAUSED' : 'ACTIVE', cancelOn, nextDate, amountMinor];
     if (stored.join() !== wanted.join()) throw new Error(`The ledger has ${stored.join()} for ${wanted.join()}.`);
@@ -132,7 +141,8 @@ try {
 
   const unstarted = () => count(ledger, 'schedules where untold = 1');
   const [watchedFrom, unstartedAtEnd] = [Date.now(), await unstarted()];
-  while ((await unstarted()) > 0 && Date.now() - watchedFrom < Number(flags['watch-seconds']) * SECOND_MS) await sleep(SECOND_MS);
+  while ((await unstarted()) > 0 && Date.now() - watchedFrom < Number(flags['watch-seconds']) * SECOND_MS)
+    await sleep(SECOND_MS);
   const [watchedSeconds, unstartedNow] = [(Date.now() - watchedFrom) / SECOND_MS, await unstarted()];
   await checkLedger(ledger);
 
@@ -146,7 +156,9 @@ try {
   console.log(/^[\d,]+ rows: .*$/m.exec(second.stdout)?.[0]);
   console.log(`Each of the ${ROWS} rows is in the ledger once, with its token, status, next date and amount.`);
   const rate = ((unstartedAtEnd - unstartedNow) / watchedSeconds).toFixed(1);
-  console.log(`Workflows still to start: ${unstartedAtEnd}, then ${unstartedNow} after ${watchedSeconds} s (${rate} a second).`);
+  console.log(
+    `Workflows still to start: ${unstartedAtEnd}, then ${unstartedNow} after ${watchedSeconds} s (${rate} a second).`,
+  );
 } finally {
   await Promise.all(running.map((each) => each.stop('SIGKILL')));
   await ledger.close();

@@ -35,7 +35,8 @@ async function schedulesAction(flags: ExportFlags & { status?: ScheduleStatus[] 
     printWarning(`Still owed an episode that cannot move to another ledger: ${outstanding}. See export.outstanding.`);
   const { formatAmount } = await import('../../schedule/money.js');
   const owed = [...owedMinor].map(([currency, minor]) => `${formatAmount(minor, currency)} ${currency}`);
-  if (owed.length > 0) printWarning(`Owed for failed episodes, which do not move: ${owed.join(', ')}. See export.owed.`);
+  if (owed.length > 0)
+    printWarning(`Owed for failed episodes, which do not move: ${owed.join(', ')}. See export.owed.`);
   if (unreadable.length > 0)
     throw new ForeseenError('refused', `These schedules could not be read, and have no row: ${unreadable.join(', ')}.`);
 }

@@ -61,7 +61,9 @@ class Life {
     const { record } = exportedSchedule({ state: this.record.state, createdAt: START } as any, this.now);
     const result = await importFile(stringify([SCHEDULE_HEADER, scheduleCells(record)]), { now: this.now, ...options });
     const fromJson = await importFile(JSON.stringify(record), { now: this.now, ...options });
-    expect(fromJson.schedules).toEqual(result.schedules.map((planned) => ({ ...planned, row: 1, warnings: expect.any(Array) })));
+    expect(fromJson.schedules).toEqual(
+      result.schedules.map((planned) => ({ ...planned, row: 1, warnings: expect.any(Array) })),
+    );
     const [row] = result.schedules;
     const state = row && createImported('plan', parseRequest(row.request).terms, row.commands, this.now).state;
     return { ...result, state, record: record as any };
@@ -193,7 +195,12 @@ test.each<[string, () => Life, string[]]>([
   ],
   [
     'a pause with an end, and another booked',
-    () => new Life(MONTHLY).pass(5).command('pause', { until: '2027-04-10' }).command('pause', { from: '2027-05-01' }).pass(30),
+    () =>
+      new Life(MONTHLY)
+        .pass(5)
+        .command('pause', { until: '2027-04-10' })
+        .command('pause', { from: '2027-05-01' })
+        .pass(30),
     ['04-30 2500'],
   ],
   [
@@ -207,7 +214,8 @@ test.each<[string, () => Life, string[]]>([
   ],
   [
     'a booked price, and a waiver after it',
-    () => new Life(MONTHLY).pass(5).command('update', { amount: '30', from: '2027-03-15' }).command('skip', { episode: 4 }),
+    () =>
+      new Life(MONTHLY).pass(5).command('update', { amount: '30', from: '2027-03-15' }).command('skip', { episode: 4 }),
     ['02-28 2500', '03-31 3000', '05-31 3000'],
   ],
   [
@@ -229,17 +237,22 @@ test.each<[string, () => Life, string[]]>([
   expect([state.status, plannedChanges(state)]).toEqual([life.record.state.status, plannedChanges(life.record.state)]);
 });
 
-test.each([{ after: ['1d', '3d'], onFailure: 'CANCEL' }, { onFailure: 'SUSPEND' }])('the retry rule %j moves', async (retry) => {
-  const life = new Life({ ...MONTHLY, retry });
-  expect((await life.move()).state.terms.definition.retry).toEqual(life.record.state.terms.definition.retry);
-});
+test.each([{ after: ['1d', '3d'], onFailure: 'CANCEL' }, { onFailure: 'SUSPEND' }])(
+  'the retry rule %j moves',
+  async (retry) => {
+    const life = new Life({ ...MONTHLY, retry });
+    expect((await life.move()).state.terms.definition.retry).toEqual(life.record.state.terms.definition.retry);
+  },
+);
 
 test('a debt is reported whatever becomes of its row, until it is settled or written off', async () => {
   const failed = () => new Life(MONTHLY).pass(5, 'SOFT_DECLINE');
   const warningsOf = async (life: Life) => (await life.move()).warnings.map((line) => line.replace(/ is owed.*/, ''));
   expect(await warningsOf(failed())).toEqual(['2 export.owed: 25.00 GBP']);
   expect(await warningsOf(failed().command('cancel'))).toEqual(['2 export.owed: 25.00 GBP']);
-  expect(await warningsOf(failed().command('settle', { episode: 1, amount: '10' }))).toEqual(['2 export.owed: 15.00 GBP']);
+  expect(await warningsOf(failed().command('settle', { episode: 1, amount: '10' }))).toEqual([
+    '2 export.owed: 15.00 GBP',
+  ]);
   expect(await warningsOf(failed().command('skip', { episode: 1 }))).toEqual([]);
 });
 
@@ -293,7 +306,11 @@ const happening = fc.oneof(
   fc.tuple(days, days, fc.boolean(), fc.constantFrom(undefined, 'SKIP', 'DEFER', 'CHARGE')).map(
     ([start, length, isBooked, missed]) =>
       (life: Life) =>
-        life.command('pause', { from: isBooked ? life.dateIn(start) : undefined, until: life.dateIn(start + length), missed }),
+        life.command('pause', {
+          from: isBooked ? life.dateIn(start) : undefined,
+          until: life.dateIn(start + length),
+          missed,
+        }),
   ),
   fc.tuple(fc.constantFrom('settle', 'skip'), fc.integer({ min: -2, max: 3 }), fc.boolean()).map(
     ([type, offset, isPart]) =>

@@ -85,7 +85,9 @@ describe('amounts', () => {
     expect(await amounts(sheet({ amount: '15.00' }, { amount: '£15' }), minor)).toEqual(
       matching(/^2 amount: .*not a whole number of minor units/, /^3 amount: .*not a whole number of minor units/),
     );
-    const json = JSON.stringify([{ gateway: 'g', token: 't', currency: 'GBP', amount: 1500, interval_unit: 'monthly' }]);
+    const json = JSON.stringify([
+      { gateway: 'g', token: 't', currency: 'GBP', amount: 1500, interval_unit: 'monthly' },
+    ]);
     expect(await amounts(json, minor)).toEqual(['15.00']);
     expect((await importFile(json)).warnings[0]).toMatch(/^1 amount: holds only whole numbers.*--minor-units/);
   });
@@ -100,7 +102,9 @@ describe('amounts', () => {
       matching(/^2 amount: is formatted with "¥"/, /^3 amount: is formatted with "kr"/, /^5 amount: .*ROUND/),
     );
     expect(await amounts(book(yenCell(3000)), { ...inPounds, currency: 'JPY' })).toEqual(['3000']);
-    expect(await amounts(book(poundCell(15)), { ...inPounds, minorUnits: true })).toEqual(matching(/formatted as money/));
+    expect(await amounts(book(poundCell(15)), { ...inPounds, minorUnits: true })).toEqual(
+      matching(/formatted as money/),
+    );
   });
 });
 
@@ -121,7 +125,13 @@ describe('dates with times', () => {
   });
 
   test('a workbook and JSON hold them as numbers', async () => {
-    const rows = [dateCell(51204.99), numberCell('2214948125')].map((cell, place) => [`p${place}`, 't', '5', cell, 'daily']);
+    const rows = [dateCell(51204.99), numberCell('2214948125')].map((cell, place) => [
+      `p${place}`,
+      't',
+      '5',
+      cell,
+      'daily',
+    ]);
     const book = workbook({ plans: sheetXml([['id', 'token', 'amount', 'start', 'frequency'], ...rows]) });
     const json = JSON.stringify([{ id: 'p0', token: 't', amount: 5, start: 2214948125, end: 0, frequency: 'daily' }]);
     const flags = { gateway: 'g', currency: 'GBP' };
@@ -130,15 +140,23 @@ describe('dates with times', () => {
   });
 
   test('a zone or time that cannot be told is refused', async () => {
-    expect((await importFile(sheet({ startDate: '2040-03-09 10:00 IST' }, { startDate: '2040-03-09 25:00' }))).faults).toEqual(
-      matching(/^2 startDate: "IST" is not a zone/, /^3 startDate: .*not a time of day/),
-    );
+    expect(
+      (await importFile(sheet({ startDate: '2040-03-09 10:00 IST' }, { startDate: '2040-03-09 25:00' }))).faults,
+    ).toEqual(matching(/^2 startDate: "IST" is not a zone/, /^3 startDate: .*not a time of day/));
   });
 
   test('0 and NULL are none, but never a token or a status', async () => {
-    const file = sheet({ end: '0', limit: '0' }, { end: 'NULL', email: 'NULL' }, { end: '0000-00-00 00:00:00', limit: 'null' });
+    const file = sheet(
+      { end: '0', limit: '0' },
+      { end: 'NULL', email: 'NULL' },
+      { end: '0000-00-00 00:00:00', limit: 'null' },
+    );
     const { requests } = await importFile(file);
-    expect(requests.map(({ schedule, customer }) => schedule.terminator ?? customer)).toEqual([undefined, undefined, undefined]);
+    expect(requests.map(({ schedule, customer }) => schedule.terminator ?? customer)).toEqual([
+      undefined,
+      undefined,
+      undefined,
+    ]);
     expect((await importFile(sheet({ status: 'NULL' }, { token: 'NULL' }))).faults).toHaveLength(2);
   });
 });
@@ -170,7 +188,10 @@ describe('the next date', () => {
     [{ nextDate: '2027-02-10', dayOfMonth: '1' }, /not a day on which this plan charges/],
     [{ nextDate: '2027-02-09', paidThrough: '2027-02-09' }, /is not after paidThrough/],
     [{ remainingEpisodes: '2' }, /needs a nextDate/],
-    [{ frequency: '', periodStart: '2027-01-20', nextDate: '2027-02-09' }, /frequency: is missing, and the present period runs/],
+    [
+      { frequency: '', periodStart: '2027-01-20', nextDate: '2027-02-09' },
+      /frequency: is missing, and the present period runs/,
+    ],
   ])('%j is refused', async (cells, fault) => {
     expect((await importFile(sheet({ ...RUNNING, ...cells }))).faults).toEqual(matching(fault));
   });
@@ -189,7 +210,10 @@ describe('the next date', () => {
       { ...RUNNING, cancelAtPeriodEnd: 'yes' },
     );
     const on = async (day: string) =>
-      (await importFile(file, { now: Date.parse(day), paused: 'import' })).schedules.map((row) => [row.request, row.commands]);
+      (await importFile(file, { now: Date.parse(day), paused: 'import' })).schedules.map((row) => [
+        row.request,
+        row.commands,
+      ]);
     expect(await on('2027-01-31')).toHaveLength(3);
     expect(await on('2027-03-01')).toEqual(await on('2027-01-31'));
   });
@@ -222,7 +246,9 @@ describe('statuses', () => {
   test('someone who has cancelled is not charged again', async () => {
     const asked = { ...RUNNING, status: 'active', 'Canceled At (UTC)': '2027-01-15 10:04' };
     const { schedules, leftOut } = await importFile(
-      sheet({ ...asked, 'Cancel At Period End': 'true' }, { ...asked, cancelOn: '2027-03-09' }, asked, { nextDate: '0' }),
+      sheet({ ...asked, 'Cancel At Period End': 'true' }, { ...asked, cancelOn: '2027-03-09' }, asked, {
+        nextDate: '0',
+      }),
     );
     expect(schedules.map((row) => chargesOf(row))).toEqual([[], ['2027-02-09 2500']]);
     expect(leftOut).toEqual(matching(/"p-3" was cancelled on 2027-01-15/, /"p-4" has no next payment/));

@@ -74,11 +74,12 @@ describe('import', () => {
     const file = sheet(
       { id: 'held', token: 'tok_held', ...dueAtOnce, status: 'on hold' },
       { id: 'leaving', token: 'tok_leaving', nextDate: '2040-01-31', cancelAtPeriodEnd: 'true' },
-      { id: 'beside', ...dueAtOnce },
+      { id: 'beside', ...dueAtOnce, amount: '7' },
     );
     const dying = {
       ...meddling(async () => undefined),
-      importSchedules: (requests) => api.client.importSchedules(requests).then(() => Promise.reject(new Error('Killed.'))),
+      importSchedules: (requests) =>
+        api.client.importSchedules(requests).then(() => Promise.reject(new Error('Killed.'))),
     };
     await expect(importFile(file, { connect: () => dying, paused: 'import' })).rejects.toThrow('Killed.');
     await eventually(() => expect(system.books('beside')).toHaveLength(1));
@@ -208,9 +209,7 @@ describe('import', () => {
   });
 
   test('a row that the server refuses late does not stop the rest, but a wrong key does', async () => {
-    const racing = meddling(
-      (requests) => api.client.create({ ...requests[1], amount: '1' }),
-    );
+    const racing = meddling((requests) => api.client.create({ ...requests[1], amount: '1' }));
     expect(await imported(sheet(...plans('race', 3)), racing)).toMatchObject({
       outcome: 'incomplete',
       schedules: { length: 2 },

@@ -57,10 +57,20 @@ describe('woocommerce', () => {
     const file = csv(
       usual,
       {},
-      { subscription_id: '102', billing_period: 'week', billing_interval: '2', next_payment_date: '2027-02-04 09:00:00' },
+      {
+        subscription_id: '102',
+        billing_period: 'week',
+        billing_interval: '2',
+        next_payment_date: '2027-02-04 09:00:00',
+      },
       { subscription_id: '103', end_date: '2027-04-09 14:22:05' },
       { subscription_id: '104', subscription_status: 'wc-on-hold', next_payment_date: '0' },
-      { subscription_id: '105', subscription_status: 'wc-pending-cancel', next_payment_date: '0', end_date: '2027-02-20 08:00:00' },
+      {
+        subscription_id: '105',
+        subscription_status: 'wc-pending-cancel',
+        next_payment_date: '0',
+        end_date: '2027-02-20 08:00:00',
+      },
       { subscription_id: '106', subscription_status: 'wc-cancelled' },
       { subscription_id: '107', requires_manual_renewal: 'true' },
       { subscription_id: '108', next_payment_date: '0', end_date: '2027-02-12 14:22:05' },
@@ -167,7 +177,10 @@ describe('stripe', () => {
       leftOut: matching(/"sub_6" is paid by invoice/, /"sub_7" is from test mode/),
       ended: 1,
     });
-    expect(result.requests[0]).toMatchObject({ instrument: { token: 'pm_1', customer: 'cus_1' }, metadata: { plan: 'gold' } });
+    expect(result.requests[0]).toMatchObject({
+      instrument: { token: 'pm_1', customer: 'cus_1' },
+      metadata: { plan: 'gold' },
+    });
   });
 
   test('an amount that the file does not settle is refused until the tokens file gives it', async () => {
@@ -186,9 +199,13 @@ describe('stripe', () => {
   });
 
   test('pages may follow one another, and a missing one is reported', async () => {
-    const pages = (...more: boolean[]) => more.map((has, n) => JSON.stringify(page([subscription(`sub_${n}`)], has))).join('\n');
+    const pages = (...more: boolean[]) =>
+      more.map((has, n) => JSON.stringify(page([subscription(`sub_${n}`)], has))).join('\n');
     const isCut = ({ notes }) => notes.some((note) => note.includes('more pages'));
-    const [whole, cut] = [await moved(pages(true, false), { from: 'stripe' }), await moved(pages(true), { from: 'stripe' })];
+    const [whole, cut] = [
+      await moved(pages(true, false), { from: 'stripe' }),
+      await moved(pages(true), { from: 'stripe' }),
+    ];
     expect([whole.rows, isCut(whole), isCut(cut)]).toEqual([2, false, true]);
   });
 
@@ -217,7 +234,12 @@ describe('stripe', () => {
       usual,
       {},
       { id: 'sub_2', 'Current Period Start (UTC)': '2026-11-15 10:04', Quantity: '1' },
-      { id: 'sub_3', Status: 'trialing', 'Trial End (UTC)': '2027-02-04 10:04', 'Current Period End (UTC)': '2027-02-04 10:04' },
+      {
+        id: 'sub_3',
+        Status: 'trialing',
+        'Trial End (UTC)': '2027-02-04 10:04',
+        'Current Period End (UTC)': '2027-02-04 10:04',
+      },
       { id: 'sub_4', 'Cancel At Period End': 'true', 'Canceled At (UTC)': '2027-01-20 10:04' },
     );
     const result = await moved(file, { from: 'stripe', tokens: fileWith('customer,token\ncus_1,pm_9\n') });
@@ -269,7 +291,10 @@ test('gocardless: the API list imports, with rolled dates that do not drag later
     subscription('7', undefined, { status: 'finished' }),
   ];
   const tokens = tokensFor('mandate', 'MD1', 'MD2', 'MD3', 'MD4', 'MD5', 'MD6');
-  const result = await moved({ meta: { cursors: { after: null }, limit: 50 }, subscriptions }, { from: 'gocardless', tokens });
+  const result = await moved(
+    { meta: { cursors: { after: null }, limit: 50 }, subscriptions },
+    { from: 'gocardless', tokens },
+  );
   expect(result).toMatchObject({
     faults: [],
     charges: [
@@ -282,12 +307,22 @@ test('gocardless: the API list imports, with rolled dates that do not drag later
     ],
     ended: 1,
   });
-  expect(result.requests[0]).toMatchObject({ instrument: { token: 'tok_MD1' }, schedule: { description: 'Allotment rent' } });
+  expect(result.requests[0]).toMatchObject({
+    instrument: { token: 'tok_MD1' },
+    schedule: { description: 'Allotment rent' },
+  });
   expect(result.requests[0].customer).toBeUndefined();
 });
 
 test('chargebee: the API list imports', async () => {
-  const plan = { item_price_id: 'basic', item_type: 'plan', quantity: 2, unit_price: 2900, amount: 5800, free_quantity: 0 };
+  const plan = {
+    item_price_id: 'basic',
+    item_type: 'plan',
+    quantity: 2,
+    unit_price: 2900,
+    amount: 5800,
+    free_quantity: 0,
+  };
   const entry = (id, changes = {}) => ({
     subscription: {
       id,
@@ -315,9 +350,23 @@ test('chargebee: the API list imports', async () => {
   });
   const list = [
     entry('a'),
-    entry('b', { subscription_items: [plan, { ...plan, item_type: 'addon', amount: 500 }], remaining_billing_cycles: 2 }),
-    entry('c', { subscription_items: undefined, plan_id: 'old', plan_unit_price: 1000, plan_quantity: 3, billing_period: 3 }),
-    entry('d', { status: 'non_renewing', next_billing_at: undefined, remaining_billing_cycles: 0, cancelled_at: epoch('2027-02-15T04:59:59') }),
+    entry('b', {
+      subscription_items: [plan, { ...plan, item_type: 'addon', amount: 500 }],
+      remaining_billing_cycles: 2,
+    }),
+    entry('c', {
+      subscription_items: undefined,
+      plan_id: 'old',
+      plan_unit_price: 1000,
+      plan_quantity: 3,
+      billing_period: 3,
+    }),
+    entry('d', {
+      status: 'non_renewing',
+      next_billing_at: undefined,
+      remaining_billing_cycles: 0,
+      cancelled_at: epoch('2027-02-15T04:59:59'),
+    }),
     entry('e', { pause_date: epoch('2027-03-15T05:00:00'), resume_date: epoch('2027-05-15T05:00:00') }),
     entry('f', { status: 'cancelled' }),
     entry('g', { auto_collection: 'off' }),
@@ -389,7 +438,9 @@ describe('recurly', () => {
 
   test("a trial's length is not taken for the frequency", async () => {
     const file = csv(usual, { trial_ends_at: usual.current_period_ends_at });
-    expect((await moved(file, options())).faults).toEqual(matching(/frequency: is missing, and the present period is a trial/));
+    expect((await moved(file, options())).faults).toEqual(
+      matching(/frequency: is missing, and the present period is a trial/),
+    );
     const tokens = fileWith('uuid,token,override.frequency\na1,t,yearly\n');
     expect((await moved(file, { from: 'recurly', tokens })).charges[0]).toMatch(/02-04 11400, 2028-02-04/);
   });
@@ -483,7 +534,10 @@ describe("a merchant's own mapping", () => {
   });
 
   test.each([
-    [{ columns: { fee: 'amout' } }, /columns.fee.column: "amout" is not one of the import's columns. Did you mean "amount"/],
+    [
+      { columns: { fee: 'amout' } },
+      /columns.fee.column: "amout" is not one of the import's columns. Did you mean "amount"/,
+    ],
     [{ columns: { fee: { column: 'amount', minorUnit: true } } }, /minorUnit: is not a known field/],
     [{ columns: { due: { column: 'nextDate', minorUnits: true } } }, /is for a column of amounts/],
     [{ columns: { due: {} } }, /needs exactly one of/],
@@ -494,10 +548,13 @@ describe("a merchant's own mapping", () => {
 
 describe('a tokens file', () => {
   const plans = sheet({ token: '', customerId: 'c1' }, { token: '', customerId: 'c2' });
-  const joined = (tokens: string, options = {}, file = plans) => importFile(file, { tokens: fileWith(tokens), ...options });
+  const joined = (tokens: string, options = {}, file = plans) =>
+    importFile(file, { tokens: fileWith(tokens), ...options });
 
   test('gives the card and nothing else', async () => {
-    const { requests, notes } = await joined('Token;Customer ID;instrument.ref;amount;status\n007;c2;r;1;cancelled\nt1;c1;;1;x\n');
+    const { requests, notes } = await joined(
+      'Token;Customer ID;instrument.ref;amount;status\n007;c2;r;1;cancelled\nt1;c1;;1;x\n',
+    );
     expect(requests).toMatchObject([
       { amount: '25.00', instrument: { token: 't1' } },
       { amount: '25.00', instrument: { token: '007', ref: 'r' } },
@@ -515,11 +572,17 @@ describe('a tokens file', () => {
     await expect(joined('member,token\nc1,t1\n')).rejects.toThrow(/nothing to join on/);
     await expect(joined('customerId,card\nc1,t1\n')).rejects.toThrow(/has no tokens/);
     await expect(joined('customerId,token\n2.02601E+17,t1\n')).rejects.toThrow(/row 2: has been rounded/);
-    expect((await joined('customerId,token\nc1,2.02601E+17\nc2,t\n')).faults).toEqual(matching(/^2 token in the tokens file: has been rounded/));
+    expect((await joined('customerId,token\nc1,2.02601E+17\nc2,t\n')).faults).toEqual(
+      matching(/^2 token in the tokens file: has been rounded/),
+    );
   });
 
   test("fills in around the rows' own tokens, by a column that the import does not know", async () => {
-    const { requests } = await joined('[{"mandate": 12, "token": "t12"}]', {}, sheet({ token: '', mandate: '12' }, { mandate: '13' }));
+    const { requests } = await joined(
+      '[{"mandate": 12, "token": "t12"}]',
+      {},
+      sheet({ token: '', mandate: '12' }, { mandate: '13' }),
+    );
     expect(requests.map(({ instrument }) => instrument)).toEqual([{ token: 't12' }, { token: 'tok_ok' }]);
   });
 });

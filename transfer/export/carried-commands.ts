@@ -80,14 +80,22 @@ export function stopCommands(
   const missedThere = (chosen?: MissedPolicy): MissedPolicy | undefined => {
     const missed = chosen ?? (old.definition.totalAmountMinor === undefined ? undefined : 'DEFER');
     if (missed !== 'DEFER' || !isFixed(restated)) return missed;
-    if (!isFixed(old)) notes.add('it is restated as fixed dates, so what its pause misses is charged afterwards, not deferred');
+    if (!isFixed(old))
+      notes.add('it is restated as fixed dates, so what its pause misses is charged afterwards, not deferred');
     return 'CHARGE';
   };
   const text = (instant?: Instant): string | undefined => (instant === undefined ? undefined : formatInstant(instant));
   const pauses = [current, booked].flatMap((pause: Partial<NonNullable<Bookings['pause']>> | undefined) =>
     pause === undefined
       ? []
-      : [compact({ type: 'pause', from: text(pause.from), until: text(pause.until), missed: missedThere(pause.missed) })],
+      : [
+          compact({
+            type: 'pause',
+            from: text(pause.from),
+            until: text(pause.until),
+            missed: missedThere(pause.missed),
+          }),
+        ],
   );
   const cancels = cancelOn === undefined ? [] : [{ type: 'cancel', on: cancelOn }];
   return { commands: [...pauses, ...cancels] as JsonObject[], notes: [...notes] };

@@ -44,7 +44,10 @@ function numberingNote(
  * The schedule as of now, even if its worker has stopped. A paused one is taken as continued, so that what it has
  * missed so far is skipped, deferred or owed as its own pause says. It is paused again by a command.
  */
-function standingOf(stored: ScheduleState, now: Instant): { state: ScheduleState; status: ScheduleStatus; stop?: Stop } {
+function standingOf(
+  stored: ScheduleState,
+  now: Instant,
+): { state: ScheduleState; status: ScheduleStatus; stop?: Stop } {
   if (stored.booked === undefined && stored.status !== 'PAUSED') return { state: stored, status: stored.status };
   const draft = new Draft(stored, now);
   passTime(draft, now, { endsPause: true });
@@ -99,7 +102,12 @@ export function continuationOf(stored: ScheduleState, now: Instant): Continuatio
     position = then;
   }
   const paidThrough = state.position.previousDate ?? addDays(state.position.anchor, -1);
-  return { ...standing, terms: { ...terms, initialPayment: undefined, paidThrough }, commands: [], outstanding: outstanding() };
+  return {
+    ...standing,
+    terms: { ...terms, initialPayment: undefined, paidThrough },
+    commands: [],
+    outstanding: outstanding(),
+  };
 }
 
 function dueFor(state: ScheduleState, episode: PlannedEpisode): MinorUnits {

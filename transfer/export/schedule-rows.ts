@@ -14,7 +14,10 @@ import { exportMark, termsDigest } from '../import/identity.js';
 import { continuationOf } from './continuation.js';
 
 /** The other columns are only other ways to write these. */
-const WRITTEN = COLUMNS.filter(({ kind, path, isList }) => kind !== 'interval' && !['standing', 'instrumentFrom'].includes(path[0] ?? '') && (isList || path[1] !== 'pattern'));
+const WRITTEN = COLUMNS.filter(
+  ({ kind, path, isList }) =>
+    kind !== 'interval' && !['standing', 'instrumentFrom'].includes(path[0] ?? '') && (isList || path[1] !== 'pattern'),
+);
 
 export const SCHEDULE_HEADER = WRITTEN.map(({ name }) => name);
 
@@ -45,7 +48,13 @@ export function exportedSchedule({ state, createdAt }: StoredSchedule, now: Inst
     request.schedule.businessDay = { roll: request.schedule.businessDay.roll };
   const source = exportMark(id, formatInstant(createdAt), termsDigest(withCommands(submittedForm(request), commands)));
   const owed = owedMinor === 0n ? undefined : `${formatAmount(owedMinor, terms.currency)} ${terms.currency}`;
-  const record = { id, status, ...request, ...(commands.length > 0 && { commands }), export: compact({ nextDate, outstanding, owed, note, source }) };
+  const record = {
+    id,
+    status,
+    ...request,
+    ...(commands.length > 0 && { commands }),
+    export: compact({ nextDate, outstanding, owed, note, source }),
+  };
   return { record: record as JsonObject, status, owedMinor, hasOutstanding: outstanding !== undefined };
 }
 
@@ -69,7 +78,9 @@ export function scheduleCells(record: JsonObject): string[] {
   return WRITTEN.map((column) => {
     const value = valueAt(record, column);
     if (value === undefined) return '';
-    const text = (column.isList && Array.isArray(value) ? value : [value]).map((entry) => textOf(entry, column)).join('|');
+    const text = (column.isList && Array.isArray(value) ? value : [value])
+      .map((entry) => textOf(entry, column))
+      .join('|');
     // A spreadsheet may do as it likes with dates and amounts, which an import reads back in any form.
     const isFigure =
       ['amount', 'date', 'time', 'count', 'flag'].includes(column.kind) || column.name === 'export.nextDate';

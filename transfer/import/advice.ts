@@ -117,7 +117,12 @@ function isSlipFor(typed: string, name: string): boolean {
   if (left === typed.charAt(at - 1) + wanted) return true;
   // `date` is not `dates`.
   if (left === wanted.slice(1)) return typed.length > 3 && wanted !== 's';
-  return name.length >= LEAST_LETTERS_TO_MISTYPE && /^\p{L}/u.test(left) && wanted !== '' && left.slice(1) === wanted.slice(1);
+  return (
+    name.length >= LEAST_LETTERS_TO_MISTYPE &&
+    /^\p{L}/u.test(left) &&
+    wanted !== '' &&
+    left.slice(1) === wanted.slice(1)
+  );
 }
 
 /** The column of which an unknown header is a misspelling. */

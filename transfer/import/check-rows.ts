@@ -105,7 +105,9 @@ function leftOut(row: number, plan: RowPlan, { why, hasEnded }: Omission): LeftO
 }
 
 function cardKeyOf({ terms, instrumentFrom }: ParsedRequest): string {
-  return derivedId(instrumentFrom === undefined ? terms : { ...terms, instrument: { token: `from ${instrumentFrom}` } });
+  return derivedId(
+    instrumentFrom === undefined ? terms : { ...terms, instrument: { token: `from ${instrumentFrom}` } },
+  );
 }
 
 /** The request with only what placing it has changed, because writing out a default would give it other terms. */
@@ -114,7 +116,12 @@ function withPlace({ id, submitted }: ParsedRequest, { paidThrough, definition }
   const { startDate, episodeLimit, businessDay } = definition;
   const terminator = compact({ ...request.schedule.terminator, episodeLimit });
   const holidays = businessDay?.holidays.length === 0 ? {} : { businessDay };
-  return parseRequest({ ...request, id, paidThrough, schedule: { ...request.schedule, startDate, terminator, ...holidays } });
+  return parseRequest({
+    ...request,
+    id,
+    paidThrough,
+    schedule: { ...request.schedule, startDate, terminator, ...holidays },
+  });
 }
 
 /** The first pass: everything that can be known of a row without a server. */
@@ -152,7 +159,11 @@ export class RowChecker {
     const isOver = faults.length === 0 && isPastItsEnd(plan);
     const { day, warnings = [] } = attempt(faults, () => settleFrequency(request, standing)) ?? {};
     const refused = remarks.filter(({ effect }) => effect === 'refuse');
-    const unread = [...faults.map(({ field }) => field), ...this.misspelt, ...refused.flatMap(({ path }) => path ?? [])];
+    const unread = [
+      ...faults.map(({ field }) => field),
+      ...this.misspelt,
+      ...refused.flatMap(({ path }) => path ?? []),
+    ];
     const refusals: InputFault[] = [];
     const given = attempt(refusals, () => parseRequest(request));
     faults.push(...refusals.filter((refusal) => !unread.some((path) => followsFrom(path, refusal))));
@@ -221,7 +232,8 @@ export class RowChecker {
     const commands = commandsFor(standing, plan.commands, source !== undefined);
     const obstacles: InputFault[] = [];
     const forecast = isOver ? undefined : attempt(obstacles, () => forecastOf(id, terms, commands, this.options.now));
-    const warnings = forecast === undefined ? [{ field: '', message: FINISHED }] : planWarnings(terms, standing, forecast);
+    const warnings =
+      forecast === undefined ? [{ field: '', message: FINISHED }] : planWarnings(terms, standing, forecast);
     if (forecast !== undefined && source === undefined) warnings.push(...dateWarnings(terms, standing, today));
     const { nextDate } = standing;
     if (forecast !== undefined && (nextDate ?? '') >= today && forecast.nextDate !== nextDate) {

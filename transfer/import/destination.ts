@@ -115,6 +115,8 @@ export class Destination {
     const abilities = this.gateways.find(({ name }) => name === request.gateway)?.abilities;
     const names = this.gateways.map(({ name }) => name);
     const instrument = request.instrument ?? { token: 'copied' };
-    return abilityFaults({ ...request, instrument }, abilities, names).map((fault) => locate({ row, fields: [] }, fault));
+    return abilityFaults({ ...request, instrument }, abilities, names).map((fault) =>
+      locate({ row, fields: [] }, fault),
+    );
   }
 }

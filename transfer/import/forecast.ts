@@ -38,7 +38,8 @@ export interface Forecast {
 
 function stopsOf({ stop, booked = {}, terms }: ScheduleState): string[] {
   const dateOf = (instant: Instant): CivilDate => localDateOf(instant, terms.definition.timeZone);
-  const until = (pause?: { until?: Instant }): string => (pause?.until === undefined ? '' : ` until ${dateOf(pause.until)}`);
+  const until = (pause?: { until?: Instant }): string =>
+    pause?.until === undefined ? '' : ` until ${dateOf(pause.until)}`;
   return [
     stop && `PAUSED${until(stop.pause)}`,
     booked.pause && `Pauses on ${dateOf(booked.pause.from)}${until(booked.pause)}`,
@@ -75,7 +76,8 @@ export function forecastOf(id: string, given: Terms, commands: JsonValue[], now:
     if (charge.amountMinor > 0) first ??= charge;
     if (charge.at >= horizon && (first !== undefined || charges.length > MAX_FREE_EPISODES)) break;
   }
-  const sumOf = (some: ProjectedCharge[]): bigint => some.reduce((sum, { amountMinor }) => sum + BigInt(amountMinor), 0n);
+  const sumOf = (some: ProjectedCharge[]): bigint =>
+    some.reduce((sum, { amountMinor }) => sum + BigInt(amountMinor), 0n);
   const [stops, nextDueAt] = [stopsOf(state), nextAttempt(state)?.at];
   return {
     summary: [...stops, describeTerms(terms)].join('. '),

@@ -38,7 +38,8 @@ async function named<Value>(path: string, work: Promise<Value>): Promise<Value> 
 function checkInputs(path: string, { map, tokens, joinOn }: ReadOptions): void {
   if ([path, map, tokens].filter((given) => given === '-').length > 1)
     throw InvalidInputError.at('', 'only one file can be standard input; name the others');
-  if (joinOn !== undefined && tokens === undefined) throw InvalidInputError.at('--join-on', 'applies only with --tokens');
+  if (joinOn !== undefined && tokens === undefined)
+    throw InvalidInputError.at('--join-on', 'applies only with --tokens');
 }
 
 function multiplies({ fields }: SourceRecord): boolean {

@@ -153,7 +153,8 @@ class RowReader {
       if (count === '1') return;
       if (own !== false && own !== undefined)
         throw cellFault('multiplies amount alone; write the other amounts for the whole quantity, and empty this cell');
-      if (amount !== undefined) this.attempt(['amount'], () => (values.amount = added(0, amount, count, this.currency)));
+      if (amount !== undefined)
+        this.attempt(['amount'], () => (values.amount = added(0, amount, count, this.currency)));
     });
   }
 

@@ -18,8 +18,7 @@ export interface ImportOptions extends ReadOptions {
   concurrency: number;
 }
 
-type Judged =
-  { faults: Finding[] } | { planned: PlannedRow } | { exists: true } | LeftOutRow;
+type Judged = { faults: Finding[] } | { planned: PlannedRow } | { exists: true } | LeftOutRow;
 
 /**
  * The file is read in the first pass alone. What that pass approved is kept on disk, and the second creates exactly

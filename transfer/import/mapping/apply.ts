@@ -106,7 +106,8 @@ function translate(record: SourceRecord, mapping?: Mapping, tokens?: Tokens): So
   // An amount from the tokens file is the whole amount.
   if (given.includes('amount')) given.push('standing.quantity');
   const isReplaced = (path?: string): boolean =>
-    path !== undefined && given.some((other) => (/^schedule\.frequency/.test(other) ? overlaps(other, path) : other === path));
+    path !== undefined &&
+    given.some((other) => (/^schedule\.frequency/.test(other) ? overlaps(other, path) : other === path));
   const fields = own.fields.filter(({ header, column }) =>
     column === undefined ? tokens?.isJoinedOn(header) !== true : !isReplaced(column.path.join('.')),
   );

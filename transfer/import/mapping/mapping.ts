@@ -48,7 +48,12 @@ export class Mapping {
     this.patterns = files
       .flatMap(({ columns, ignore = [] }, file) =>
         [...Object.entries(columns), ...ignore.map((header): [string, Rule[]] => [header, []])].map(
-          ([header, rules]) => ({ shape: wildcard(this.normalised(header)), rules, file, isExact: !header.includes('*') }),
+          ([header, rules]) => ({
+            shape: wildcard(this.normalised(header)),
+            rules,
+            file,
+            isExact: !header.includes('*'),
+          }),
         ),
       )
       .map((pattern, rank) => ({ ...pattern, rank }))

@@ -130,11 +130,18 @@ export class Tokens {
     readonly notes: string[],
   ) {}
 
-  static async load(path: string, planHeaders: string[], mapping: Mapping | undefined, options: TokenOptions): Promise<Tokens> {
+  static async load(
+    path: string,
+    planHeaders: string[],
+    mapping: Mapping | undefined,
+    options: TokenOptions,
+  ): Promise<Tokens> {
     const descriptor = await openForRereading(path);
     try {
       const advice = 'call the column of tokens "token"';
-      const source = await openSource(descriptor, new Headers({ leastKnown: 1, advice }), { encoding: options.encoding });
+      const source = await openSource(descriptor, new Headers({ leastKnown: 1, advice }), {
+        encoding: options.encoding,
+      });
       const own = await sampleHeaders(source);
       if (!own.some((header) => givenColumn(header) !== undefined))
         throw InvalidInputError.at('', `has no tokens; ${advice}`);

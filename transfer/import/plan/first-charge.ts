@@ -69,7 +69,12 @@ function holidaysBetween(unrolled: CivilDate, rolled: CivilDate, rule?: Business
   return fits && holidays.length <= MOST_HOLIDAYS_IN_A_ROW ? holidays : undefined;
 }
 
-function meeting(calendar: FrequencyCalendar, anchor: Anchor, next: CivilDate, rule?: BusinessDay): Meeting | undefined {
+function meeting(
+  calendar: FrequencyCalendar,
+  anchor: Anchor,
+  next: CivilDate,
+  rule?: BusinessDay,
+): Meeting | undefined {
   const nearest = Math.round(daysBetween(anchor.date, next) / periodDays(calendar));
   for (const before of [nearest, nearest - 1, nearest + 1].filter((count) => count >= anchor.lead)) {
     const holidays = holidaysBetween(dateAt(calendar, anchor.date, before), next, rule);
@@ -129,7 +134,8 @@ function placeByFrequency(terms: Terms, calendar: FrequencyCalendar, standing: S
     onOrigin ??
     meet(periodStart === undefined || day !== undefined ? undefined : { date: periodStart, lead: 0 }) ??
     meet(anchorAt(calendar, next, day, slack));
-  if (met === undefined) throw fault('nextDate', `${next} is not a day on which this plan charges; correct one of them`);
+  if (met === undefined)
+    throw fault('nextDate', `${next} is not a day on which this plan charges; correct one of them`);
   const paid = onOrigin ? onOrigin.before - onOrigin.anchor.lead : paymentsBefore(calendar, origin, next);
   const isCountLost = paid === undefined && episodeLimit !== undefined && remainingEpisodes === undefined;
   if (isCountLost || (goesByNumber(definition) && paid !== met.before)) {

@@ -80,7 +80,8 @@ function listed(plan: RowPlan, options: LeaveOutOptions): string | undefined {
 export function omissionOf(plan: RowPlan, options: LeaveOutOptions): Omission | undefined {
   const { status, cancelledAt, cancelOn } = plan.standing;
   if (status === 'COMPLETED' || status === 'CANCELLED') return { why: `is ${status}`, hasEnded: true };
-  const isCancelled = !plan.hasStatus && cancelOn === undefined && cancelledAt !== undefined && cancelledAt <= plan.today;
+  const isCancelled =
+    !plan.hasStatus && cancelOn === undefined && cancelledAt !== undefined && cancelledAt <= plan.today;
   const why = isCancelled ? 'is CANCELLED' : listed(plan, options);
   return why === undefined ? undefined : { why, hasEnded: isCancelled };
 }

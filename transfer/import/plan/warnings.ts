@@ -45,7 +45,8 @@ export function planWarnings({ definition, paidThrough }: Terms, standing: Stand
   }
   if (definition.startDate === undefined && definition.calendar.type === 'frequency')
     warn('schedule.startDate', 'is not given, so the dates count from the day of the import');
-  if (status === 'PAST_DUE') warn('status', 'is past due. What it owes already does not move, and is not collected here');
+  if (status === 'PAST_DUE')
+    warn('status', 'is past due. What it owes already does not move, and is not collected here');
   if (status === 'TRIAL' && (nextDate ?? trialEnd) === undefined)
     warn('status', 'is a trial with no end given, so its first charge may come during it. Give nextDate or trialEnd');
   if (firstCharge === undefined && !isStopped) warn('', 'has only free episodes left');

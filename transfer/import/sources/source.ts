@@ -38,7 +38,11 @@ async function workbookTable(descriptor: number, wanted: string | undefined, hea
     if (header) tables.push({ name, header, rows, isDelimited: false });
   }
   if (tables.length > 1) throw InvalidInputError.at('', `has schedules on ${listed(tables)}; choose one with --sheet`);
-  if (tables[0] === undefined) throw await noHeader(candidates.map(({ rows }) => rows()), headers);
+  if (tables[0] === undefined)
+    throw await noHeader(
+      candidates.map(({ rows }) => rows()),
+      headers,
+    );
   return tables[0];
 }
 
@@ -73,5 +77,7 @@ export async function openSource(descriptor: number, headers: Headers, options: 
   const text = (): Iterable<string> => decodeChunks(bytes, encoding);
   const head = headOf(text());
   if (head.trim() === '') throw InvalidInputError.at('', 'is empty');
-  return JSON_START.test(head) ? jsonSource(text, headers) : tableSource(await delimitedTable(text, head, headers), headers);
+  return JSON_START.test(head)
+    ? jsonSource(text, headers)
+    : tableSource(await delimitedTable(text, head, headers), headers);
 }

@@ -42,7 +42,10 @@ export async function noHeader(readings: AsyncIterable<SheetRow>[], { advice }: 
     return InvalidInputError.at('', `has no header in its first ${ROWS_SEARCHED} rows; ${advice}`);
   const more = names.length > NAMES_SHOWN ? ` and ${names.length - NAMES_SHOWN} more` : '';
   const shown = names.slice(0, NAMES_SHOWN).map(quote).join(', ') + more;
-  return InvalidInputError.at(`row ${row}`, `looks like a header, but too few of its names are known: ${shown}; ${advice}`);
+  return InvalidInputError.at(
+    `row ${row}`,
+    `looks like a header, but too few of its names are known: ${shown}; ${advice}`,
+  );
 }
 
 function textOf(cell: SheetCell): string {
