@@ -1,3 +1,4 @@
+import { rollToBusinessDay } from '../calendar.js';
 import { type Instant, laterDate } from '../civil-date.js';
 import { declineCapsClearAt } from '../retry-timing.js';
 import { catchesUp, missWhileRetrying, owe } from './backlog.js';
@@ -40,15 +41,16 @@ export function releaseWaitingEpisodes(draft: Draft, settledAt: Instant): void {
  */
 export function moveAnchor(draft: Draft, episode: Episode, attempt: Operation): boolean {
   const { state } = draft;
-  const { calendar } = state.terms.definition;
+  const { calendar, businessDay } = state.terms.definition;
   const paidOn = draft.dateOf(attempt.plannedAt);
   const isRelative = calendar.type === 'frequency' && calendar.rate === 'RELATIVE';
   // A next date given by an update is the merchant's own choice of anchor.
   if (!isRelative || attempt.trigger !== 'RETRY' || state.position.nextDate !== undefined) return false;
   if (episode.index !== state.newestBegun || paidOn <= episode.date) return false;
-  const { calendarFrom = 0, kept, previousDate = '' } = state.position;
-  // After an outage, episodes dated later than the retry may be fixed already, and the next must not follow on their heels.
-  if (episode.index < calendarFrom || (kept?.at(-1)?.date ?? previousDate) > paidOn) return false;
+  const { calendarFrom = 0, kept, previousDate = '', after } = state.position;
+  // After an outage or a pause, the calendar may be past the retry's day already. The next episode would then come early.
+  const passed = [kept?.at(-1)?.date ?? previousDate, rollToBusinessDay(after, businessDay)];
+  if (episode.index < calendarFrom || passed.some((date) => date > paidOn)) return false;
   if (catchesUp(draft)) for (const planned of dueInCalendar(state, attempt.plannedAt)) owe(draft, planned, 'CATCH_UP');
   const { position } = state;
   const moved = {
