@@ -32,5 +32,7 @@ export async function bookedSnapshot(
   const gateway = isLimited ? { name: `gateway/${name}`, perSecond: rate * BOOKED_SHARE } : undefined;
   const request = { scheduleId: state.id, dueAt: wake.at, wakesPerSecond, gateway, notAhead };
   const { actAt, ahead } = await bookSlot(ledger, request, Date.now());
-  return { ...snapshot, wake: { ...wake, at: actAt, ahead } };
+  // A slot can be hours away, and must not hold up a refund or a check that is wanted sooner.
+  const callAt = dueOperation(state, actAt)?.nextAt;
+  return { ...snapshot, wake: callAt === undefined ? { ...wake, at: actAt, ahead } : { ...wake, at: callAt } };
 }

@@ -90,6 +90,15 @@ test('with no worker a command takes effect at once, and not again when a worker
   expect((await api.client.events({ scheduleId: id, type: 'episode.skipped' })).data).toHaveLength(1);
 });
 
+test('with no worker a command still finds out that the ledger is behind its workflow', async () => {
+  const { id } = await api.client.create(later());
+  await system.client.workflow.getHandle(`schedule/${id}`).executeUpdate('skip', { args: [{ episode: 2 }] });
+  await system.stopWorker();
+  await system.ledger.db.updateTable('schedules').set({ version: 1 }).where('id', '=', id).execute();
+  await expect(api.client.skip(id, { episode: 1 })).rejects.toThrow('restored from a backup');
+  expect(await api.client.get(id)).toMatchObject({ status: 'SUSPENDED', statusReason: 'LEDGER_RESTORED' });
+});
+
 test('with no Temporal, writes are 503 and create nothing, while reads go on', async () => {
   const { id } = await api.client.create(later());
   await system.stopWorker();

@@ -3,14 +3,16 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { sql } from 'kysely';
 import pMap from 'p-map';
 import { expect, onTestFinished, test } from 'vitest';
 import { eventually } from '../support/eventually.js';
 import { dueAt, startSystem } from '../support/system.js';
 
-// A crowd meets a bridge that neither dedupes nor looks up. Every setting is the default.
-
-/** `answer` gives the status of each reply, and is told how long after the due time the request came. */
+/**
+ * A crowd meets a bridge that neither dedupes nor looks up, with every setting at its default. `answer` gives the status
+ * of each reply, and is told how long after the due time the request came.
+ */
 async function crowdMeets(size: number, answer: (afterMs: number) => number | Promise<number>) {
   const paid: { id: string; at: number }[] = [];
   const bridge = createServer(async (incoming, outgoing) => {
@@ -61,4 +63,20 @@ test('a bridge that serves 4 calls a second leaves none of 250 unknown', { timeo
   });
   await annotate(JSON.stringify(result));
   expect(result).toMatchObject({ unknown: 0, paid: 250 });
+});
+
+test('a signal that meets a ledger outage waits on growing timers, not in its task, and is obeyed afterwards', async () => {
+  const system = await startSystem();
+  onTestFinished(() => system.stop());
+  const { id } = await system.service.create(dueAt(Date.parse('2099-01-01')));
+  const workflow = system.client.workflow.getHandle(`schedule/${id}`);
+  await sql`alter table receipts rename to away`.execute(system.ledger.db);
+  await workflow.signal('pause');
+  await eventually(async () => {
+    const { events } = await workflow.fetchHistory();
+    const timers = events.flatMap((event) => event.timerStartedEventAttributes ?? []);
+    expect(timers.slice(-2).map(({ startToFireTimeout }) => Number(startToFireTimeout.seconds))).toEqual([5, 10]);
+  });
+  await sql`alter table away rename to receipts`.execute(system.ledger.db);
+  await eventually(async () => expect((await system.service.get(id)).status).toBe('PAUSED'));
 });

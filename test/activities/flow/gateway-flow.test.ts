@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { pino } from 'pino';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { bookedSnapshot } from '../../../activities/flow/booking.js';
 import { openGateways } from '../../../activities/throttled-gateway.js';
 import { changeFlow, findFlow } from '../../../ledger/gateways/flows.js';
 import { listHalts } from '../../../ledger/gateways/halts.js';
@@ -8,7 +9,7 @@ import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../../schedule/civil-date.js';
 import { resumeGateway } from '../../../service/gateways.js';
 import { probeGateways } from '../../../worker/gateway-probes.js';
 import { eventually } from '../../support/eventually.js';
-import { ENGINES, openLedger, useDatabases } from '../../support/ledgers.js';
+import { ENGINES, openLedger, useDatabases, writeCommand } from '../../support/ledgers.js';
 import { scriptedGateway } from '../../support/scripted-gateway.js';
 import { steppedSchedule } from '../../support/stepped-schedule.js';
 
@@ -138,6 +139,20 @@ describe.each(ENGINES)('on %s', (engine) => {
     expect([sent.length, await only.summary()]).toEqual([1, ['CHARGE UNKNOWN 2500']]);
     answer({ outcome: 'PAID' });
     await eventually(async () => expect(await only.summary()).toEqual(['CHARGE PAID 2500']));
+  });
+
+  test("a refund does not wait for its schedule's slot under a rate limit", async () => {
+    const { ledger, gateways, schedule } = await setUp();
+    const only = await schedule();
+    await only.charge();
+    const { wake_at: dueAt } = await ledger.db.selectFrom('schedules').select('wake_at').executeTakeFirst();
+    const slot = { schedule_id: only.id, due_at: dueAt, act_at: dueAt + 3 * HOUR_MS };
+    await ledger.db.insertInto('slots').values(slot).execute();
+    const context = { ledger, gateways, logger: pino({ enabled: false }), searchAttributes: false };
+    const wakeAt = async () => (await bookedSnapshot(context, await ledger.find(only.id))).wake.at;
+    expect(await wakeAt()).toBe(slot.act_at);
+    await writeCommand(ledger, only.id, dueAt + HOUR_MS, 'refund', { episode: 1 });
+    expect(await wakeAt()).toBe(dueAt + HOUR_MS);
   });
 
   test('calls in flight start few and grow with success, but two workers together keep to maxConcurrency', async () => {
