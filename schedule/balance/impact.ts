@@ -5,11 +5,12 @@ import { sumOf } from '../machine/episode-money.js';
 import { hasEnded, type ScheduleState, type StepResult } from '../machine/state.js';
 import { formatAmount, formatMoney } from '../money.js';
 import { calendarEntries } from '../position.js';
+import type { Terms } from '../terms.js';
 import { localDateOf } from '../zone.js';
 import { type Balance, balanceSums, type BalanceSums, formatBalance } from './balance.js';
 import { playUntilSteady, projectCharges, type ProjectedCharge } from './projection.js';
 
-const NEXT_SHOWN = 6;
+export const NEXT_SHOWN = 6;
 /** Ends the search in a calendar that goes on for ever and charges nothing. */
 const MAX_ENTRIES_SEARCHED = 2000;
 
@@ -52,7 +53,8 @@ interface Prospect {
   skippedInTheEnd: bigint;
 }
 
-function prospectOf(state: ScheduleState, now: Instant): Prospect {
+/** What a schedule will charge straight away, and next after that. */
+export function chargesAhead(state: ScheduleState, now: Instant): Pick<Prospect, 'atOnce' | 'later'> {
   const atOnce: ProjectedCharge[] = [];
   const later: ProjectedCharge[] = [];
   let searched = 0;
@@ -62,13 +64,16 @@ function prospectOf(state: ScheduleState, now: Instant): Prospect {
     if (isApart && (later.length >= NEXT_SHOWN || (searched += 1) > MAX_ENTRIES_SEARCHED)) break;
     if (charge.amountMinor > 0 && charge.isSent !== true) (charge.at <= now ? atOnce : later).push(charge);
   }
+  return { atOnce, later };
+}
+
+function prospectOf(state: ScheduleState, now: Instant): Prospect {
   const playing = playUntilSteady(state, now);
   let played = playing.next();
   while (played.done !== true) played = playing.next();
   return {
     state,
-    atOnce,
-    later,
+    ...chargesAhead(state, now),
     sums: balanceSums(state, now),
     skippedInTheEnd: balanceSums(played.value, now).skipped,
   };
@@ -77,13 +82,12 @@ function prospectOf(state: ScheduleState, now: Instant): Prospect {
 function standingOf({ state: { terms }, sums, later }: Prospect): Standing {
   return {
     balance: formatBalance(sums, terms.currency),
-    next: later.slice(0, NEXT_SHOWN).map(({ episode, at, amountMinor }) => ({
-      episode,
-      date: localDateOf(at, terms.definition.timeZone),
-      at: formatInstant(at),
-      amount: formatAmount(amountMinor, terms.currency),
-    })),
+    next: later.slice(0, NEXT_SHOWN).map((charge) => nextCharge(charge, terms)),
   };
+}
+
+export function nextCharge({ episode, at, amountMinor }: ProjectedCharge, { definition, currency }: Terms): NextCharge {
+  return { episode, date: localDateOf(at, definition.timeZone), at: formatInstant(at), amount: formatAmount(amountMinor, currency) };
 }
 
 /** The whole plan, where it has an end. */

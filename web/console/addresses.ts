@@ -20,6 +20,8 @@ export interface CommandTarget {
   episode?: number;
   /** For `resolve`, when it is a refund that is in doubt. */
   refund?: number;
+  /** The button's text, where the command's usual one would mislead. */
+  label?: string;
 }
 
 export function commandAddress(id: string, { type, episode, refund }: CommandTarget): string {

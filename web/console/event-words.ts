@@ -8,6 +8,7 @@ import {
   OPERATION_TYPES,
   STATUS_REASONS,
 } from '../../schedule/vocabulary.js';
+import { changedValues } from '../../schedule/text/changed-values.js';
 import { capitalised } from '../../schedule/text/words.js';
 import { dateText, localDateText, money } from './format.js';
 import {
@@ -30,7 +31,10 @@ export interface AnyEvent {
 const CHANGE_WORDS = new Map([
   ['instrument', 'payment method'],
   ['amounts', 'amount'],
-  ['schedule', 'calendar'],
+  ['schedule', 'terms'],
+  ['calendar', 'dates'],
+  ['customer', 'customer details'],
+  ['metadata', 'labels'],
   ['nextDate', 'next date'],
 ]);
 
@@ -87,7 +91,7 @@ export function describeEvent({ type, episode, data }: AnyEvent, kind: Terms['ki
     case 'schedule.cancelled':
       return joined('Cancelled', why);
     case 'schedule.alert':
-      return joined(`Alert on ${payment}`, alert);
+      return data.alert === 'BROKEN' ? joined(alert, gatewayWords(data)) : joined(`Alert on ${payment}`, alert);
     case 'schedule.alert_dismissed':
       return joined('Alert dismissed', alert);
     case 'schedule.signal_ignored':
@@ -130,7 +134,7 @@ export function describeEvent({ type, episode, data }: AnyEvent, kind: Terms['ki
     case 'payment.voided':
       return `Hold on ${payment} released (${amount})`;
     case 'payment.refunded':
-      return `${amount} refunded on ${payment}`;
+      return `${amount} refunded on ${payment}${data.trigger === 'GATEWAY' ? ", in the gateway's own portal" : ''}`;
     case 'payment.refund_failed':
       return joined(`Refund of ${amount} on ${payment} refused`, gatewayWords(data));
     case 'payment.charged_back':
@@ -149,13 +153,24 @@ export function describePlanned(planned: PlannedChange, zone: string): string {
   return `${name} from ${localDateText(planned.from, zone)} until ${until}`;
 }
 
-function describeChanges({ changed, amounts, nextDate }: AnyEvent['data']): string {
+function describeChanges({ changed, amounts, nextDate, values }: AnyEvent['data']): string {
   const newValues = new Map([
     ['amounts', Array.isArray(amounts) ? ` to ${amounts.slice(0, 3).join(', ')}${amounts.length > 3 ? '…' : ''}` : ''],
     ['nextDate', typeof nextDate === 'string' ? ` to ${dateText(nextDate)}` : ''],
   ]);
   const names = Array.isArray(changed) ? changed.map(String) : [];
-  return names.map((name) => `${CHANGE_WORDS.get(name) ?? name}${newValues.get(name) ?? ''}`).join('; ');
+  const all = changedValues(values);
+  // A plain price is in two fields.
+  const known = all.filter(({ field, to }) => field !== 'schedule.amounts' || !all.some((each) => each.field === 'amount' && each.to === to));
+  // Their values say all, and more.
+  const untold = names.filter((name) => known.length === 0 || !['amounts', 'schedule', 'calendar', 'nextDate'].includes(name));
+  return [
+    ...untold.map((name) => `${CHANGE_WORDS.get(name) ?? name}${newValues.get(name) ?? ''}`),
+    ...known.map(({ field, from, to }) => {
+      const name = field.replace(/^schedule\.(terminator\.)?/, '').replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
+      return `${name} from ${from} to ${to}`.replace(/\b\d{4}-\d\d-\d\d\b/g, dateText);
+    }),
+  ].join('; ');
 }
 
 export function describeActor(actor: string): string {

@@ -9,10 +9,14 @@ import { listDeliveries } from '../../service/webhooks.js';
 import { listEvents } from '../../ledger/schedules/queries.js';
 import type { StoredEvent, StoredSchedule } from '../../ledger/schedules/records.js';
 import { countByAttention, countByStatus, listByAttention } from '../../ledger/reports/counts.js';
+import { despiteBreakage } from '../../ledger/schedules/stand-in.js';
+import { balanceOf } from '../../schedule/balance/balance.js';
+import { describeTerms } from '../../schedule/describe.js';
+import { comingEpisodes } from '../../schedule/machine/outlook.js';
 import { addDays, addMonths, MINUTE_MS, utcDateOf, weekdayOf } from '../../schedule/civil-date.js';
 import { ATTENTION_REASONS, type AttentionReason, type ScheduleStatus } from '../../schedule/vocabulary.js';
 import type { CommandTarget } from './addresses.js';
-import { Rehearsal } from './dry-run.js';
+import { Rehearsal } from './rehearsal.js';
 
 // Everything that a page reads, apart from how it is drawn. Each loader's work is bounded, whatever the ledger's size.
 
@@ -99,7 +103,7 @@ export async function loadAttention(service: ScheduleService, filter: AttentionF
   for (const reason of reasons) {
     const rows = await listByAttention(service.ledger, reason, filter.after ?? 0, limit + 1);
     const cases = await Promise.all(
-      rows.slice(0, limit).map(async ({ id }) => caseOf(service, await service.stored(id))),
+      rows.slice(0, limit).map(async ({ id }) => caseOf(service, await showable(service, id))),
     );
     const after = rows.length > limit ? rows[limit - 1]?.serial : undefined;
     groups.push({ reason, count: counts.get(reason) ?? 0, cases, after });
@@ -109,14 +113,24 @@ export async function loadAttention(service: ScheduleService, filter: AttentionF
   return { groups, gateways: await failingGateways(service), webhooks };
 }
 
+/** The schedule, or its stand-in if a page could not work out what comes next. */
+async function showable(service: ScheduleService, id: string): Promise<StoredSchedule> {
+  return despiteBreakage(await service.shown(id), (stored) => {
+    describeTerms(stored.state.terms);
+    comingEpisodes(stored.state, 1);
+    balanceOf(stored.state, service.clock());
+    return stored;
+  });
+}
+
 async function caseOf(service: ScheduleService, stored: StoredSchedule, from = 0, before = 0): Promise<Case> {
   const { state } = stored;
-  const followsFailure = ['HARD_DECLINE', 'FAILURE_COUNT', 'INVALID_REQUEST'].includes(state.statusReason ?? '');
+  const followsFailure = ['HARD_DECLINE', 'FAILURE_COUNT', 'PAYMENT_FAILED', 'INVALID_REQUEST'].includes(state.statusReason ?? '');
   const type = state.alert === undefined ? followsFailure && 'payment.failed' : 'schedule.alert';
   const [cause] =
     type === false ? [] : await listEvents(service.ledger, { scheduleId: state.id, type, newestFirst: true, limit: 1 });
   const rehearsal = await Rehearsal.of(service, state, { from, before, also: cause?.episode });
-  return { schedule: scheduleView(stored), rehearsal, cause };
+  return { schedule: scheduleView(stored, null, service.clock()), rehearsal, cause };
 }
 
 async function failingGateways(service: ScheduleService): Promise<GatewayInfo[]> {
@@ -138,6 +152,7 @@ export interface ScheduleListFilter {
   search?: string;
   status?: ScheduleStatus;
   gateway?: string;
+  owing?: true;
   /** Only those next due within this many days, soonest first. */
   dueInDays?: number;
   cursor?: string;
@@ -152,10 +167,10 @@ export async function loadSchedules(
   service: ScheduleService,
   filter: ScheduleListFilter = {},
 ): Promise<ScheduleListData> {
-  const { search, status, gateway, dueInDays, cursor } = filter;
+  const { search, status, gateway, owing, dueInDays, cursor } = filter;
   const dueBefore = dueInDays === undefined ? undefined : addDays(utcDateOf(Date.now()), dueInDays);
   const [page, statuses] = await Promise.all([
-    service.list({ search, status: status && [status], gateway, dueBefore, cursor, limit: SCHEDULES_PER_PAGE }),
+    service.list({ search, status: status && [status], gateway, owing, dueBefore, cursor, limit: SCHEDULES_PER_PAGE }),
     countByStatus(service.ledger),
   ]);
   return { page, statuses };
@@ -183,7 +198,7 @@ export async function loadSchedule(
   id: string,
   options: TimelineOptions = {},
 ): Promise<ScheduleData> {
-  const stored = await service.stored(id);
+  const stored = await showable(service, id);
   const { position, terms, status } = stored.state;
   const first = terms.initialPayment === undefined ? 1 : 0;
   const before = Math.min(options.before ?? Infinity, position.index);
@@ -213,8 +228,8 @@ export async function loadCommand(
   id: string,
   { episode: index }: CommandTarget,
 ): Promise<CommandData> {
-  const stored = await service.stored(id);
-  const schedule = scheduleView(stored);
+  const stored = await showable(service, id);
+  const schedule = scheduleView(stored, null, service.clock());
   if (index === undefined)
     return { schedule, episode: undefined, rehearsal: await Rehearsal.of(service, stored.state) };
   const episode = await service.episode(id, index);

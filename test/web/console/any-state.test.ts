@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { consequencesOf } from '../../../web/console/consequences.js';
-import { chargesAhead } from '../../../web/console/dry-run.js';
+import { chargesAhead } from '../../../schedule/balance/impact.js';
+import { creationConsequences } from '../../../web/console/consequences.js';
 import { describeEvent } from '../../../web/console/event-words.js';
 import { DAY_MS } from '../../../schedule/civil-date.js';
 import type { Command } from '../../../schedule/command.js';
@@ -38,6 +38,10 @@ function candidates(record: MemoryRecord, now: number): MachineEvent[][] {
     { type: 'resolve', episode, outcome: 'NOT_SENT' },
     { type: 'skip', episode: episode + 1 },
     { type: 'cancel' },
+    { type: 'cancel', on: 'PERIOD_END' },
+    { type: 'withdraw' },
+    { type: 'settle', episode },
+    { type: 'update', changes: { amountsMinor: [3000] } },
     ...(['retry', 'capture', 'void', 'refund'] as const).map((type) => ({ type, episode })),
   ];
   const results = [...record.operations.values()]
@@ -63,17 +67,13 @@ test('whatever has happened to a schedule, its future can be projected in order 
         if (!isRefusal(error)) throw error;
       }
       const { atOnce, later } = chargesAhead(record.state, now);
-      const episodes = [...atOnce, ...[...later.values()].flat()].map(({ episode }) => episode);
+      const episodes = [...atOnce, ...later].map(({ episode }) => episode);
       expect(new Set(episodes).size).toBe(episodes.length);
-      expect([...later.keys()]).toEqual([...later.keys()].sort((first, second) => first - second));
+      const times = later.map(({ at }) => at);
+      expect(times).toEqual(times.toSorted((first, second) => first - second));
     }
-    const effects = {
-      episodes: [...record.episodes.values()],
-      operations: [...record.operations.values()],
-      events: record.events,
-    };
     const words = [
-      consequencesOf(undefined, { state: record.state, effects }, now),
+      creationConsequences(record.state, now),
       record.events.map((event) => describeEvent(event, 'PAYMENT', 'UTC')),
     ];
     expect(JSON.stringify(words)).not.toMatch(/undefined|NaN|\(\)|[A-Z]_[A-Z]/);

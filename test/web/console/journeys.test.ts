@@ -239,7 +239,7 @@ test('retries, skips, captures, releases and cancels', async () => {
   await confirm(page, '25.00 GBP (payment 1) will be charged');
   expect(moved(declined)).toEqual(['CHARGE 25.00 SOFT_DECLINE', 'CHARGE 25.00 PAID']);
   await follow(page, 'Skip payment 2');
-  await confirm(page, '25.00 GBP (payment 2) will be skipped and never charged.');
+  await confirm(page, '25.00 GBP is given up, and will never be charged.');
   await system.untilEpisode(declined, 2, 'SKIPPED');
   await follow(page, 'Cancel schedule');
   await confirm(page, 'This cannot be undone.');

@@ -1,24 +1,25 @@
 import { commandSchemas } from '../../../schedule/input/command-schemas.js';
 import { compact } from '../../../schedule/input/json.js';
+import { InvalidInputError } from '../../../schedule/invalid-input.js';
 import { plannedChanges } from '../../../schedule/machine/bookings.js';
-import { hasEnded, type ScheduleState } from '../../../schedule/machine/state.js';
+import type { ScheduleState } from '../../../schedule/machine/state.js';
 import { capitalised } from '../../../schedule/text/words.js';
 import type { CommandTarget } from '../addresses.js';
-import type { Rehearsal } from '../dry-run.js';
-import { type Content, html } from '../html.js';
+import type { Rehearsal } from '../rehearsal.js';
+import type { Content } from '../html.js';
 import { BOOKING_WORDS, nounOf } from '../words.js';
 import { AMOUNT, type Choice, DATE, type Form, given } from './form.js';
-import { instrumentFrom, tokenDetailsField, tokenField } from './payment-method.js';
+import { updateFields, updateInput } from './update-form.js';
 
-/** The command's input, as the API would be given it. Fields that a command does not have are never drawn for it. */
-export function commandInput({ episode, refund }: CommandTarget, values: URLSearchParams): object {
-  const texts = Object.values(commandSchemas).flatMap(({ shape }) => Object.keys(shape));
-  return compact({
-    ...Object.fromEntries(texts.map((name) => [name, given(values, name)])),
-    instrument: instrumentFrom(values),
-    episode,
-    refund,
-  });
+/** The command's input, as the API would be given it. */
+export function commandInput({ type, episode, refund }: CommandTarget, values: URLSearchParams): object {
+  if (type === 'update') return updateInput(values);
+  const fields = Object.fromEntries(Object.keys(commandSchemas[type].shape).map((name) => [name, given(values, name)]));
+  if (type === 'cancel' && values.get('atPeriodEnd') === 'true') {
+    if (fields.on !== undefined) throw InvalidInputError.at('on', 'give a date or the end of the period, not both');
+    fields.on = 'PERIOD_END';
+  }
+  return compact({ ...fields, episode, refund });
 }
 
 export function commandFields(form: Form, target: CommandTarget, { state }: Rehearsal): Content {
@@ -27,6 +28,7 @@ export function commandFields(form: Form, target: CommandTarget, { state }: Rehe
   switch (target.type) {
     case 'pause':
       return [
+        form.input('from', 'Begin on', { ...DATE, hint: 'Leave it empty to begin now.' }),
         form.input('until', 'Continue by itself on', {
           ...DATE,
           hint: 'Leave it empty to pause until further notice.',
@@ -46,17 +48,7 @@ export function commandFields(form: Form, target: CommandTarget, { state }: Rehe
           ]),
       ];
     case 'update':
-      return [
-        tokenField(form, 'New payment token'),
-        !hasEnded(state) && [
-          form.input('amount', `New amount (${currency})`, { ...AMOUNT, hint: `For every ${noun} not yet begun.` }),
-          form.input('nextDate', `Move the next ${noun} to`, { ...DATE, hint: 'Later dates are counted from it.' }),
-        ],
-        html`<details class="wide">
-          <summary>The gateway needs more than a token</summary>
-          ${tokenDetailsField(form)}
-        </details>`,
-      ];
+      return updateFields(form, state, missedField(form, state, 'fell due while it was stopped'));
     case 'resolve':
       return [
         form.choices('radio', 'outcome', "What does the gateway's portal show?", outcomeChoices(target, state)),
@@ -82,6 +74,10 @@ export function commandFields(form: Form, target: CommandTarget, { state }: Rehe
         ]),
       ]);
     case 'cancel':
+      return [
+        form.input('on', 'Cancel on', { ...DATE, hint: 'Leave it empty to cancel now.' }),
+        form.choices('checkbox', 'atPeriodEnd', 'Or wait', [['true', 'Until the end of the period', `It ends on the date of the next ${noun}, which is not charged.`]]),
+      ];
     case 'dismiss':
     case 'skip':
     case 'retry':
@@ -90,15 +86,16 @@ export function commandFields(form: Form, target: CommandTarget, { state }: Rehe
   }
 }
 
-function missedField(form: Form, { terms }: ScheduleState, when: string): Content {
+function missedField(form: Form, { terms, stop }: ScheduleState, when: string): Content {
+  const isInstalments = terms.definition.totalAmountMinor !== undefined;
+  const usual = stop?.pause?.missed === undefined ? (isInstalments ? 'keep them' : 'skip them') : 'as chosen for the pause';
   const choices: Choice[] = [
-    ['', 'The usual for this schedule'],
+    ['', `The usual: ${usual}`],
     ['SKIP', 'Skip them'],
     ['CHARGE', 'Charge them all on continuing'],
     ['DEFER', 'Move them to the end of the plan'],
   ];
-  const hint = 'Usually they are skipped, but instalments of a total are kept.';
-  return form.select('missed', `${terms.kind === 'PAYOUT' ? 'Payouts' : 'Payments'} that ${when}`, choices, { hint });
+  return form.select('missed', `${terms.kind === 'PAYOUT' ? 'Payouts' : 'Payments'} that ${when}`, choices);
 }
 
 function outcomeChoices({ episode, refund }: CommandTarget, { operations }: ScheduleState): Choice[] {

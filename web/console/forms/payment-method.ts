@@ -10,6 +10,10 @@ export function tokenField(form: Form, label: string): Html {
   });
 }
 
+export function instrumentSourceField(form: Form): Html {
+  return form.input('instrumentFrom', 'Or copy it from schedule', { hint: 'The id of a schedule on the same gateway.' });
+}
+
 export function tokenDetailsField(form: Form): Html {
   return form.textarea('tokenDetails', 'More about the payment method', {
     hint: 'Only if the gateway needs more than a token: one name=value on each line.',

@@ -2,11 +2,11 @@ import { MONTHS, WEEKDAYS } from '../../../schedule/input/definition-schema.js';
 import { type Content, type Html, html } from '../html.js';
 import { capitalised } from '../../../schedule/text/words.js';
 import { AMOUNT, type Choice, DATE, type Form, WHOLE_NUMBER } from './form.js';
-import { tokenDetailsField, tokenField } from './payment-method.js';
+import { instrumentSourceField, tokenDetailsField, tokenField } from './payment-method.js';
 
 const shortNames = (names: readonly string[]): Choice[] =>
   names.map((name) => [name, capitalised(name.slice(0, 3).toLowerCase())]);
-const units = (...names: string[]): Choice[] => names.map((name) => [name, `${capitalised(name.toLowerCase())}s`]);
+export const units = (...names: string[]): Choice[] => names.map((name) => [name, `${capitalised(name.toLowerCase())}s`]);
 
 function group(heading: string, fields: Content): Html {
   return html`<section class="card">
@@ -30,6 +30,7 @@ export function scheduleFields(form: Form, gateways: string[]): Html {
         gateways.map((name) => [name, name]),
       ),
       tokenField(form, 'Payment token'),
+      instrumentSourceField(form),
     ]),
     group('Amount', [
       form.input('amount', 'Amount', AMOUNT),
@@ -82,11 +83,22 @@ function dateFields(form: Form): Content {
   ];
 }
 
+export function waitsField(form: Form): Html {
+  return form.input('after', 'Uneven waits', { hint: 'In place of an even period. Such as 1d, 3d, 1w.' });
+}
+
+export function failureField(form: Form, unchosen: string): Html {
+  const choices: Choice[] = [['CONTINUE', 'Go on to the next'], ['SUSPEND', 'Suspend the schedule'], ['CANCEL', 'Cancel the schedule']];
+  return form.select('onFailure', 'When no retry is left', [['', unchosen], ...choices.filter(([, label]) => label !== unchosen)]);
+}
+
 function retryFields(form: Form): Content {
   return [
     form.input('retryQuantity', 'Retry every', WHOLE_NUMBER),
     form.select('retryUnit', 'Retry period', [...units('HOUR', 'DAY', 'WEEK', 'MONTH'), ['', 'Never retry']]),
     form.input('maxRetries', 'Most retries', WHOLE_NUMBER),
+    waitsField(form),
+    failureField(form, 'Go on to the next'),
     form.input('failureCount', 'Suspend after', { ...WHOLE_NUMBER, hint: 'Declines in a row. Optional.' }),
     form.select('meanwhile', 'Payments due during retries', [
       ['', 'Are not charged meanwhile'],

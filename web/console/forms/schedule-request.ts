@@ -21,24 +21,24 @@ export function defaultValues(gateway: string | undefined): URLSearchParams {
   });
 }
 
-function unlessEmpty<Fields extends object>(fields: Fields): Fields | undefined {
+export function unlessEmpty<Fields extends object>(fields: Fields): Fields | undefined {
   const kept = compact(fields);
   return Object.keys(kept).length === 0 ? undefined : kept;
 }
 
+export function wordsIn(values: URLSearchParams, name: string): string[] | undefined {
+  return given(values, name)?.split(/[\s,;]+/).filter(Boolean);
+}
+
 function calendarFrom(values: URLSearchParams): object {
-  const words = (name: string): string[] | undefined =>
-    given(values, name)
-      ?.split(/[\s,;]+/)
-      .filter(Boolean);
   const ticked = (name: string): string[] | undefined => (values.has(name) ? values.getAll(name) : undefined);
   switch (values.get('calendar')) {
     case 'fixed':
-      return { fixed: words('fixed') ?? [] };
+      return { fixed: wordsIn(values, 'fixed') ?? [] };
     case 'pattern':
       return {
         pattern: compact({
-          daysOfMonth: words('daysOfMonth'),
+          daysOfMonth: wordsIn(values, 'daysOfMonth'),
           daysOfWeek: ticked('daysOfWeek'),
           weeksOfMonth: ticked('weeksOfMonth'),
           monthsOfYear: ticked('monthsOfYear'),
@@ -59,10 +59,12 @@ function calendarFrom(values: URLSearchParams): object {
 export function planFrom(values: URLSearchParams): object {
   const text = (name: string): string | undefined => given(values, name);
   const isTotal = text('amountIs') === 'total';
+  const after = wordsIn(values, 'after');
+  const evenly = { unit: text('retryUnit'), quantity: text('retryQuantity'), maxRetries: text('maxRetries') };
+  const onFailure = text('onFailure');
   const retry = compact({
-    unit: text('retryUnit'),
-    quantity: text('retryQuantity'),
-    maxRetries: text('maxRetries'),
+    ...(after === undefined ? evenly : { after }),
+    onFailure,
     processWhileRetrying: text('meanwhile') === 'charge' || undefined,
     catchupAfterRetrying: text('meanwhile') === 'catchUp' || undefined,
   });
@@ -73,16 +75,14 @@ export function planFrom(values: URLSearchParams): object {
     timeZone: text('timeZone'),
     businessDay: unlessEmpty({
       roll: text('roll'),
-      holidays: text('holidays')
-        ?.split(/[\s,;]+/)
-        .filter(Boolean),
+      holidays: wordsIn(values, 'holidays'),
     }),
     terminator: unlessEmpty({
       episodeLimit: text('episodeLimit'),
       endOn: text('endOn'),
       suspend: unlessEmpty({ failureCount: text('failureCount') }),
     }),
-    retry: retry.unit === undefined ? undefined : retry,
+    retry: (after ?? evenly.unit) === undefined ? unlessEmpty({ onFailure }) : retry,
     totalAmount: isTotal ? text('amount') : undefined,
     finalAmount: text('finalAmount'),
     merchantRef: text('merchantRef'),
@@ -102,6 +102,7 @@ export function requestFrom(values: URLSearchParams): object {
     id: text('scheduleId'),
     gateway: text('gateway'),
     instrument: instrumentFrom(values),
+    instrumentFrom: text('instrumentFrom'),
     capture: text('capture'),
     customer: unlessEmpty({ name: text('customerName'), email: text('email'), reference: text('reference') }),
     gatewayOptions: gatewayOptionsFrom(text('gatewayOptions')),

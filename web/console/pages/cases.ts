@@ -29,9 +29,12 @@ export function diagnose({ schedule, rehearsal, cause: event }: Case): Diagnosis
   const { advice } = ATTENTION_WORDS[attention];
   const evidence = event === undefined ? '' : gatewayWords(event.data);
 
+  if (attention === 'BROKEN') {
+    const remedies = rehearsal.allowed([{ type: 'cancel' }, { type: 'dismiss' }]);
+    return { cause: 'Its next step could not be worked out.', evidence: schedule.broken ?? '', advice, remedies };
+  }
   if (attention === 'SUSPENDED') {
-    const needsCard =
-      statusReason === 'HARD_DECLINE' || statusReason === 'FAILURE_COUNT' || statusReason === 'INVALID_REQUEST';
+    const needsCard = ['HARD_DECLINE', 'FAILURE_COUNT', 'PAYMENT_FAILED', 'INVALID_REQUEST'].includes(statusReason ?? '');
     return {
       cause: statusReason === null ? '' : STATUS_REASON_WORDS[statusReason],
       evidence,
@@ -41,13 +44,15 @@ export function diagnose({ schedule, rehearsal, cause: event }: Case): Diagnosis
       ),
     };
   }
-  const operation = operations.find(({ status }) => status === (attention === 'UNKNOWN' ? 'UNKNOWN' : 'AUTHORISED'));
-  if (operation !== undefined && (attention === 'UNKNOWN' || attention === 'AUTHORISATION_STUCK')) {
+  const operation = operations.find(({ status, stuck }) =>
+    attention === 'PENDING_STUCK' ? stuck : status === (attention === 'UNKNOWN' ? 'UNKNOWN' : 'AUTHORISED'),
+  );
+  if (operation !== undefined && ['UNKNOWN', 'PENDING_STUCK', 'AUTHORISATION_STUCK'].includes(attention)) {
     const { episode, type, number, amountMinor, startedAt } = operation;
     const name = episodeName(episode, kind);
     const subject = `${type === 'CHARGE' ? capitalised(name) : `A ${OPERATION_WORDS[type]} of ${name}`} (${minorMoney(amountMinor, currency)})`;
     const date = localDateText(startedAt, terms.definition.timeZone);
-    const isUnknown = attention === 'UNKNOWN';
+    const isUnknown = attention !== 'AUTHORISATION_STUCK';
     return {
       cause: isUnknown
         ? `${subject} was sent on ${date}, and we cannot tell whether it went through.`
@@ -65,14 +70,16 @@ export function diagnose({ schedule, rehearsal, cause: event }: Case): Diagnosis
     };
   }
   const episode = event?.episode;
-  const refunds: CommandTarget[] =
-    episode === undefined || attention === 'RESOLUTION_CONTRADICTED' ? [] : [{ type: 'refund', episode }];
-  return {
-    cause: `The gateway reported on ${episode === undefined ? 'a payment' : episodeName(episode, kind)} after it had been settled otherwise.`,
-    evidence,
-    advice,
-    remedies: rehearsal.allowed([...refunds, { type: 'dismiss' }]),
-  };
+  const name = episode === undefined ? 'a payment' : episodeName(episode, kind);
+  const { cause = `The gateway reported on ${name} after it had been settled otherwise.`, types = [] } =
+    {
+      PAID_TWICE: { types: ['refund'] as const },
+      PAID_UNEXPECTEDLY: { types: ['refund'] as const },
+      AMOUNT_DIFFERS: { cause: `The gateway moved another amount for ${name} than was asked.`, types: ['refund', 'retry'] as const },
+      PAYMENT_RETURNED: { cause: `The bank took back ${name} after it had been paid.`, types: ['retry', 'settle', 'skip'] as const },
+    }[attention as string] ?? {};
+  const remedies = episode === undefined ? [] : types.map((type) => ({ type, episode, label: type === 'skip' ? 'Write off' : undefined }));
+  return { cause, evidence, advice, remedies: rehearsal.allowed([...remedies, { type: 'dismiss' }]) };
 }
 
 /** `about` tells one row's buttons from another's, for someone who hears them out of context. */
@@ -84,7 +91,7 @@ export function commandButtons(
   return html`<div class="actions">
     ${targets.map((target, at) => {
       const verb = asRemedies && target.type === 'update' ? 'New payment method' : COMMAND_WORDS[target.type].button;
-      const label = target.refund === undefined ? verb : `Resolve refund ${target.refund}`;
+      const label = target.refund === undefined ? (target.label ?? verb) : `Resolve refund ${target.refund}`;
       return html`<a class="button ${leads && at === 0 && 'primary'}" href="${commandAddress(id, target)}"
         >${label}${about !== '' && html`<span class="unseen"> ${about}</span>`}</a
       >`;

@@ -1,8 +1,9 @@
 import { describeRetry } from '../../../schedule/describe.js';
+import { isZero } from '../../../schedule/input/definition-rules.js';
 import { nextAttempt, nextWakeAt } from '../../../schedule/machine/outlook.js';
 import { scheduleAddress } from '../addresses.js';
-import { describeActor, describeEvent } from '../event-words.js';
-import { minorMoney, timeText } from '../format.js';
+import { describeActor, describeEvent, describePlanned } from '../event-words.js';
+import { minorMoney, money, timeText } from '../format.js';
 import { type Content, type Html, html } from '../html.js';
 import type { View } from '../layout.js';
 import type { ScheduleData, TimelineOptions } from '../page-data.js';
@@ -42,10 +43,10 @@ export function schedulePage(data: ScheduleData, { options, canWrite, workflowUr
       </div>
       ${canWrite && commandButtons(schedule.id, rehearsal.scheduleCommands())}
     </div>
-    ${trouble(data, canWrite)}
+    ${trouble(data, canWrite)} ${bookings(data)}
     <div class="columns">
       <div class="stack">${timeline(data, options, canWrite)}</div>
-      <div class="stack">${details(data, workflowUrl)} ${history(data, options)}</div>
+      <div class="stack">${balanceCard(data)} ${details(data, workflowUrl)} ${history(data, options)}</div>
     </div>`;
   return { title, section: '/schedules', body };
 }
@@ -62,7 +63,7 @@ function outlook({ schedule, rehearsal: { state } }: ScheduleData): string {
   const next = nextAttempt(state);
   if (next === undefined) return '';
   const what = next.trigger === 'RETRY' ? 'retry' : nounOf(kind);
-  return `Next ${what}: ${minorMoney(next.episode.amountMinor, currency)} on ${timeText(next.at, timeZone)}.`;
+  return `Next ${what}: ${minorMoney(next.amountMinor, currency)} on ${timeText(next.at, timeZone)}.`;
 }
 
 function trouble(data: ScheduleData, canWrite: boolean): Content {
@@ -77,6 +78,32 @@ function trouble(data: ScheduleData, canWrite: boolean): Content {
       <p>${advice}</p>
     </div>
     ${canWrite && commandButtons(id, remedies, { leads: true, asRemedies: true })}
+  </section>`;
+}
+
+function bookings({ schedule: { planned }, rehearsal: { state } }: ScheduleData): Content {
+  const changes = planned.map((change) => describePlanned(change, state.terms.definition.timeZone));
+  return changes.length > 0 && html`<p class="notice info" id="booked">Booked: ${changes.join('; ')}.</p>`;
+}
+
+function balanceCard({ schedule: { balance, currency, broken } }: ScheduleData): Html {
+  const ifAny = (amount: string): string | null => (isZero(amount) ? null : amount);
+  const places: [string, string | null][] = [
+    ['Paid', balance.paid],
+    ['Owed', balance.owed],
+    ['In progress', ifAny(balance.processing)],
+    ['Skipped', ifAny(balance.skipped)],
+    ['Still to come', balance.remaining],
+    ['Refunded', ifAny(balance.refunded)],
+    ['Charged back', ifAny(balance.chargedBack)],
+    ['Overpaid', ifAny(balance.overpaid)],
+  ];
+  return html`<section class="card" id="balance">
+    <h2>Balance</h2>
+    ${broken !== null && html`<p class="muted">It may be incomplete while the schedule cannot be processed.</p>`}
+    <dl class="facts">
+      ${places.map(([name, amount]) => amount !== null && html`<dt>${name}</dt><dd>${money(amount, currency)}</dd>`)}
+    </dl>
   </section>`;
 }
 

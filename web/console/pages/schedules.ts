@@ -1,4 +1,5 @@
 import type { Schedule } from '../../../client/resources.js';
+import { isZero } from '../../../schedule/input/definition-rules.js';
 import type { ScheduleStatus } from '../../../schedule/vocabulary.js';
 import { address, scheduleAddress } from '../addresses.js';
 import { grouped, localDateText, money } from '../format.js';
@@ -21,7 +22,7 @@ export function schedulesPage(
   { gateways, canWrite }: { gateways: string[]; canWrite: boolean },
 ): View {
   const { search, status, gateway, dueInDays: due, cursor } = filter;
-  const kept = { search, gateway, due };
+  const kept = { search, gateway, due, owing: filter.owing && 'true' };
   const form = new Form(new URLSearchParams(address('', kept)));
   const isNarrowed = Object.values(kept).some((value) => value !== undefined);
   // The counts are of all schedules, and would contradict a narrowed list.
@@ -39,6 +40,7 @@ export function schedulesPage(
       ${form.input('search', 'Search', { attributes: html`type="search" placeholder="Name, email, reference or id"` })}
       ${gateways.length > 1 && form.select('gateway', 'Gateway', [['', 'Any'], ...gateways.map((name): Choice => [name, name])])}
       ${form.select('due', 'Next due', DUE_CHOICES)}
+      ${form.select('owing', 'Balance', [['', 'Any'], ['true', 'Owing']])}
       <button class="button">Search</button>
     </form>
     <nav class="tabs" aria-label="Status">
@@ -78,13 +80,14 @@ function table(schedules: Schedule[]): Html {
 }
 
 function row(schedule: Schedule): Html {
-  const { id, summary, status, attention, nextDueAt, nextAmount, currency } = schedule;
+  const { id, summary, status, attention, nextDueAt, nextAmount, currency, balance } = schedule;
   const name = scheduleName(schedule);
   return html`<tr>
     <td><a class="name" href="${scheduleAddress(id)}">${name}</a>${name !== id && html`<small>${id}</small>`}</td>
     <td>${inMerchantWords(summary)}</td>
     <td>
       ${badge(SCHEDULE_LABELS[status])}
+      ${!isZero(balance.owed) && badge([`${money(balance.owed, currency)} owed`, 'warning'])}
       ${attention !== null && attention !== 'SUSPENDED' && badge([ATTENTION_WORDS[attention].title, 'bad'])}
     </td>
     <td class="number">

@@ -17,6 +17,12 @@ import { capitalised } from '../../../schedule/text/words.js';
 import { isZero } from '../../../schedule/input/definition-rules.js';
 import { commandButtons } from './cases.js';
 
+const STOP_LABELS: Record<NonNullable<Episode['stoppedBy']>, Label> = {
+  PAUSE: ['In a pause', 'warning'],
+  SUSPENSION: ['On hold', 'warning'],
+  CANCEL: ['After cancellation', 'quiet'],
+};
+
 export function timeline(data: ScheduleData, options: TimelineOptions, canWrite: boolean): Content {
   const { schedule, past, earlier, coming, hasMoreComing } = data;
   const { id, status, kind } = schedule;
@@ -50,7 +56,9 @@ export function timeline(data: ScheduleData, options: TimelineOptions, canWrite:
   ];
 }
 
-function labelOf({ status, attempts, reason, refunds, paidAmount, refundedAmount }: Episode): Label {
+function labelOf({ status, attempts, reason, refunds, refundableAmount, refundedAmount, stoppedBy }: Episode): Label {
+  if (stoppedBy !== null) return STOP_LABELS[stoppedBy];
+  if (status === 'FAILED' && reason === 'RETURNED') return ['Returned', 'bad'];
   const last = attempts.at(-1);
   if (status === 'PROCESSING' && last?.authorised === true) return ['Held', 'info'];
   if (status === 'PROCESSING' && last?.outcome === 'UNKNOWN') return ['Outcome unknown', 'bad'];
@@ -58,7 +66,7 @@ function labelOf({ status, attempts, reason, refunds, paidAmount, refundedAmount
   if (isZero(refundedAmount)) return EPISODE_LABELS[status];
   if (refunds.some((refund) => ['PROCESSING', 'PENDING', 'UNKNOWN'].includes(refund.status)))
     return ['Refunding', 'warning'];
-  return [refundedAmount === paidAmount ? 'Refunded' : 'Partly refunded', 'info'];
+  return [isZero(refundableAmount) ? 'Refunded' : 'Partly refunded', 'info'];
 }
 
 function entry({ schedule, rehearsal }: ScheduleData, episode: Episode, canWrite: boolean): Html {
@@ -86,7 +94,7 @@ function entry({ schedule, rehearsal }: ScheduleData, episode: Episode, canWrite
     return [at, line];
   };
   const followUps = (what: string, calls: FollowUp[]): [string, Html][] =>
-    calls.map((each) => call(`${what} of ${money(each.amount, currency)}`, each, OUTCOME_WORDS[each.status]));
+    calls.map((each) => call(`${what} of ${money(each.amount, currency)}`, each, each.madeAtGateway ? "made in the gateway's own portal" : OUTCOME_WORDS[each.status]));
   const calls = [
     ...episode.attempts.map((attempt) =>
       call(
@@ -102,6 +110,12 @@ function entry({ schedule, rehearsal }: ScheduleData, episode: Episode, canWrite
   // A decline is already told by its attempt.
   const why =
     reason !== null && !['DECLINED', 'HARD_DECLINE', 'CHARGEBACK'].includes(reason) && EPISODE_REASON_WORDS[reason];
+  const parts = Object.entries({
+    'paid another way': episode.settledAmount,
+    returned: episode.returnedAmount,
+    'charged back': episode.chargedBackAmount,
+    'still owed': episode.owedAmount,
+  }).flatMap(([words, part]) => (isZero(part) || part === amount ? [] : [`${money(part, currency)} ${words}.`]));
   const isRetryPlanned = nextRetryAt !== null && schedule.status === 'ACTIVE';
 
   return html`<li class="${label[1]}">
@@ -109,12 +123,13 @@ function entry({ schedule, rehearsal }: ScheduleData, episode: Episode, canWrite
       <h3>${capitalised(name)} <small>${weekdayText(date)}</small></h3>
       <span>${badge(label)}</span>
       <span class="number">${money(amount, currency)}</span>
-      ${canWrite && commandButtons(schedule.id, rehearsal.episodeCommands(index), { about: name })}
+      ${canWrite && episode.stoppedBy !== 'CANCEL' && commandButtons(schedule.id, rehearsal.episodeCommands(index), { about: name })}
     </div>
     ${
-      (calls.length > 0 || why !== false) &&
+      (calls.length + parts.length > 0 || why !== false) &&
       html`<ul class="calls">
         ${why !== false && html`<li class="muted">${capitalised(why)}.</li>`} ${calls.map(([, line]) => line)}
+        ${parts.length > 0 && html`<li>${parts.join(' ')}</li>`}
         ${isRetryPlanned && html`<li><strong>Next retry: ${timeText(nextRetryAt, timeZone)}</strong></li>`}
       </ul>`
     }

@@ -3,14 +3,13 @@ import { EpisodicError, ERROR_STATUSES } from '../../../client/errors.js';
 import type { CommandResult } from '../../../client/resources.js';
 import type { ScheduleService } from '../../../service/schedule-service.js';
 import { COMMAND_TYPES, COMMANDS } from '../../../schedule/command.js';
-import { parseCommand } from '../../../schedule/input/command.js';
 import type { InputFault } from '../../../schedule/invalid-input.js';
 import { type CommandTarget, scheduleAddress } from '../addresses.js';
-import { type Consequences, consequencesOf } from '../consequences.js';
+import { commandConsequences, type Consequences } from '../consequences.js';
 import { money } from '../format.js';
 import { commandInput } from '../forms/command-form.js';
 import { asSentence, CHANGED_SINCE_SHOWN, Form, given, givenNumber, Submission } from '../forms/form.js';
-import { instrumentControl } from '../forms/payment-method.js';
+import { commandControl } from '../forms/update-form.js';
 import { type CommandData, loadCommand } from '../page-data.js';
 import { commandPage, refusedCommandPage } from '../pages/command.js';
 import type { Notice } from '../session.js';
@@ -39,7 +38,7 @@ async function confirmCommand(service: ScheduleService, visit: Visit): Promise<A
   let consequences: Consequences | undefined;
   let failure: EpisodicError | undefined;
   try {
-    consequences = rehearse(data, target, visit.form);
+    consequences = await rehearse(service, data, target, visit.form);
   } catch (error) {
     failure = visit.report(error);
   }
@@ -71,11 +70,9 @@ async function confirmCommand(service: ScheduleService, visit: Visit): Promise<A
   return { ...page, status: submission.isConfirming ? ERROR_STATUSES[failure?.code ?? 'command_refused'] : 200 };
 }
 
-function rehearse({ rehearsal }: CommandData, target: CommandTarget, values: URLSearchParams): Consequences {
-  const { state, now } = rehearsal;
-  const result = rehearsal.play(parseCommand(target.type, commandInput(target, values), state.terms));
-  const consequences = consequencesOf(state, result, now);
-  return target.type === 'refund' || target.type === 'dismiss' ? { ...consequences, later: [] } : consequences;
+async function rehearse(service: ScheduleService, { schedule }: CommandData, target: CommandTarget, values: URLSearchParams): Promise<Consequences> {
+  const reply = await service.command(schedule.id, target.type, commandInput(target, values), { dryRun: true });
+  return commandConsequences(schedule, target, reply, given(values, 'outcome'));
 }
 
 async function wasObeyed({ ledger }: ScheduleService, id: string, key: string): Promise<boolean> {
@@ -84,13 +81,13 @@ async function wasObeyed({ ledger }: ScheduleService, id: string, key: string): 
 
 function shownFaults(faults: InputFault[], { values, wasTried }: Submission): InputFault[] {
   return faults
-    .map((fault) => ({ field: instrumentControl(fault.field) ?? fault.field, message: asSentence(fault) }))
+    .map((fault) => ({ field: commandControl(fault.field), message: asSentence(fault) }))
     .filter(({ field }) => wasTried || given(values, field) !== undefined);
 }
 
 function noticeOf(
   { type, episode: index }: CommandTarget,
-  { episode, reference, inFlight, kind, currency }: CommandResult,
+  { episode, reference, inFlight, kind, currency, status }: CommandResult,
 ): Notice {
   const calls = { refund: episode?.refunds, capture: episode?.captures, void: episode?.voids }[type as string];
   const call = calls?.find((each) => each.reference === reference);
@@ -99,7 +96,8 @@ function noticeOf(
     if (call.status === 'SUCCEEDED') return { tone: 'good', text: `${subject} went through.` };
     return { tone: 'warning', text: `${subject}: ${OUTCOME_WORDS[call.status]}. ${gatewayWords(call)}` };
   }
-  const done = COMMAND_WORDS[type].done?.replace('{episode}', episodeName(index ?? 0, kind)) ?? '';
+  const isBooked = (type === 'pause' && status !== 'PAUSED') || (type === 'cancel' && status !== 'CANCELLED');
+  const done = isBooked ? 'It is booked.' : (COMMAND_WORDS[type].done?.replace('{episode}', episodeName(index ?? 0, kind)) ?? '');
   const attempt =
     type === 'retry' || type === 'update' ? episode?.attempts.find((each) => each.reference === reference) : undefined;
   if (attempt !== undefined) {

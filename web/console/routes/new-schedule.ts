@@ -1,11 +1,11 @@
-import { checkAgainstGateway } from '../../../activities/registration.js';
+import { checkAgainstGateway, instrumentOf } from '../../../activities/registration.js';
 import { type EpisodicError, ERROR_STATUSES } from '../../../client/errors.js';
 import type { ScheduleService } from '../../../service/schedule-service.js';
 import { parseRequest } from '../../../schedule/input/request.js';
 import type { InputFault } from '../../../schedule/invalid-input.js';
 import { createSchedule } from '../../../schedule/machine/creation.js';
 import { scheduleAddress } from '../addresses.js';
-import { type Consequences, consequencesOf } from '../consequences.js';
+import { type Consequences, creationConsequences } from '../consequences.js';
 import { CHANGED_SINCE_SHOWN, Form, given, Submission } from '../forms/form.js';
 import { previewPlan } from '../forms/schedule-preview.js';
 import { defaultValues, formFault, planFrom, requestFrom } from '../forms/schedule-request.js';
@@ -30,9 +30,11 @@ async function submit(service: ScheduleService, gateways: string[], visit: Visit
   let failure: EpisodicError | undefined;
   try {
     const request = requestFrom(values);
-    const created = createSchedule('new', parseRequest(request).terms, now);
+    const { terms, instrumentFrom } = parseRequest(request);
+    const instrument = instrumentFrom === undefined ? terms.instrument : await instrumentOf(service.ledger.db, instrumentFrom, terms.gateway);
+    const created = createSchedule('new', { ...terms, instrument }, now);
     checkAgainstGateway(service.gateways, created.state.terms);
-    consequences = consequencesOf(undefined, created, now);
+    consequences = creationConsequences(created.state, now);
     if (submission.isConfirming && submission.agreesTo(consequences)) {
       const {
         id,

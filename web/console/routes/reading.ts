@@ -22,6 +22,7 @@ export function readingRoutes(site: Site, service: ScheduleService, temporalUiUr
       search: given(query, 'search'),
       status: givenChoice(query, 'status', SCHEDULE_STATUSES),
       gateway: given(query, 'gateway'),
+      owing: query.get('owing') === 'true' || undefined,
       dueInDays: due === undefined ? undefined : Math.min(due, MAX_DUE_DAYS),
       cursor: given(query, 'cursor'),
     };

@@ -1,22 +1,20 @@
-import { randomUUID } from 'node:crypto';
 import { checkCommandAgainstGateway } from '../../activities/registration.js';
-import { type ProjectedCharge, projectCharges } from '../../schedule/balance/projection.js';
 import type { ScheduleService } from '../../service/schedule-service.js';
 import { listEpisodes } from '../../ledger/schedules/queries.js';
 import type { Instant } from '../../schedule/civil-date.js';
 import { type Command, COMMANDS, type CommandType } from '../../schedule/command.js';
+import { isDebt } from '../../schedule/machine/episode-money.js';
 import { isRefusal } from '../../schedule/machine/refusal.js';
-import type { Episode, ScheduleState, StepResult } from '../../schedule/machine/state.js';
+import type { Episode, ScheduleState } from '../../schedule/machine/state.js';
 import { step, subjectOf } from '../../schedule/machine/step.js';
 import type { CommandTarget } from './addresses.js';
 import { COMMAND_WORDS } from './words.js';
 
-// The console has no rules of its own. To learn what is allowed, and what it would do, it asks the machine.
+// The console has no rules of its own. To learn which buttons to draw, it tries each command on the machine.
 
 const BUTTON_ORDER = Object.keys(COMMAND_WORDS) as CommandType[];
-const LATER_TIMES_SHOWN = 3;
-/** Ends the search in a calendar that goes on for ever and charges nothing. */
-const MAX_ENTRIES_SEARCHED = 2000;
+/** Later than any pause that a person would set. */
+const FAR_OFF = Date.parse('9000-01-01');
 
 /** A schedule, with the final episodes that commands are to be tried on. */
 export class Rehearsal {
@@ -38,27 +36,28 @@ export class Rehearsal {
     for (const index of new Set([also, state.hardDeclined, ...state.operations.map(({ episode }) => episode)])) {
       if (index !== undefined) episodes.push(...(await listEpisodes(ledger, state.id, index, index + 1)));
     }
-    return new Rehearsal(service, state, episodes, Date.now());
+    return new Rehearsal(service, state, episodes, service.clock());
   }
 
   /** Changes nothing. Throws the refusal that the real command would meet. */
-  play(command: Command, { askGateway = true } = {}): StepResult {
+  private play(command: Command, { askGateway = true } = {}): void {
     const event = { type: 'command', command } as const;
-    const subject = subjectOf(this.state, event).episode;
-    const result = step(this.state, event, this.now, { episode: this.episodes.find(({ index }) => index === subject) });
+    const { episode, attempted } = subjectOf(this.state, event);
+    const find = (wanted?: number): Episode | undefined => this.episodes.find(({ index }) => index === wanted);
+    const result = step(this.state, event, this.now, { episode: find(episode), attempted: find(attempted) });
     if (askGateway) checkCommandAgainstGateway(this.service.gateways, command, this.state, result.state);
-    return result;
   }
 
   /** Why the command would be refused however its form were filled in, if it would. */
   refusalOf(target: CommandTarget): Error | undefined {
     try {
-      // The gateway would refuse the token that is made up for an update.
-      this.play(mostAcceptable(target), { askGateway: target.type !== 'update' });
+      // An update may be what mends terms that the gateway now refuses.
+      this.play(mostAcceptable(target, this.state), { askGateway: target.type !== 'update' });
       return undefined;
     } catch (error) {
       if (isRefusal(error)) return error;
-      throw error;
+      // The page of a broken schedule must still open, and the ledger has a way of its own to cancel one.
+      return target.type === 'cancel' ? undefined : new Error('This cannot be done while the schedule cannot be processed.');
     }
   }
 
@@ -67,7 +66,10 @@ export class Rehearsal {
   }
 
   scheduleCommands(): CommandTarget[] {
-    return this.allowed(BUTTON_ORDER.filter((type) => !COMMANDS[type].takesEpisode).map((type) => ({ type })));
+    const { status, broken } = this.state;
+    const types = BUTTON_ORDER.filter((type) => !COMMANDS[type].takesEpisode);
+    const offered = broken === undefined ? types : types.filter((type) => type === 'cancel' || type === 'dismiss');
+    return this.allowed(offered.map((type) => ({ type, label: type === 'pause' && status === 'PAUSED' ? 'Set restart date' : undefined })));
   }
 
   episodeCommands(episode: number): CommandTarget[] {
@@ -79,42 +81,27 @@ export class Rehearsal {
         ({ type, number }) => ({ type: 'resolve', episode, refund: type === 'REFUND' ? number : undefined }) as const,
       );
     const others = BUTTON_ORDER.filter((type) => COMMANDS[type].takesEpisode && type !== 'resolve');
-    return this.allowed([...resolutions, ...others.map((type) => ({ type, episode }))]);
+    const owesFinally = this.episodes.some((each) => each.index === episode && isDebt(each));
+    const label = (type: CommandType): string | undefined => (type === 'skip' && owesFinally ? 'Write off' : undefined);
+    return this.allowed([...resolutions, ...others.map((type) => ({ type, episode, label: label(type) }))]);
   }
 }
 
-function mostAcceptable({ type, episode = 0, refund }: CommandTarget): Command {
+function mostAcceptable({ type, episode = 0, refund }: CommandTarget, state: ScheduleState): Command {
   switch (type) {
     case 'pause':
+      return { type, until: state.status === 'PAUSED' ? FAR_OFF : undefined };
+    case 'withdraw':
     case 'cancel':
     case 'dismiss':
       return { type };
     case 'continue':
       return { type, force: true };
     case 'update':
-      return { type, changes: { instrument: { token: randomUUID() } } };
+      return { type, changes: { metadata: {} } };
     case 'resolve':
       return { type, episode, refund, outcome: 'PAID' };
     default: // This compiles only for commands that need no more than an episode.
       return { type, episode };
   }
-}
-
-/** What a schedule in this state would charge straight away, and at each of the next few times after that. */
-export function chargesAhead(
-  state: ScheduleState,
-  now: Instant,
-): { atOnce: ProjectedCharge[]; later: Map<Instant, ProjectedCharge[]> } {
-  const atOnce: ProjectedCharge[] = [];
-  const later = new Map<Instant, ProjectedCharge[]>();
-  let searched = 0;
-  for (const charge of projectCharges(state, now)) {
-    const { at, amountMinor, isSent = false } = charge;
-    if (at > now && !later.has(at) && (later.size >= LATER_TIMES_SHOWN || (searched += 1) > MAX_ENTRIES_SEARCHED))
-      break;
-    if (amountMinor === 0 || isSent) continue;
-    if (at <= now) atOnce.push(charge);
-    else later.set(at, [...(later.get(at) ?? []), charge]);
-  }
-  return { atOnce, later };
 }
