@@ -87,7 +87,12 @@ function standingOf({ state: { terms }, sums, later }: Prospect): Standing {
 }
 
 export function nextCharge({ episode, at, amountMinor }: ProjectedCharge, { definition, currency }: Terms): NextCharge {
-  return { episode, date: localDateOf(at, definition.timeZone), at: formatInstant(at), amount: formatAmount(amountMinor, currency) };
+  return {
+    episode,
+    date: localDateOf(at, definition.timeZone),
+    at: formatInstant(at),
+    amount: formatAmount(amountMinor, currency),
+  };
 }
 
 /** The whole plan, where it has an end. */

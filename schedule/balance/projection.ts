@@ -4,6 +4,7 @@ import {
   chargeableEntries,
   chargeableMinor,
   dueInCalendar,
+  nextInCalendar,
   nextWakeAt,
   unsettledAttempt,
 } from '../machine/outlook.js';
@@ -57,6 +58,8 @@ export function* playUntilSteady(start: ScheduleState, from: Instant): Generator
   );
   let state = { ...start, operations };
   let now = from;
+  // The time before the next episode costs nothing to play, however long it is.
+  const horizon = Math.max(from, nextInCalendar(state)?.dueAt ?? from) + PLAYED_SPAN_MS;
   while (!isSteady(state, now)) {
     const attempt = unsettledAttempt(state);
     const hasExpired = attempt?.status === 'QUEUED' && (state.expiresAt ?? Infinity) <= now;
@@ -69,7 +72,7 @@ export function* playUntilSteady(start: ScheduleState, from: Instant): Generator
       continue;
     }
     const wakeAt = nextWakeAt(state);
-    if (wakeAt === undefined || wakeAt > from + PLAYED_SPAN_MS) break;
+    if (wakeAt === undefined || wakeAt > horizon) break;
     now = Math.max(now, wakeAt);
     ({ state } = step(state, { type: 'tick' }, now));
     if (unsettledAttempt(state) === undefined) yield { episode: state.newestBegun, at: now, amountMinor: 0 };

@@ -54,19 +54,22 @@ describe('a dry run', () => {
     ['settle', { episode: 1, amount: '10.00' }, { after: { balance: { paid: '10.00', remaining: '290.00' } } }],
     ['update', { amount: '30.00', from: '2090-07-01' }, { after: { balance: { remaining: '330.00' } } }],
     ['update', { calendar: { pattern: { daysOfMonth: [5] } } }, { after: { balance: { remaining: '300.00' } } }],
-  ])('of %s %j changes nothing, and gives the answer that the command and its repeat give', async (type, input, impact) => {
-    const id = await create('tok_ok', YEAR);
-    const before = await traces(id);
-    const dry = await client.command(id, type, input, { dryRun: true, idempotencyKey: 'key' });
-    expect(commandResultSchema.parse(dry)).toMatchObject({ dryRun: true, impact });
-    expect(await traces(id)).toEqual(before);
+  ])(
+    'of %s %j changes nothing, and gives the answer that the command and its repeat give',
+    async (type, input, impact) => {
+      const id = await create('tok_ok', YEAR);
+      const before = await traces(id);
+      const dry = await client.command(id, type, input, { dryRun: true, idempotencyKey: 'key' });
+      expect(commandResultSchema.parse(dry)).toMatchObject({ dryRun: true, impact });
+      expect(await traces(id)).toEqual(before);
 
-    const real = await client.command(id, type, input, { idempotencyKey: 'key' });
-    expect(real).toEqual({ ...dry, dryRun: false, version: dry.version + 1, updatedAt: real.updatedAt });
-    expect(await client.command(id, type, input, { idempotencyKey: 'key' })).toEqual(real);
-    const { impact: heard, warnings } = await handleOf(id).executeUpdate(type, { args: [input, { key: 'key' }] });
-    expect({ impact: heard, warnings }).toEqual({ impact: real.impact, warnings: real.warnings });
-  });
+      const real = await client.command(id, type, input, { idempotencyKey: 'key' });
+      expect(real).toEqual({ ...dry, dryRun: false, version: dry.version + 1, updatedAt: real.updatedAt });
+      expect(await client.command(id, type, input, { idempotencyKey: 'key' })).toEqual(real);
+      const { impact: heard, warnings } = await handleOf(id).executeUpdate(type, { args: [input, { key: 'key' }] });
+      expect({ impact: heard, warnings }).toEqual({ impact: real.impact, warnings: real.warnings });
+    },
+  );
 
   test("calls no gateway, starts no workflow, and meets the gateway's refusals", async () => {
     const id = await withFirst('PAID', 'tok_ok', { terminator: { episodeLimit: 1 } });
@@ -93,7 +96,10 @@ describe('a dry run', () => {
       [`/v1/schedules/${id}/erase?dryRun=true`],
       ['/v1/gateways/sandbox/callback?dryRun=true'],
     ] as const) {
-      expect((await api.call('POST', path, options)).json, path).toMatchObject(invalid(/dryRun/i));
+      expect((await api.call('POST', path, options)).json, path).toMatchObject({
+        status: 400,
+        detail: expect.stringMatching(/dryRun/i),
+      });
     }
     await expect(client.cancel(id, {}, { dry_run: true })).rejects.toMatchObject(invalid(/dryRun/));
     await expect(client.create(dueNow(), { dryRun: true })).rejects.toMatchObject(invalid(/dryRun/));
@@ -127,12 +133,20 @@ test('a debt is listed, part paid outside, and the rest collected with a new car
 test('a return, and a refund made at the gateway, show on the episode and in the overview', async () => {
   const id = await withFirst('PAID', 'tok_ok', {}, { currency: 'CHF' });
   const operation = { type: 'CHARGE', episode: 1, number: 1 } as const;
-  const report = (event) => system.ledger.change(id, (change) => change.apply(event, { actor: 'test', now: Date.now() }));
+  const report = (event) =>
+    system.ledger.change(id, (change) => change.apply(event, { actor: 'test', now: Date.now() }));
   await report({ type: 'result', operation, result: { outcome: 'PAID', freshness: 'CURRENT', amountMinor: 2400 } });
   await report({ type: 'outside-refund', operation, amountMinor: 400 });
-  expect(await system.service.episode(id, 1)).toMatchObject({ refundableAmount: '20.00', refunds: [{ madeAtGateway: true }] });
+  expect(await system.service.episode(id, 1)).toMatchObject({
+    refundableAmount: '20.00',
+    refunds: [{ madeAtGateway: true }],
+  });
   await report({ type: 'result', operation, result: { outcome: 'HARD_DECLINE', freshness: 'CURRENT' } });
-  expect(await system.service.episode(id, 1)).toMatchObject({ paidAmount: '0.00', returnedAmount: '24.00', owedAmount: '25.00' });
+  expect(await system.service.episode(id, 1)).toMatchObject({
+    paidAmount: '0.00',
+    returnedAmount: '24.00',
+    owedAmount: '25.00',
+  });
   await client.settle(id, { episode: 1 });
   await eventually(async () =>
     expect((await overview(system.ledger)).currencies.find(({ currency }) => currency === 'CHF')).toMatchObject({
@@ -167,7 +181,10 @@ describe('booked changes', () => {
     await handleOf(id).signal('pause', { from, until });
     await eventually(async () => {
       const { data } = await client.events({ scheduleId: id });
-      expect(data.slice(-2)).toMatchObject([{ type: 'schedule.paused' }, { type: 'schedule.continued', actor: 'workflow' }]);
+      expect(data.slice(-2)).toMatchObject([
+        { type: 'schedule.paused' },
+        { type: 'schedule.continued', actor: 'workflow' },
+      ]);
       const timers = (await handleOf(id).fetchHistory()).events.filter((event) => event.timerStartedEventAttributes);
       expect(String(timers.at(-1).userMetadata.summary.data)).toBe('"The booked cancellation"');
     });
@@ -185,37 +202,56 @@ describe('booked changes', () => {
   });
 });
 
-const copying = (instrumentFrom: string, rest: object = {}) => dueNow('', YEAR, { instrument: undefined, instrumentFrom, ...rest });
+const copying = (instrumentFrom: string, rest: object = {}) =>
+  dueNow('', YEAR, { instrument: undefined, instrumentFrom, ...rest });
 
 describe('instrumentFrom', () => {
   test("copies a card without its token entering Temporal, and a repeat outlasts the source's next card", async () => {
     const source = await create('tok_decline_then_pay', YEAR);
     const [request, direct] = [copying(source), copying(source)];
     await client.create(request);
-    await system.client.workflow.start(WORKFLOW_TYPE, { workflowId: workflowIdOf(direct.id), taskQueue: 'episodic', args: [direct] });
+    await system.client.workflow.start(WORKFLOW_TYPE, {
+      workflowId: workflowIdOf(direct.id),
+      taskQueue: 'episodic',
+      args: [direct],
+    });
     const updated = await create('tok_ok', YEAR);
     await client.update(updated, { instrumentFrom: source });
     for (const id of [request.id, direct.id, updated]) {
-      await eventually(async () => expect((await client.get(id)).instrument).toEqual({ token: 'tok_decline_then_pay' }));
+      await eventually(async () =>
+        expect((await client.get(id)).instrument).toEqual({ token: 'tok_decline_then_pay' }),
+      );
       const history = JSON.stringify(await handleOf(id).fetchHistory());
       const payloads = [...history.matchAll(/"data":"([^"]+)"/g)].map(([, data]) => atob(data)).join();
       expect(payloads).toContain(id);
       expect(payloads).not.toContain('tok_');
     }
     await client.update(source, { instrument: { token: 'tok_ok' } });
-    expect(await client.create(request)).toMatchObject({ created: false, instrument: { token: 'tok_decline_then_pay' } });
+    expect(await client.create(request)).toMatchObject({
+      created: false,
+      instrument: { token: 'tok_decline_then_pay' },
+    });
   });
 
   test('names what is wrong with its source, and needs none in a simulation', async () => {
     const source = await create('tok_ok', YEAR);
     await expect(client.create(copying('nobody'))).rejects.toMatchObject(invalid(/"nobody" does not exist/));
     await expect(client.update(source, { instrumentFrom: 'nobody' })).rejects.toMatchObject(invalid(/does not exist/));
-    await expect(client.create(copying(source, { gateway: 'other' }))).rejects.toMatchObject(invalid(/is on gateway "sandbox"/));
-    await expect(client.create(copying(source, { instrument: { token: 't' } }))).rejects.toMatchObject(invalid(/only one/));
+    await expect(client.create(copying(source, { gateway: 'other' }))).rejects.toMatchObject(
+      invalid(/is on gateway "sandbox"/),
+    );
+    await expect(client.create(copying(source, { instrument: { token: 't' } }))).rejects.toMatchObject(
+      invalid(/only one/),
+    );
     const hosted = await create('', YEAR, { instrument: undefined, initialPayment: '1.00' });
     await expect(client.create(copying(hosted))).rejects.toMatchObject(invalid(/no instrument yet/));
     const commands = [{ at: '2090-01-05', type: 'update', instrumentFrom: 'another' }] as const;
-    const played = await client.simulate({ ...copying('any'), outcomes: ['HARD_DECLINE'], commands, until: '2090-01-09' });
+    const played = await client.simulate({
+      ...copying('any'),
+      outcomes: ['HARD_DECLINE'],
+      commands,
+      until: '2090-01-09',
+    });
     expect(played).toMatchObject({ status: 'ACTIVE', balance: { paid: '25.00' } });
   });
 });
@@ -226,18 +262,34 @@ test('the command line shows the money, and takes the new flags', async () => {
   const dry = await episodic('cancel', id, '--dry-run');
   expect(dry.stdout).toMatch(/Nothing was changed.*would be CANCELLED.*Given up +75\.00 GBP/s);
   expect(dry.stderr).toContain('25.00 GBP is owed');
-  expect((await episodic('list', '--owing', '--search', id)).stdout).toMatch(/Owed.*25\.00 GBP/s);
+  expect((await episodic('list', '--owing', '--search', id)).stdout).toMatch(/OWED.*25\.00 GBP/s);
   for (const flags of [
     ['cancel', id, '--on', 'period_end'],
     ['settle', id, '1', '--amount', '5', '--method', 'cash'],
-    ['update', id, '--customer', 'name=A. Example', '--metadata', 'plan=gold', '--retry-after', '1d', '3d', '--on-failure', 'suspend'],
+    [
+      'update',
+      id,
+      '--customer',
+      'name=A. Example',
+      '--metadata',
+      'plan=gold',
+      '--retry-after',
+      '1d',
+      '3d',
+      '--on-failure',
+      'suspend',
+    ],
     ['update', id, '--amount', '30', '--calendar', '{"frequency":{"unit":"WEEK"}}'],
   ]) {
     expect(await episodic(...flags), flags.join(' ')).toMatchObject({ code: 0 });
   }
   const shown = (await episodic('show', id)).stdout;
-  expect(shown).toMatch(/5\.00 paid, 20\.00 owed.*Booked +cancellation on.*A\. Example.*plan=gold.*5\.00 paid outside; 20\.00 owed/s);
-  expect((await episodic('events', id)).stdout).toMatch(/paid outside \(cash\), 20\.00 left.*amount from 25\.00 to 30\.00/s);
+  expect(shown).toMatch(
+    /5\.00 paid, 20\.00 owed.*Booked +cancellation on.*A\. Example.*plan=gold.*5\.00 paid outside; 20\.00 owed/s,
+  );
+  expect((await episodic('events', id)).stdout).toMatch(
+    /paid outside \(cash\), 20\.00 left.*amount from 25\.00 to 30\.00/s,
+  );
   expect((await client.get(id)).schedule.retry).toMatchObject({ after: ['1d', '3d'], onFailure: 'SUSPEND' });
 });
 
@@ -251,10 +303,17 @@ describe('a schedule on which the rules throw', () => {
   async function damaged(kind: keyof typeof DAMAGE, schedule: object = YEAR) {
     const id = `broken-${kind}-${Object.keys(schedule).length}`;
     const { db } = system.ledger;
-    await writeSchedule(system.ledger, id, Date.now(), schedule, { gateway: 'sandbox', instrument: { token: 'tok_ok' } });
+    await writeSchedule(system.ledger, id, Date.now(), schedule, {
+      gateway: 'sandbox',
+      instrument: { token: 'tok_ok' },
+    });
     // No workflow is started for it until a test wants one.
     await system.ledger.markRefreshed(id, 1);
-    const whole = await db.selectFrom('schedule_documents').select(['terms', 'state']).where('schedule_id', '=', id).executeTakeFirst();
+    const whole = await db
+      .selectFrom('schedule_documents')
+      .select(['terms', 'state'])
+      .where('schedule_id', '=', id)
+      .executeTakeFirst();
     const write = (fields) => db.updateTable('schedule_documents').set(fields).where('schedule_id', '=', id).execute();
     await write(DAMAGE[kind](whole));
     return { id, mend: () => write({ terms: whole.terms }) };
@@ -270,7 +329,11 @@ describe('a schedule on which the rules throw', () => {
     await client.episodes(id);
 
     const site = await startConsole(system.service);
-    const signIn = await fetch(`${site.url}/sign-in`, { method: 'POST', body: new URLSearchParams({ key: FINANCE.key }), redirect: 'manual' });
+    const signIn = await fetch(`${site.url}/sign-in`, {
+      method: 'POST',
+      body: new URLSearchParams({ key: FINANCE.key }),
+      redirect: 'manual',
+    });
     const headers = { cookie: signIn.headers.get('set-cookie').split(';')[0] };
     for (const path of ['/', '/schedules', '/attention', `/schedules/${id}`, `/schedules/${id}/cancel`]) {
       expect((await fetch(site.url + path, { headers })).status, path).toBe(200);
@@ -281,9 +344,12 @@ describe('a schedule on which the rules throw', () => {
 
   test('raises one alert, and a tick that succeeds clears it', async () => {
     const { id, mend } = await damaged('calendar', { timeOfDay: '00:00' });
-    const tick = () => system.ledger.change(id, (change) => change.apply({ type: 'tick' }, { actor: 'test', now: Date.now() }));
+    const tick = () =>
+      system.ledger.change(id, (change) => change.apply({ type: 'tick' }, { actor: 'test', now: Date.now() }));
     for (let tries = 0; tries < 2; tries += 1) await expect(tick()).rejects.toThrow('The rules failed');
-    expect((await client.events({ scheduleId: id, type: 'schedule.alert' })).data).toMatchObject([{ data: { alert: 'BROKEN' } }]);
+    expect((await client.events({ scheduleId: id, type: 'schedule.alert' })).data).toMatchObject([
+      { data: { alert: 'BROKEN' } },
+    ]);
     await mend();
     expect((await client.get(id)).attention).toBe('BROKEN');
     await startNewWorkflow(system.service.temporal, system.ledger, id, 2);

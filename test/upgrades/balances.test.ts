@@ -12,7 +12,12 @@ const START = at('2027-01-01');
 
 async function balances(reader: ScheduleReader) {
   const { data } = await reader.list();
-  return Object.fromEntries(data.map(({ id, balance }) => [id, `${balance.paid} paid, ${balance.processing} sent, ${balance.owed} owed, ${balance.refunded} back`]));
+  return Object.fromEntries(
+    data.map(({ id, balance }) => [
+      id,
+      `${balance.paid} paid, ${balance.processing} sent, ${balance.owed} owed, ${balance.refunded} back`,
+    ]),
+  );
 }
 
 const owing = async (reader: ScheduleReader) => (await reader.list({ owing: true })).data.map(({ id }) => id).sort();
@@ -22,10 +27,12 @@ test("0.1.0's own ledger gets its balances", async () => {
   expect(await balances(reader)).toMatchObject({
     sleeping: '25.00 paid, 0.00 sent, 0.00 owed, 0.00 back',
     retrying: '0.00 paid, 0.00 sent, 25.00 owed, 0.00 back',
+    // Its episode had fallen due, and was waiting out a fault.
+    cancelled: '0.00 paid, 0.00 sent, 25.00 owed, 0.00 back',
     unknown: '0.00 paid, 25.00 sent, 0.00 owed, 0.00 back',
     refunded: '25.00 paid, 0.00 sent, 0.00 owed, 5.00 back',
   });
-  expect(await owing(reader)).toEqual(['retrying']);
+  expect(await owing(reader)).toEqual(['cancelled', 'retrying']);
 });
 
 const apply = (ledger: Ledger, id: string, event, now = START) =>
@@ -38,7 +45,8 @@ async function answer(ledger: Ledger, id: string, outcome: string) {
 
 /** Takes away what migration 005 adds, and writes each state as 0.1.0 did. */
 async function undoBalances({ db }: Ledger) {
-  for (const table of ['schedules', 'episodes']) await sql`alter table ${sql.table(table)} drop column owed_minor`.execute(db);
+  for (const table of ['schedules', 'episodes'])
+    await sql`alter table ${sql.table(table)} drop column owed_minor`.execute(db);
   await sql`delete from ledger_migrations where name = '005-balances'`.execute(db);
   for (const { schedule_id: id, state } of await db.selectFrom('schedule_documents').selectAll().execute()) {
     const older = JSON.stringify({ ...JSON.parse(state), format: 1, totals: undefined });
@@ -62,7 +70,13 @@ test('a ledger of that shape on PostgreSQL gets them too, and an instalment plan
   await writeCommand(old, 'cancelled', START, 'cancel');
   await writeCommand(old, 'refunded', START, 'refund', { episode: 1, amount: '10.00' });
   await answer(old, 'refunded', 'PAID');
-  await writeSchedule(old, 'stuck', START, { totalAmount: '600.00', terminator: { episodeLimit: 6 } }, { amount: null });
+  await writeSchedule(
+    old,
+    'stuck',
+    START,
+    { totalAmount: '600.00', terminator: { episodeLimit: 6 } },
+    { amount: null },
+  );
   await answer(old, 'stuck', 'PAID');
   await writeCommand(old, 'stuck', START, 'pause', { until: '2027-03-15' });
   await undoBalances(old);

@@ -64,11 +64,22 @@ export function creationConsequences(state: ScheduleState, now: Instant): Conseq
 }
 
 /** `outcome` is the one that a `resolve` states. */
-export function commandConsequences(before: Schedule, target: CommandTarget, reply: CommandResult, outcome?: string): Consequences {
+export function commandConsequences(
+  before: Schedule,
+  target: CommandTarget,
+  reply: CommandResult,
+  outcome?: string,
+): Consequences {
   const changesDates = target.type !== 'refund' && target.type !== 'dismiss';
   return {
     moves: moves(target, reply),
-    notes: [...newStatus(before, reply), ...newBookings(before, reply), ...recorded(target, reply, outcome), ...stillOpen(reply), ...newDebt(reply)],
+    notes: [
+      ...newStatus(before, reply),
+      ...newBookings(before, reply),
+      ...recorded(target, reply, outcome),
+      ...stillOpen(reply),
+      ...newDebt(reply),
+    ],
     warnings: reply.warnings.map(inMerchantWords),
     later: changesDates ? laterLines(reply.impact?.after.next ?? [], reply) : [],
   };
@@ -80,11 +91,16 @@ function moves({ type }: CommandTarget, reply: CommandResult): string[] {
   const calls = episode === null ? [] : [...episode.attempts, ...episode.captures, ...episode.refunds];
   /** Names the episode only if the whole sum is its own. */
   const sum = (amount: string): string =>
-    episode !== null && calls.some((call) => call.amount === amount) ? describeSum([{ episode: episode.index, amount }], reply) : money(amount, currency);
+    episode !== null && calls.some((call) => call.amount === amount)
+      ? describeSum([{ episode: episode.index, amount }], reply)
+      : money(amount, currency);
   const release = episode?.voids.find((call) => call.reference === reference);
   const when = inFlight.some((call) => call.type === 'CHARGE') ? 'as soon as the open attempt is settled' : 'now';
   return [
-    !isZero(chargedNow) && (type === 'capture' ? `${sum(chargedNow)} will be taken from ${customerOf(reply)} now.` : charging(sum(chargedNow), reply, when)),
+    !isZero(chargedNow) &&
+      (type === 'capture'
+        ? `${sum(chargedNow)} will be taken from ${customerOf(reply)} now.`
+        : charging(sum(chargedNow), reply, when)),
     !isZero(refundedNow) && `${sum(refundedNow)} will be refunded to ${customerOf(reply)} now.`,
     release !== undefined && `The hold on ${sum(release.amount)} will be released now.`,
   ].filter((move) => move !== false);
@@ -94,12 +110,15 @@ function recorded({ type, episode = 0, refund }: CommandTarget, { kind }: Comman
   if (type !== 'resolve') return [];
   const subject = `${refund === undefined ? 'The open call' : `Refund ${refund}`} of ${episodeName(episode, kind)} will be recorded as`;
   if (outcome === 'PAID') return [`${subject} ${refund === undefined ? 'paid' : 'done'}.`];
-  return [`${subject} ${outcome === 'NOT_SENT' ? 'never sent' : 'declined'}. If it did go through, sending it again will move the money twice.`];
+  return [
+    `${subject} ${outcome === 'NOT_SENT' ? 'never sent' : 'declined'}. If it did go through, sending it again will move the money twice.`,
+  ];
 }
 
 function stillOpen({ inFlight, kind }: CommandResult): string[] {
   return inFlight.map(
-    ({ type, episode }) => `The ${OPERATION_WORDS[type]} of ${episodeName(episode, kind)} has already been sent, and may still go through.`,
+    ({ type, episode }) =>
+      `The ${OPERATION_WORDS[type]} of ${episodeName(episode, kind)} has already been sent, and may still go through.`,
   );
 }
 
@@ -115,7 +134,9 @@ function zoneOf({ schedule }: Schedule): string {
 }
 
 function newBookings(before: Schedule, after: Schedule): string[] {
-  const [was, now] = [before, after].map(({ planned }) => planned.map((change) => describePlanned(change, zoneOf(after)))) as [string[], string[]];
+  const [was, now] = [before, after].map(({ planned }) =>
+    planned.map((change) => describePlanned(change, zoneOf(after))),
+  ) as [string[], string[]];
   return [
     ...now.filter((change) => !was.includes(change)).map((change) => `The ${change} will be booked.`),
     ...was.filter((change) => !now.includes(change)).map((change) => `The ${change} will be called off.`),

@@ -161,13 +161,19 @@ function describeChanges({ changed, amounts, nextDate, values }: AnyEvent['data'
   const names = Array.isArray(changed) ? changed.map(String) : [];
   const all = changedValues(values);
   // A plain price is in two fields.
-  const known = all.filter(({ field, to }) => field !== 'schedule.amounts' || !all.some((each) => each.field === 'amount' && each.to === to));
+  const known = all.filter(
+    ({ field, to }) => field !== 'schedule.amounts' || !all.some((each) => each.field === 'amount' && each.to === to),
+  );
   // Their values say all, and more.
-  const untold = names.filter((name) => known.length === 0 || !['amounts', 'schedule', 'calendar', 'nextDate'].includes(name));
+  const untold = names.filter(
+    (name) => known.length === 0 || !['amounts', 'schedule', 'calendar', 'nextDate'].includes(name),
+  );
   return [
     ...untold.map((name) => `${CHANGE_WORDS.get(name) ?? name}${newValues.get(name) ?? ''}`),
     ...known.map(({ field, from, to }) => {
-      const name = field.replace(/^schedule\.(terminator\.)?/, '').replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
+      const name = field
+        .replace(/^schedule\.(terminator\.)?/, '')
+        .replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
       return `${name} from ${from} to ${to}`.replace(/\b\d{4}-\d\d-\d\d\b/g, dateText);
     }),
   ].join('; ');

@@ -125,7 +125,9 @@ async function showable(service: ScheduleService, id: string): Promise<StoredSch
 
 async function caseOf(service: ScheduleService, stored: StoredSchedule, from = 0, before = 0): Promise<Case> {
   const { state } = stored;
-  const followsFailure = ['HARD_DECLINE', 'FAILURE_COUNT', 'PAYMENT_FAILED', 'INVALID_REQUEST'].includes(state.statusReason ?? '');
+  const followsFailure = ['HARD_DECLINE', 'FAILURE_COUNT', 'PAYMENT_FAILED', 'INVALID_REQUEST'].includes(
+    state.statusReason ?? '',
+  );
   const type = state.alert === undefined ? followsFailure && 'payment.failed' : 'schedule.alert';
   const [cause] =
     type === false ? [] : await listEvents(service.ledger, { scheduleId: state.id, type, newestFirst: true, limit: 1 });

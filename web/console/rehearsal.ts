@@ -57,7 +57,9 @@ export class Rehearsal {
     } catch (error) {
       if (isRefusal(error)) return error;
       // The page of a broken schedule must still open, and the ledger has a way of its own to cancel one.
-      return target.type === 'cancel' ? undefined : new Error('This cannot be done while the schedule cannot be processed.');
+      return target.type === 'cancel'
+        ? undefined
+        : new Error('This cannot be done while the schedule cannot be processed.');
     }
   }
 
@@ -69,7 +71,12 @@ export class Rehearsal {
     const { status, broken } = this.state;
     const types = BUTTON_ORDER.filter((type) => !COMMANDS[type].takesEpisode);
     const offered = broken === undefined ? types : types.filter((type) => type === 'cancel' || type === 'dismiss');
-    return this.allowed(offered.map((type) => ({ type, label: type === 'pause' && status === 'PAUSED' ? 'Set restart date' : undefined })));
+    return this.allowed(
+      offered.map((type) => ({
+        type,
+        label: type === 'pause' && status === 'PAUSED' ? 'Set restart date' : undefined,
+      })),
+    );
   }
 
   episodeCommands(episode: number): CommandTarget[] {

@@ -200,20 +200,32 @@ test('a timed pause says all that will be charged when it ends', async () => {
 });
 
 test('a confirmation names what is given up, and bookings show until they are withdrawn', async () => {
-  const { id } = await system.service.create(dueNow('tok_ok', { startDate: '2099-01-10', terminator: { episodeLimit: 12 } }));
+  const { id } = await system.service.create(
+    dueNow('tok_ok', { startDate: '2099-01-10', terminator: { episodeLimit: 12 } }),
+  );
   const { get, post, csrf, filledIn } = await signIn();
   const path = `/schedules/${id}`;
   const obey = async (command: string, values: Fields) =>
     expect((await post(`${path}/${command}`, await filledIn(`${path}/${command}`, values))).status).toBe(303);
   const pause = { from: '2099-01-01', until: '2099-10-15' };
   expect((await post(`${path}/pause`, { csrf, ...pause })).text).toContain('250.00 GBP is given up');
-  expect((await post(`${path}/pause`, { csrf, ...pause, missed: 'CHARGE' })).text).toContain('250.00 GBP will be charged together on 15 Oct 2099, in 10 payments');
+  expect((await post(`${path}/pause`, { csrf, ...pause, missed: 'CHARGE' })).text).toContain(
+    '250.00 GBP will be charged together on 15 Oct 2099, in 10 payments',
+  );
 
   await obey('pause', { from: '2099-02-01', until: '2099-03-01' });
   await obey('cancel', { on: '2099-04-01' });
-  await obey('update', { amount: '30', from: '2099-03-01', customerName: 'B. Example', metadata: 'plan=gold', after: '1d, 3d' });
+  await obey('update', {
+    amount: '30',
+    from: '2099-03-01',
+    customerName: 'B. Example',
+    metadata: 'plan=gold',
+    after: '1d, 3d',
+  });
   const { text } = await get(path);
-  expect(text).toContain('Booked: new price of 30.00 from 1 Mar 2099; pause from 1 Feb 2099 until 1 Mar 2099; cancellation on 1 Apr 2099.');
+  expect(text).toContain(
+    'Booked: new price of 30.00 from 1 Mar 2099; pause from 1 Feb 2099 until 1 Mar 2099; cancellation on 1 Apr 2099.',
+  );
   expect(text).toMatch(/Scheduled<.*In a pause<.*Scheduled<.*After cancellation</);
   expect(text).toMatch(/<h1>B\. Example<.*<dt>plan<\/dt> <dd>gold/);
   await obey('withdraw', {});
@@ -229,7 +241,9 @@ test('a debt is listed, paid in part another way, and written off', async () => 
   const [settle, skip] = ['settle', 'skip'].map((command) => `/schedules/${id}/${command}?episode=1`);
   expect((await get('/schedules?owing=true')).text).toMatch(new RegExp(`${id}.*25.00 GBP owed`));
   await post(settle, await filledIn(settle, { amount: '10', method: 'cash' }));
-  expect((await get(`/schedules/${id}`)).text).toMatch(/Write off.*10\.00 GBP paid another way\. 15\.00 GBP still owed.*paid another way: cash/);
+  expect((await get(`/schedules/${id}`)).text).toMatch(
+    /Write off.*10\.00 GBP paid another way\. 15\.00 GBP still owed.*paid another way: cash/,
+  );
   expect((await get(skip)).text).toContain('15.00 GBP is given up');
   await post(skip, await filledIn(skip));
   expect((await get('/schedules?owing=true')).text).not.toContain(id);

@@ -76,7 +76,9 @@ export function commandFields(form: Form, target: CommandTarget, { state }: Rehe
     case 'cancel':
       return [
         form.input('on', 'Cancel on', { ...DATE, hint: 'Leave it empty to cancel now.' }),
-        form.choices('checkbox', 'atPeriodEnd', 'Or wait', [['true', 'Until the end of the period', `It ends on the date of the next ${noun}, which is not charged.`]]),
+        form.choices('checkbox', 'atPeriodEnd', 'Or wait', [
+          ['true', 'Until the end of the period', `It ends on the date of the next ${noun}, which is not charged.`],
+        ]),
       ];
     case 'dismiss':
     case 'skip':
@@ -88,7 +90,8 @@ export function commandFields(form: Form, target: CommandTarget, { state }: Rehe
 
 function missedField(form: Form, { terms, stop }: ScheduleState, when: string): Content {
   const isInstalments = terms.definition.totalAmountMinor !== undefined;
-  const usual = stop?.pause?.missed === undefined ? (isInstalments ? 'keep them' : 'skip them') : 'as chosen for the pause';
+  const usual =
+    stop?.pause?.missed === undefined ? (isInstalments ? 'keep them' : 'skip them') : 'as chosen for the pause';
   const choices: Choice[] = [
     ['', `The usual: ${usual}`],
     ['SKIP', 'Skip them'],

@@ -11,7 +11,9 @@ export function tokenField(form: Form, label: string): Html {
 }
 
 export function instrumentSourceField(form: Form): Html {
-  return form.input('instrumentFrom', 'Or copy it from schedule', { hint: 'The id of a schedule on the same gateway.' });
+  return form.input('instrumentFrom', 'Or copy it from schedule', {
+    hint: 'The id of a schedule on the same gateway.',
+  });
 }
 
 export function tokenDetailsField(form: Form): Html {

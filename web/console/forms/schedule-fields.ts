@@ -6,7 +6,8 @@ import { instrumentSourceField, tokenDetailsField, tokenField } from './payment-
 
 const shortNames = (names: readonly string[]): Choice[] =>
   names.map((name) => [name, capitalised(name.slice(0, 3).toLowerCase())]);
-export const units = (...names: string[]): Choice[] => names.map((name) => [name, `${capitalised(name.toLowerCase())}s`]);
+export const units = (...names: string[]): Choice[] =>
+  names.map((name) => [name, `${capitalised(name.toLowerCase())}s`]);
 
 function group(heading: string, fields: Content): Html {
   return html`<section class="card">
@@ -88,8 +89,15 @@ export function waitsField(form: Form): Html {
 }
 
 export function failureField(form: Form, unchosen: string): Html {
-  const choices: Choice[] = [['CONTINUE', 'Go on to the next'], ['SUSPEND', 'Suspend the schedule'], ['CANCEL', 'Cancel the schedule']];
-  return form.select('onFailure', 'When no retry is left', [['', unchosen], ...choices.filter(([, label]) => label !== unchosen)]);
+  const choices: Choice[] = [
+    ['CONTINUE', 'Go on to the next'],
+    ['SUSPEND', 'Suspend the schedule'],
+    ['CANCEL', 'Cancel the schedule'],
+  ];
+  return form.select('onFailure', 'When no retry is left', [
+    ['', unchosen],
+    ...choices.filter(([, label]) => label !== unchosen),
+  ]);
 }
 
 function retryFields(form: Form): Content {

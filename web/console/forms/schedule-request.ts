@@ -27,7 +27,9 @@ export function unlessEmpty<Fields extends object>(fields: Fields): Fields | und
 }
 
 export function wordsIn(values: URLSearchParams, name: string): string[] | undefined {
-  return given(values, name)?.split(/[\s,;]+/).filter(Boolean);
+  return given(values, name)
+    ?.split(/[\s,;]+/)
+    .filter(Boolean);
 }
 
 function calendarFrom(values: URLSearchParams): object {

@@ -4,7 +4,13 @@ import { hasEnded, type ScheduleState } from '../../../schedule/machine/state.js
 import { type Content, type Html, html } from '../html.js';
 import { nounOf } from '../words.js';
 import { AMOUNT, DATE, type Form, given, WHOLE_NUMBER } from './form.js';
-import { instrumentControl, instrumentFrom, instrumentSourceField, tokenDetailsField, tokenField } from './payment-method.js';
+import {
+  instrumentControl,
+  instrumentFrom,
+  instrumentSourceField,
+  tokenDetailsField,
+  tokenField,
+} from './payment-method.js';
 import { failureField, units, waitsField } from './schedule-fields.js';
 import { unlessEmpty, wordsIn } from './schedule-request.js';
 
@@ -32,20 +38,32 @@ export function updateFields(form: Form, state: ScheduleState, missedField: Cont
       form.input('amount', `New amount (${currency})`, { ...AMOUNT, hint: `For every ${noun} not yet due.` }),
       form.input('from', 'The new amount applies from', { ...DATE, hint: 'Leave it empty for today.' }),
       form.input('nextDate', `Move the next ${noun} to`, { ...DATE, hint: 'Later dates are counted from it.' }),
-      more('New dates', ['quantity', 'unit', 'daysOfMonth', 'fixed'], [
-        form.input('quantity', 'Every', WHOLE_NUMBER),
-        form.select('unit', 'Period', [['', 'As now'], ...units('DAY', 'WEEK', 'MONTH', 'YEAR')]),
-        form.input('daysOfMonth', 'Or on these days of the month', { hint: 'Such as 1, 15. Use 31 for the last day.' }),
-        form.textarea('fixed', 'Or on a list of dates', { hint: 'One on each line, such as 2027-01-31.' }),
-      ]),
+      more(
+        'New dates',
+        ['quantity', 'unit', 'daysOfMonth', 'fixed'],
+        [
+          form.input('quantity', 'Every', WHOLE_NUMBER),
+          form.select('unit', 'Period', [['', 'As now'], ...units('DAY', 'WEEK', 'MONTH', 'YEAR')]),
+          form.input('daysOfMonth', 'Or on these days of the month', {
+            hint: 'Such as 1, 15. Use 31 for the last day.',
+          }),
+          form.textarea('fixed', 'Or on a list of dates', { hint: 'One on each line, such as 2027-01-31.' }),
+        ],
+      ),
       more('Retries', ['after', 'onFailure'], [waitsField(form), failureField(form, 'As now')]),
     ],
-    more('Customer and labels', ['customerName', 'email', 'reference', 'metadata'], [
-      form.input('customerName', 'Name'),
-      form.input('email', 'Email', { attributes: html`type="email"` }),
-      form.input('reference', 'Customer reference'),
-      form.textarea('metadata', 'Labels', { hint: 'One name=value on each line. With no value, the label is removed.' }),
-    ]),
+    more(
+      'Customer and labels',
+      ['customerName', 'email', 'reference', 'metadata'],
+      [
+        form.input('customerName', 'Name'),
+        form.input('email', 'Email', { attributes: html`type="email"` }),
+        form.input('reference', 'Customer reference'),
+        form.textarea('metadata', 'Labels', {
+          hint: 'One name=value on each line. With no value, the label is removed.',
+        }),
+      ],
+    ),
     state.status !== 'CANCELLED' && more('The gateway needs more than a token', [], tokenDetailsField(form)),
   ];
 }

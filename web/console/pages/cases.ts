@@ -34,7 +34,9 @@ export function diagnose({ schedule, rehearsal, cause: event }: Case): Diagnosis
     return { cause: 'Its next step could not be worked out.', evidence: schedule.broken ?? '', advice, remedies };
   }
   if (attention === 'SUSPENDED') {
-    const needsCard = ['HARD_DECLINE', 'FAILURE_COUNT', 'PAYMENT_FAILED', 'INVALID_REQUEST'].includes(statusReason ?? '');
+    const needsCard = ['HARD_DECLINE', 'FAILURE_COUNT', 'PAYMENT_FAILED', 'INVALID_REQUEST'].includes(
+      statusReason ?? '',
+    );
     return {
       cause: statusReason === null ? '' : STATUS_REASON_WORDS[statusReason],
       evidence,
@@ -75,10 +77,19 @@ export function diagnose({ schedule, rehearsal, cause: event }: Case): Diagnosis
     {
       PAID_TWICE: { types: ['refund'] as const },
       PAID_UNEXPECTEDLY: { types: ['refund'] as const },
-      AMOUNT_DIFFERS: { cause: `The gateway moved another amount for ${name} than was asked.`, types: ['refund', 'retry'] as const },
-      PAYMENT_RETURNED: { cause: `The bank took back ${name} after it had been paid.`, types: ['retry', 'settle', 'skip'] as const },
+      AMOUNT_DIFFERS: {
+        cause: `The gateway moved another amount for ${name} than was asked.`,
+        types: ['refund', 'retry'] as const,
+      },
+      PAYMENT_RETURNED: {
+        cause: `The bank took back ${name} after it had been paid.`,
+        types: ['retry', 'settle', 'skip'] as const,
+      },
     }[attention as string] ?? {};
-  const remedies = episode === undefined ? [] : types.map((type) => ({ type, episode, label: type === 'skip' ? 'Write off' : undefined }));
+  const remedies =
+    episode === undefined
+      ? []
+      : types.map((type) => ({ type, episode, label: type === 'skip' ? 'Write off' : undefined }));
   return { cause, evidence, advice, remedies: rehearsal.allowed([...remedies, { type: 'dismiss' }]) };
 }
 

@@ -102,7 +102,12 @@ function balanceCard({ schedule: { balance, currency, broken } }: ScheduleData):
     <h2>Balance</h2>
     ${broken !== null && html`<p class="muted">It may be incomplete while the schedule cannot be processed.</p>`}
     <dl class="facts">
-      ${places.map(([name, amount]) => amount !== null && html`<dt>${name}</dt><dd>${money(amount, currency)}</dd>`)}
+      ${places.map(
+        ([name, amount]) =>
+          amount !== null &&
+          html`<dt>${name}</dt>
+            <dd>${money(amount, currency)}</dd>`,
+      )}
     </dl>
   </section>`;
 }

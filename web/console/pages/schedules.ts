@@ -40,7 +40,10 @@ export function schedulesPage(
       ${form.input('search', 'Search', { attributes: html`type="search" placeholder="Name, email, reference or id"` })}
       ${gateways.length > 1 && form.select('gateway', 'Gateway', [['', 'Any'], ...gateways.map((name): Choice => [name, name])])}
       ${form.select('due', 'Next due', DUE_CHOICES)}
-      ${form.select('owing', 'Balance', [['', 'Any'], ['true', 'Owing']])}
+      ${form.select('owing', 'Balance', [
+        ['', 'Any'],
+        ['true', 'Owing'],
+      ])}
       <button class="button">Search</button>
     </form>
     <nav class="tabs" aria-label="Status">

@@ -94,7 +94,13 @@ function entry({ schedule, rehearsal }: ScheduleData, episode: Episode, canWrite
     return [at, line];
   };
   const followUps = (what: string, calls: FollowUp[]): [string, Html][] =>
-    calls.map((each) => call(`${what} of ${money(each.amount, currency)}`, each, each.madeAtGateway ? "made in the gateway's own portal" : OUTCOME_WORDS[each.status]));
+    calls.map((each) =>
+      call(
+        `${what} of ${money(each.amount, currency)}`,
+        each,
+        each.madeAtGateway ? "made in the gateway's own portal" : OUTCOME_WORDS[each.status],
+      ),
+    );
   const calls = [
     ...episode.attempts.map((attempt) =>
       call(

@@ -70,7 +70,12 @@ async function confirmCommand(service: ScheduleService, visit: Visit): Promise<A
   return { ...page, status: submission.isConfirming ? ERROR_STATUSES[failure?.code ?? 'command_refused'] : 200 };
 }
 
-async function rehearse(service: ScheduleService, { schedule }: CommandData, target: CommandTarget, values: URLSearchParams): Promise<Consequences> {
+async function rehearse(
+  service: ScheduleService,
+  { schedule }: CommandData,
+  target: CommandTarget,
+  values: URLSearchParams,
+): Promise<Consequences> {
   const reply = await service.command(schedule.id, target.type, commandInput(target, values), { dryRun: true });
   return commandConsequences(schedule, target, reply, given(values, 'outcome'));
 }
@@ -97,7 +102,9 @@ function noticeOf(
     return { tone: 'warning', text: `${subject}: ${OUTCOME_WORDS[call.status]}. ${gatewayWords(call)}` };
   }
   const isBooked = (type === 'pause' && status !== 'PAUSED') || (type === 'cancel' && status !== 'CANCELLED');
-  const done = isBooked ? 'It is booked.' : (COMMAND_WORDS[type].done?.replace('{episode}', episodeName(index ?? 0, kind)) ?? '');
+  const done = isBooked
+    ? 'It is booked.'
+    : (COMMAND_WORDS[type].done?.replace('{episode}', episodeName(index ?? 0, kind)) ?? '');
   const attempt =
     type === 'retry' || type === 'update' ? episode?.attempts.find((each) => each.reference === reference) : undefined;
   if (attempt !== undefined) {

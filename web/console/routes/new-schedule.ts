@@ -31,7 +31,10 @@ async function submit(service: ScheduleService, gateways: string[], visit: Visit
   try {
     const request = requestFrom(values);
     const { terms, instrumentFrom } = parseRequest(request);
-    const instrument = instrumentFrom === undefined ? terms.instrument : await instrumentOf(service.ledger.db, instrumentFrom, terms.gateway);
+    const instrument =
+      instrumentFrom === undefined
+        ? terms.instrument
+        : await instrumentOf(service.ledger.db, instrumentFrom, terms.gateway);
     const created = createSchedule('new', { ...terms, instrument }, now);
     checkAgainstGateway(service.gateways, created.state.terms);
     consequences = creationConsequences(created.state, now);
