@@ -1,16 +1,16 @@
 import { test } from 'vitest';
-import { runChaos } from './run.js';
+import { FAILURES, runChaos } from './run.js';
 
 // The short form of `npm run chaos`. Both runs mostly wait for Temporal's timeouts, so they share the time.
 
-const TIMEOUT_MS = 480_000;
+const TIMEOUT_MS = 600_000;
 
 test.concurrent(
   'nothing is charged twice or lost through every kind of disaster',
   async ({ expect }) => {
     const report = await runChaos({
       seed: 1,
-      episodes: 150,
+      episodes: 240,
       workers: 2,
       acts: [
         { disaster: 'workflow resets', gateway: 'neither' },
@@ -19,17 +19,13 @@ test.concurrent(
         { disaster: 'kill after send', gateway: 'neither' },
         { disaster: 'kill after claim', gateway: 'dedupes' },
         { disaster: 'frozen worker', gateway: 'lookup' },
+        { disaster: 'wrong 404', gateway: 'lookup' },
+        { disaster: 'long 503', gateway: 'neither' },
+        { disaster: 'kill while a crowd waits', gateway: 'dedupes' },
       ],
     });
-    expect(report).toMatchObject({
-      doubleCharges: [],
-      unaccountedEpisodes: [],
-      sendsAfterCancel: [],
-      ledgerMismatches: [],
-      workerCrashes: [],
-      replayFaults: [],
-      stuckWorkflows: [],
-    });
+    for (const name of FAILURES) expect.soft(report[name], name).toEqual([]);
+    expect(report.injected['differences planted']).toBe(4);
     expect(report.gatewayEntries).toBeGreaterThan(100);
   },
   TIMEOUT_MS,

@@ -9,15 +9,15 @@ import { timedSignature } from '../../gateways/signature.js';
 import type { Choices } from './random.js';
 
 export const GATEWAY_KINDS = {
-  dedupes: { dedupes: true, lookup: false },
-  lookup: { dedupes: false, lookup: true },
-  neither: { dedupes: false, lookup: false },
+  dedupes: { dedupes: true, lookup: false, list: true },
+  lookup: { dedupes: false, lookup: true, list: true },
+  neither: { dedupes: false, lookup: false, list: false },
 };
 export type GatewayKind = keyof typeof GATEWAY_KINDS;
 
 const SECRET = 'chaos-secret';
 const TIMEOUT_MS = 4000;
-const ARRIVAL_WINDOW_MS = 8000;
+export const ARRIVAL_WINDOW_MS = 8000;
 const MISHAPS = [
   'lost request',
   'late request',
@@ -28,6 +28,7 @@ const MISHAPS = [
   '429 reply',
 ] as const;
 const MISHAP_SHARE = 0.12;
+const AFTERMATHS = ['return', 'outside refund', ...Array(28).fill('nothing')];
 
 /** A charge caught on its way in, from the worker with this number. The connection is dropped afterwards. */
 export type Ambush = (caught: { worker: number; reference: string; deliver(): Promise<unknown> }) => Promise<void>;
@@ -39,9 +40,13 @@ export async function startHostileGateway(kind: GatewayKind, choices: Choices, c
     isCalm: false,
     ambush: undefined as Ambush | undefined,
     callbackUrl: '',
+    /** While set, every call gets a 503, or every look-up a web framework's own 404. */
+    outage: undefined as '503' | '404' | undefined,
+    isRecordedAsPaid: async (_reference: string) => false,
     background: new Set<Promise<unknown>>(),
   };
   const sightings = new Map<string, number>();
+  const haunted = new Set<string>();
   const inBackground = (work: Promise<unknown>) => {
     control.background.add(work);
     void work.finally(() => control.background.delete(work));
@@ -67,6 +72,28 @@ export async function startHostileGateway(kind: GatewayKind, choices: Choices, c
     await callBack({ id, reference, outcome: 'PENDING' });
   }
 
+  /** Money that moves later, with no call from Episodic. Each is told twice. */
+  async function aftermath({ id, reference, scheduleId, episode }) {
+    const what = choices.pick(`aftermath/${scheduleId}/${episode}`, AFTERMATHS);
+    if (what === 'nothing' || haunted.has(`${scheduleId}/${episode}`)) return;
+    haunted.add(`${scheduleId}/${episode}`);
+    await sleep(choices.pick(`aftermath/${scheduleId}/${episode}/when`, [0, 300, 2000]));
+    let notice: object = { id, reference, outcome: 'RETURNED' };
+    if (what === 'outside refund') {
+      const refund = await sandbox.refundOutside(reference, 300).catch(() => undefined);
+      if (refund === undefined) return;
+      notice = { type: 'refund', reference, id: refund.id, amount: refund.amount, currency: refund.currency };
+    } else {
+      // Banks take days over a return, so it does not overtake word of the payment.
+      await sleep(2000);
+      const isRecorded = await control.isRecordedAsPaid(reference).catch(() => false);
+      if (!isRecorded || sandbox.books().some(({ originalId }) => originalId === id)) return;
+      await sandbox.returnPayment(reference);
+    }
+    count(`${what}s`);
+    await Promise.all([callBack(notice), callBack(notice)]);
+  }
+
   async function serve(incoming: IncomingMessage, outgoing: ServerResponse) {
     const body = await text(incoming);
     const [, worker, path] = /^\/(\d+)(.*)$/.exec(incoming.url);
@@ -80,12 +107,19 @@ export async function startHostileGateway(kind: GatewayKind, choices: Choices, c
       const reply = await fetch(sandbox.url + path, { method: incoming.method, headers, body: body || undefined });
       const answer = await reply.text();
       if (reference && answer.includes('"PENDING"')) inBackground(settleLater({ ...JSON.parse(answer), reference }));
-      return { status: reply.status, answer };
+      if (path === '/charges' && answer.includes('"PAID"'))
+        inBackground(aftermath({ ...JSON.parse(body), ...JSON.parse(answer) }));
+      // Half of the time it speaks the protocol of 0.1.0, whose 404 names no reference.
+      const isBare = reply.status === 404 && choices.fraction(`bare${path}`) < 0.5;
+      return { status: reply.status, answer: isBare ? '{}' : answer };
     };
     const respond = ({ status, answer }) =>
       outgoing.writeHead(status, { 'content-type': 'application/json' }).end(answer);
 
-    const { ambush } = control;
+    const { ambush, outage } = control;
+    if (outage === '503') return respond({ status: 503, answer: '{}' });
+    if (outage === '404' && incoming.method === 'GET')
+      return respond({ status: 404, answer: JSON.stringify({ message: `Route GET:${path} not found` }) });
     if (ambush && path === '/charges' && body.includes('tok_ok')) {
       control.ambush = undefined;
       await ambush({ worker: Number(worker), reference, deliver });
@@ -119,6 +153,8 @@ export async function startHostileGateway(kind: GatewayKind, choices: Choices, c
   return {
     kind,
     control,
+    /** What is done to it directly is told by no callback. */
+    sandbox,
     books: () => sandbox.books(),
     /** The path tells the gateway which worker is calling. */
     settingsFor: (worker: number) => ({

@@ -9,6 +9,7 @@ import { openGateways } from '../../activities/throttled-gateway.js';
 import { createApi } from '../../api/server.js';
 import { ScheduleService } from '../../service/schedule-service.js';
 import { Ledger } from '../../ledger/ledger.js';
+import { operationWithReference } from '../../ledger/schedules/operation-queries.js';
 import { startLocalTemporal } from '../../runtime/dev/temporal/local-temporal.js';
 import { CLI_FROM_SOURCE, cliEnvironment } from '../support/cli.js';
 import { eventually } from '../support/eventually.js';
@@ -41,7 +42,11 @@ export async function startInstallation(gateways: HostileGateway[], workerCount:
   });
   const api = await createApi({ service, keys: [], logger: pino({ level: 'silent' }) });
   const apiUrl = await api.listen({ host: '127.0.0.1', port: 0 });
-  for (const { kind, control } of gateways) control.callbackUrl = `${apiUrl}/v1/gateways/${kind}/callback`;
+  for (const { kind, control } of gateways) {
+    control.callbackUrl = `${apiUrl}/v1/gateways/${kind}/callback`;
+    control.isRecordedAsPaid = async (reference) =>
+      (await operationWithReference(ledger, reference))?.operation.status === 'PAID';
+  }
 
   const workers: { child: ChildProcess; isReady: boolean }[] = [];
   const killWorkers = () => workers.forEach(({ child }) => child.kill('SIGKILL'));
@@ -52,7 +57,6 @@ export async function startInstallation(gateways: HostileGateway[], workerCount:
 
   function startWorker(number: number) {
     const config = join(folder, `worker-${number}.json`);
-    // At the default, every killed worker would cost the run five minutes.
     writeFileSync(config, JSON.stringify({ gateways: entriesFor(number) }));
     const preload = withoutClaim ? ['--import', new URL('without-claim.js', import.meta.url).href] : [];
     const child = spawn(

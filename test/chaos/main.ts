@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { z } from 'zod';
-import { allActs, runChaos } from './run.js';
+import { allActs, FAILURES, runChaos } from './run.js';
 
 const { values } = parseArgs({
   options: {
@@ -28,17 +28,7 @@ const report = await runChaos({
   withoutClaim: values['without-claim'],
   onProgress: (line) => console.error(line),
 });
-const failures = (
-  [
-    'doubleCharges',
-    'unaccountedEpisodes',
-    'sendsAfterCancel',
-    'ledgerMismatches',
-    'workerCrashes',
-    'replayFaults',
-    'stuckWorkflows',
-  ] as const
-).map((name) => [name, report[name]] as const);
+const failures = FAILURES.map((name) => [name, report[name]] as const);
 
 if (values.json) console.log(JSON.stringify(report, null, 2));
 else {

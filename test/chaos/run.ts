@@ -1,12 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { findOperations } from '../../ledger/schedules/queries.js';
+import { resolveMany } from '../../service/bulk-resolution.js';
 import { eventually } from '../support/eventually.js';
-import { type Ambush, GATEWAY_KINDS, type GatewayKind, startHostileGateway } from './hostile-gateway.js';
+import { type Ambush, ARRIVAL_WINDOW_MS, GATEWAY_KINDS, type GatewayKind, startHostileGateway } from './hostile-gateway.js';
 import { startInstallation } from './installation.js';
-import { type Findings, judge, readOperations } from './judge.js';
+import { FINDINGS, type Findings, judge, readOperations } from './judge.js';
 import { EPISODES_EACH, merchant } from './merchant.js';
 import { seededChoices } from './random.js';
+import { reconciliationFaults } from './reconciliation.js';
 import { describeStuck, replayFaults } from './workflows.js';
 
 export const DISASTERS = [
@@ -16,6 +18,9 @@ export const DISASTERS = [
   'Temporal crash',
   'database crash',
   'workflow resets',
+  'long 503',
+  'wrong 404',
+  'kill while a crowd waits',
 ] as const;
 
 export interface ChaosOptions {
@@ -34,19 +39,37 @@ export interface ChaosReport extends Findings {
   gatewayEntries: number;
   /** Attempts and refunds that the run left for a person, who then resolved them from the gateway's books. */
   leftUnknown: Record<string, number>;
+  reconciliationFaults: string[];
+  unexpectedErrors: string[];
   workerCrashes: string[];
   replayFaults: string[];
   stuckWorkflows: string[];
   injected: Record<string, number>;
 }
 
+/** The lists of a report that must all be empty. */
+export const FAILURES = [
+  ...FINDINGS,
+  'reconciliationFaults',
+  'unexpectedErrors',
+  'workerCrashes',
+  'replayFaults',
+  'stuckWorkflows',
+] as const;
+
 const KINDS = Object.keys(GATEWAY_KINDS) as GatewayKind[];
 const PATIENCE = { timeoutMs: 300_000 };
+const OUTAGE_MS = 30_000;
+/** More than may wake in one second, so that their timers fire ahead and their charges wait. */
+const CROWD = 60;
+const CROWD_NOTICE_MS = 20_000;
 
-/** Every disaster against every kind of gateway, in an order that the seed decides. */
+/** Every disaster against every kind of gateway that it can strike, in an order that the seed decides. */
 export function allActs(seed: number): ChaosOptions['acts'] {
   const { fraction } = seededChoices(seed);
-  const acts = DISASTERS.flatMap((disaster) => KINDS.map((gateway) => ({ disaster, gateway })));
+  const acts = DISASTERS.flatMap((disaster) => KINDS.map((gateway) => ({ disaster, gateway }))).filter(
+    ({ disaster, gateway }) => disaster !== 'wrong 404' || GATEWAY_KINDS[gateway].lookup,
+  );
   return acts.sort((first, second) => fraction(JSON.stringify(first)) - fraction(JSON.stringify(second)));
 }
 
@@ -57,9 +80,11 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
   const count = (fault: string) => void (injected[fault] = (injected[fault] ?? 0) + 1);
   const gateways = await Promise.all(KINDS.map((kind) => startHostileGateway(kind, choices, count)));
   const installation = await startInstallation(gateways, options.workers, options.withoutClaim ?? false);
-  const { ledger, client } = installation;
-  const { diaries, open, obey } = merchant(installation, choices, count);
+  const { ledger, client, service } = installation;
+  const { diaries, open, joinCrowd } = merchant(installation, choices, count);
   const books = () => gateways.flatMap((gateway) => gateway.books());
+  const controlOf = (gateway: GatewayKind) => gateways.find(({ kind }) => kind === gateway).control;
+  const errands: Promise<void>[] = [];
 
   const strikes: Record<(typeof DISASTERS)[number], (gateway: GatewayKind) => Ambush> = {
     'kill after claim': () => (caught) => installation.killWorker(caught.worker),
@@ -92,7 +117,24 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
           () => undefined,
         );
     },
+    'long 503': (gateway) => () => outage(gateway, '503', OUTAGE_MS),
+    // The charge is taken and its reply lost, and look-ups fail for longer than it takes to trust an absence.
+    'wrong 404': (gateway) => (caught) => caught.deliver().then(() => outage(gateway, '404', 3 * ARRIVAL_WINDOW_MS)),
+    'kill while a crowd waits': (gateway) => async (caught) => {
+      const dueAt = Math.ceil((Date.now() + CROWD_NOTICE_MS) / 1000) * 1000;
+      for (let made = 0; made < CROWD; made += 1)
+        errands.push((await joinCrowd(`crowd-${gateway}-${made}`, gateway, dueAt)).errand);
+      await sleep(Math.max(0, dueAt - 1500 - Date.now()));
+      await installation.killWorker(caught.worker);
+      await sleep(Math.max(0, dueAt - Date.now()));
+    },
   };
+
+  async function outage(gateway: GatewayKind, kind: '503' | '404', forMs: number) {
+    controlOf(gateway).outage = kind;
+    await sleep(forMs);
+    controlOf(gateway).outage = undefined;
+  }
 
   async function reset(id: string) {
     const workflowExecution = { workflowId: `schedule/${id}` };
@@ -138,12 +180,11 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
   }
 
   try {
-    const errands: Promise<void>[] = [];
     const schedulesPerAct = Math.ceil(options.episodes / EPISODES_EACH / acts.length);
     for (const [number, { disaster, gateway }] of acts.entries()) {
       await installation.untilWorkersReady();
       onProgress(`Act ${number + 1} of ${acts.length}: ${disaster}, on the "${gateway}" gateway`);
-      const { control } = gateways.find(({ kind }) => kind === gateway);
+      const control = controlOf(gateway);
       let strike: Promise<void> | undefined;
       // Armed half-way, when there is most in flight. The act goes on until the ambush has caught a charge.
       for (let made = 0; made < schedulesPerAct || (!strike && made < schedulesPerAct + 500); made += 1) {
@@ -163,33 +204,31 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
 
     onProgress("Resolving unknown attempts from the gateways' books");
     const leftUnknown = Object.fromEntries(KINDS.map((kind) => [kind, 0]));
+    const statements = [];
     for (const { scheduleId, reference, operation } of await readOperations(ledger)) {
       if (operation.status !== 'UNKNOWN') continue;
       const entry = books().find((candidate) => candidate.reference === reference);
-      const refund = operation.type === 'REFUND' ? operation.number : undefined;
-      const statement = {
-        episode: operation.episode,
-        refund,
-        outcome: entry?.outcome ?? 'NOT_SENT',
-        gatewayId: entry?.id,
-      };
+      statements.push({ row: statements.length, reference, outcome: entry?.outcome ?? 'NOT_SENT', gatewayId: entry?.id });
       leftUnknown[await ledger.gatewayOf(scheduleId)] += 1;
-      await obey(scheduleId, 'resolve', JSON.parse(JSON.stringify(statement)), reference);
     }
+    // One that a periodic check has settled meanwhile is refused, and the judge finds any that is left.
+    await eventually(async () => {
+      for await (const { result } of resolveMany(service, statements, { actor: 'chaos' })) count(`statements ${result}`);
+    }, PATIENCE);
     const resolved = await judgeWhenQuiet();
     const stillUnknown = (await readOperations(ledger)).filter(({ operation }) => operation.status === 'UNKNOWN');
     resolved.unaccountedEpisodes.push(...stillUnknown.map(({ reference }) => `${reference} could not be resolved`));
 
+    onProgress('Reconciling, and replaying every history');
     const both = (name: keyof Findings) => [...new Set([...unattended[name], ...resolved[name]])];
     const crashes = installation.crashes();
     return {
       seed,
-      episodes: diaries.length * EPISODES_EACH,
+      episodes: diaries.reduce((total, { due }) => total + due, 0),
       gatewayEntries: books().length,
-      doubleCharges: both('doubleCharges'),
-      unaccountedEpisodes: both('unaccountedEpisodes'),
-      sendsAfterCancel: both('sendsAfterCancel'),
-      ledgerMismatches: both('ledgerMismatches'),
+      ...(Object.fromEntries(FINDINGS.map((name) => [name, both(name)])) as Findings),
+      reconciliationFaults: await reconciliationFaults(installation, gateways, count),
+      unexpectedErrors: Object.keys(injected).filter((name) => name.startsWith('unexpected')),
       workerCrashes: Array(crashes.count).fill(crashes.lastWords),
       replayFaults: await replayFaults(client),
       stuckWorkflows,
