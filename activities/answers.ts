@@ -50,6 +50,12 @@ export async function recordAnswer(
     charge.dispatch.data = { ...charge.dispatch.data, ...answer.data };
   }
   const result = { ...machineAnswer(stored, answer), checkAgainAt };
+  if (key.type === 'CHARGE' && answer.outcome !== 'UNKNOWN' && answer.returned === true) {
+    // As a mere decline it would be overturned by word of the success, if that came after it.
+    const success = { type: 'result', operation: key, result: { outcome: 'PAID' } } as const;
+    if (isUnsettled(stored.operation)) await transaction.apply(success, cause);
+    result.freshness = 'CURRENT';
+  }
   await transaction.apply({ type: 'result', operation: key, result }, cause);
   await recordRefunds(transaction, charge, key.type === 'CHARGE' && answer.outcome !== 'UNKNOWN' ? answer : {}, cause);
 }

@@ -98,7 +98,11 @@ async function proveAbsence(
     for (const control of (await acknowledgedOperations(context.ledger, like)).slice(0, CONTROLS_TRIED)) {
       // With no id, or the gateway would be asked by another route than the one in doubt.
       const verdict = asVerdict(await lookUp(control.dispatch.request as GatewayRequest, {}));
-      if (verdict !== undefined) return await lookUp(request, { data: dispatch.data });
+      if (verdict === undefined) continue;
+      const again = await lookUp(request, { data: dispatch.data });
+      // Whose refund it is that a restored ledger finds, only a person can say.
+      const isPresumedRefund = operation.type === 'REFUND' && dispatch.sends.some(({ presumed }) => presumed);
+      return isPresumedRefund && asVerdict(again) !== undefined ? UNPROVEN : again;
     }
   } catch (error) {
     if (!(error instanceof GatewayBusyError)) throw error;

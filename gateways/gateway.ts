@@ -87,6 +87,8 @@ export interface Verdict extends GatewayTrace {
   amountMinor?: MinorUnits;
   /** With a decline: a person called the payment off at the gateway, so it is never retried. */
   cancelled?: boolean;
+  /** With a decline: it had succeeded, and the bank took it back. That is recorded even if its success was never heard of. */
+  returned?: boolean;
   /** With `PENDING`: the customer has done their part, and the bank is deciding. Default: there is no `redirect`. */
   submitted?: boolean;
   /** With `PENDING`: how long after it was sent this method should have settled. Default 10 days. */

@@ -63,9 +63,9 @@ const page = z.object({
   next: replyText,
 });
 
-function outcomeOf(outcome: BridgeOutcome): Pick<Verdict, 'outcome' | 'cancelled' | 'freshness'> {
+function outcomeOf(outcome: BridgeOutcome): Pick<Verdict, 'outcome' | 'cancelled' | 'returned' | 'freshness'> {
   // Only what has succeeded can be returned, so this word is later than the success.
-  if (outcome === 'RETURNED') return { outcome: 'HARD_DECLINE', freshness: 'CURRENT' };
+  if (outcome === 'RETURNED') return { outcome: 'HARD_DECLINE', returned: true, freshness: 'CURRENT' };
   return outcome === 'CANCELLED' ? { outcome: 'HARD_DECLINE', cancelled: true } : { outcome };
 }
 

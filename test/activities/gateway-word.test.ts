@@ -111,6 +111,16 @@ describe('a word that contradicts the ledger', () => {
     expect(sent).toHaveLength(1);
   });
 
+  test('a return that overtakes word of its payment is not undone by it', async () => {
+    const { sends, charge, hear, episode, state } = await setUp();
+    sends.push({ outcome: 'PENDING' });
+    await charge();
+    await hear({ type: 'verdict', verdict: { outcome: 'HARD_DECLINE', returned: true } });
+    await hear({ type: 'verdict', verdict: { outcome: 'PAID' } });
+    expect(await episode()).toMatchObject({ status: 'FAILED', reason: 'RETURNED' });
+    expect(await state()).toMatchObject({ status: 'ACTIVE', alert: 'PAYMENT_RETURNED' });
+  });
+
   test('a recheck that finds another currency raises an alert', async () => {
     const { lookups, charge, hear, attention } = await setUp({ lookup: true });
     await charge();

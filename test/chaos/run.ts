@@ -61,8 +61,8 @@ const KINDS = Object.keys(GATEWAY_KINDS) as GatewayKind[];
 const PATIENCE = { timeoutMs: 300_000 };
 const OUTAGE_MS = 30_000;
 /** More than may wake in one second, so that their timers fire ahead and their charges wait. */
-const CROWD = 60;
-const CROWD_NOTICE_MS = 20_000;
+const CROWD = 100;
+const CROWD_NOTICE_MS = 30_000;
 
 /** Every disaster against every kind of gateway that it can strike, in an order that the seed decides. */
 export function allActs(seed: number): ChaosOptions['acts'] {
@@ -125,6 +125,8 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
       for (let made = 0; made < CROWD; made += 1)
         errands.push((await joinCrowd(`crowd-${gateway}-${made}`, gateway, dueAt)).errand);
       await sleep(Math.max(0, dueAt - 1500 - Date.now()));
+      const ahead = ledger.db.selectFrom('slots').select('schedule_id').where('due_at', '=', dueAt);
+      for (const _ of await ahead.where('ahead_at', '<', Date.now()).execute()) count('charges woken ahead');
       await installation.killWorker(caught.worker);
       await sleep(Math.max(0, dueAt - Date.now()));
     },
