@@ -26,7 +26,6 @@ test.concurrent(
     });
     for (const name of FAILURES) expect.soft(report[name], name).toEqual([]);
     expect(report.injected['differences planted']).toBe(4);
-    console.log(report.injected, report.leftUnknown);
     for (const fault of ['charges woken ahead', 'returns', 'outside refunds']) {
       expect(report.injected[fault], fault).toBeGreaterThan(0);
     }

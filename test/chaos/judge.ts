@@ -100,7 +100,8 @@ function judgeOperations({ diary: { id, refundRefused }, operations, entries }: 
     const operation = operations.find((stored) => keyOf(stored) === key)?.operation;
     const own = entries.filter(({ reference }) => reference === key);
     const atGateway = own.map(({ outcome, amountMinor }) => `${outcome} ${amountMinor}`);
-    const inLedger = !operation || operation.status === 'NOT_SENT' ? '' : `${operation.status} ${operation.amountMinor}`;
+    const inLedger =
+      !operation || operation.status === 'NOT_SENT' ? '' : `${operation.status} ${operation.amountMinor}`;
     const original = entries.find((entry) => entry.id === own[0]?.originalId);
     const isInDoubt = operation?.status === 'UNKNOWN' || statusOf(original?.reference ?? '') === 'UNKNOWN';
     // A refund that an outside one or a return overtook is refused before it leaves.
@@ -117,13 +118,18 @@ function judgeBalance({ diary, state, operations, entries }: Case, findings: Fin
   const { id, prices, settled, booked } = diary;
   const sums = balanceSums(state, Date.now());
   const differs = (what: string, actual: unknown, ...allowed: unknown[]) => {
-    if (!allowed.includes(actual)) findings.wrongBalances.push(`${id} has ${what} ${actual}, not ${allowed.join(' or ')}`);
+    if (!allowed.includes(actual))
+      findings.wrongBalances.push(`${id} has ${what} ${actual}, not ${allowed.join(' or ')}`);
   };
   const totalAt = (place: number) => prices.reduce((total, each) => total + each.at(place), 0);
   const { paid, processing, owed, skipped, remaining = 0n, refunded, overpaid } = sums;
   differs('a total of', Number(paid + processing + owed + skipped + remaining), totalAt(0), totalAt(-1));
   differs('overpaid', Number(overpaid), 0);
-  differs('booked', (['pause', 'cancelOn'] as const).find((change) => state.booked?.[change]), booked);
+  differs(
+    'booked',
+    (['pause', 'cancelOn'] as const).find((change) => state.booked?.[change]),
+    booked,
+  );
   if (operations.some(({ operation }) => operation.status === 'UNKNOWN')) return;
   differs('paid', Number(paid), sum(entries.filter(isTaken)) + (settled?.amountMinor ?? 0));
   differs('refunded', Number(refunded), sum(entries.filter(isRefund)));
@@ -137,5 +143,7 @@ function judgeCancel({ diary: { id, cancelled }, operations, entries }: Case, fi
     ({ receivedAt, reference, outside }) => receivedAt > acknowledgedAt && !inFlight.includes(reference) && !outside,
   );
   const permittedAfter = operations.filter(({ dispatch }) => dispatch.sends.some(({ at }) => at > acknowledgedAt));
-  findings.sendsAfterCancel.push(...[...arrivedUnnamed, ...permittedAfter].map(({ reference }) => `${id} ${reference}`));
+  findings.sendsAfterCancel.push(
+    ...[...arrivedUnnamed, ...permittedAfter].map(({ reference }) => `${id} ${reference}`),
+  );
 }

@@ -119,13 +119,23 @@ export function merchant({ service, ledger }: Installation, choices: Choices, co
     for (let polls = 0; polls < 40 && !(await hasDeclines()); polls += 1) await sleep(500);
   }
 
-  async function create(diary: Diary, errand: string, request: object, createdAt: number, wait: () => Promise<unknown>) {
+  async function create(
+    diary: Diary,
+    errand: string,
+    request: object,
+    createdAt: number,
+    wait: () => Promise<unknown>,
+  ) {
     const { id } = diary;
     const cause = { actor: 'chaos', now: createdAt };
-    const { stored } = await eventually(() => registerSchedule(service, id, parseRequest({ ...request, currency: 'GBP' }), cause));
+    const { stored } = await eventually(() =>
+      registerSchedule(service, id, parseRequest({ ...request, currency: 'GBP' }), cause),
+    );
     // If this fails, the workers' sweep must finish the creation.
     const start = () => startNewWorkflow(service.temporal, ledger, id, stored.version);
-    await service.temporal.client.withDeadline(Date.now() + 2000, start).catch(() => count('creations left to the sweep'));
+    await service.temporal.client
+      .withDeadline(Date.now() + 2000, start)
+      .catch(() => count('creations left to the sweep'));
     diaries.push(diary);
     const run = async () => {
       await wait();
@@ -161,7 +171,13 @@ export function merchant({ service, ledger }: Installation, choices: Choices, co
       const schedule = { fixed: [date], timeOfDay, timeZone: 'UTC' };
       const request = { gateway, instrument: { token: 'tok_ok' }, amount: 11, schedule };
       const wait = () => sleep(Math.max(0, dueAt - choices.fraction(`${id}/when`) * 2500 - Date.now()));
-      return create({ id, due: 1, prices: [[1100]], notBefore: dueAt }, errand, request, Math.min(Date.now(), dueAt), wait);
+      return create(
+        { id, due: 1, prices: [[1100]], notBefore: dueAt },
+        errand,
+        request,
+        Math.min(Date.now(), dueAt),
+        wait,
+      );
     },
   };
 }

@@ -7,7 +7,11 @@ import type { Installation } from './installation.js';
  * Plants a return and a refund that no callback tells of, on each gateway that can be read. Returns what `reconcile`
  * gets wrong: any other difference that it reports, any of these that it misses, and any that `apply` leaves.
  */
-export async function reconciliationFaults({ service }: Installation, gateways: HostileGateway[], count: (fault: string) => void) {
+export async function reconciliationFaults(
+  { service }: Installation,
+  gateways: HostileGateway[],
+  count: (fault: string) => void,
+) {
   const planted: string[] = [];
   const readable = gateways.filter(({ kind }) => kind !== 'neither');
   for (const { sandbox } of readable) {
@@ -28,7 +32,8 @@ export async function reconciliationFaults({ service }: Installation, gateways: 
   const second = await reconcile(service, span);
   const nameOf = ({ kind, reference }) => `${kind} ${reference}`;
   const unread = first.gateways.filter(
-    ({ gateway, failure, unchecked }) => gateway !== 'neither' && (failure !== null || Object.keys(unchecked).length > 0),
+    ({ gateway, failure, unchecked }) =>
+      gateway !== 'neither' && (failure !== null || Object.keys(unchecked).length > 0),
   );
   const unexplained = [...first.differences.filter((each) => !planted.includes(nameOf(each))), ...second.differences];
   return [

@@ -3,7 +3,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { findOperations } from '../../ledger/schedules/queries.js';
 import { resolveMany } from '../../service/bulk-resolution.js';
 import { eventually } from '../support/eventually.js';
-import { type Ambush, ARRIVAL_WINDOW_MS, GATEWAY_KINDS, type GatewayKind, startHostileGateway } from './hostile-gateway.js';
+import {
+  type Ambush,
+  ARRIVAL_WINDOW_MS,
+  GATEWAY_KINDS,
+  type GatewayKind,
+  startHostileGateway,
+} from './hostile-gateway.js';
 import { startInstallation } from './installation.js';
 import { FINDINGS, type Findings, judge, readOperations } from './judge.js';
 import { EPISODES_EACH, merchant } from './merchant.js';
@@ -210,12 +216,18 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
     for (const { scheduleId, reference, operation } of await readOperations(ledger)) {
       if (operation.status !== 'UNKNOWN') continue;
       const entry = books().find((candidate) => candidate.reference === reference);
-      statements.push({ row: statements.length, reference, outcome: entry?.outcome ?? 'NOT_SENT', gatewayId: entry?.id });
+      statements.push({
+        row: statements.length,
+        reference,
+        outcome: entry?.outcome ?? 'NOT_SENT',
+        gatewayId: entry?.id,
+      });
       leftUnknown[await ledger.gatewayOf(scheduleId)] += 1;
     }
     // One that a periodic check has settled meanwhile is refused, and the judge finds any that is left.
     await eventually(async () => {
-      for await (const { result } of resolveMany(service, statements, { actor: 'chaos' })) count(`statements ${result}`);
+      for await (const { result } of resolveMany(service, statements, { actor: 'chaos' }))
+        count(`statements ${result}`);
     }, PATIENCE);
     const resolved = await judgeWhenQuiet();
     const stillUnknown = (await readOperations(ledger)).filter(({ operation }) => operation.status === 'UNKNOWN');
