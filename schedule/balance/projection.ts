@@ -1,4 +1,5 @@
 import { DAY_MS, type Instant } from '../civil-date.js';
+import { unpaidMinor } from '../machine/episode-money.js';
 import {
   bookedCancelAt,
   chargeableEntries,
@@ -69,6 +70,7 @@ export function* playUntilSteady(start: ScheduleState, from: Instant): Generator
       if (status === 'QUEUED' || status === 'SENT') yield { episode, at: now, amountMinor, isSent: status === 'SENT' };
       const result = { outcome: 'PAID', instrument: FUTURE_INSTRUMENT } as const;
       ({ state } = step(state, { type: 'result', operation: attempt, result }, now));
+      state = yield* payCatchUps(state, now);
       continue;
     }
     const wakeAt = nextWakeAt(state);
@@ -78,4 +80,20 @@ export function* playUntilSteady(start: ScheduleState, from: Instant): Generator
     if (unsettledAttempt(state) === undefined) yield { episode: state.newestBegun, at: now, amountMinor: 0 };
   }
   return state;
+}
+
+/**
+ * Each step copies the state, so playing a long line of catch-ups one by one would take the square of its length. They
+ * are simply charged in turn, and the last is left to the machine. The state returned no longer counts them as paid.
+ */
+function* payCatchUps(state: ScheduleState, now: Instant): Generator<ProjectedCharge, ScheduleState> {
+  const isPlain = state.episodes.every(
+    ({ status, reason, plan, heldUp, delayed }) =>
+      status === 'SCHEDULED' && reason === 'CATCH_UP' && (plan?.at ?? Infinity) <= now && (heldUp ?? delayed) !== true,
+  );
+  const isStopping = Math.min(bookedCancelAt(state) ?? Infinity, state.booked?.pause?.from ?? Infinity) <= now;
+  if (!isPlain || isStopping || state.status !== 'ACTIVE' || unsettledAttempt(state) !== undefined) return state;
+  for (const episode of state.episodes.slice(0, -1))
+    yield { episode: episode.index, at: now, amountMinor: unpaidMinor(episode) };
+  return { ...state, episodes: state.episodes.slice(-1) };
 }
