@@ -3,6 +3,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { EpisodicError } from '../client/errors.js';
 import { MINUTE_MS } from '../schedule/civil-date.js';
 import { type ApiKey, bearerToken, findKey } from './keys.js';
+import { requireRight, type Right } from './roles.js';
 
 const DEFAULT_REQUESTS_PER_MINUTE = 6000;
 const WRONG_KEYS_PER_MINUTE = 100;
@@ -46,7 +47,7 @@ export async function createLimit(scope: FastifyInstance, perMinute = DEFAULT_RE
 }
 
 /** Returns the caller's key, or throws the refusal. */
-export type Admit = (request: FastifyRequest, reply: FastifyReply, needed: ApiKey['access']) => Promise<ApiKey>;
+export type Admit = (request: FastifyRequest, reply: FastifyReply, needed: Right) => Promise<ApiKey>;
 
 /** Authentication, the rate limits and authorisation. */
 export async function createAdmission(
@@ -63,9 +64,7 @@ export async function createAdmission(
     const key = findKey(keys, presented);
     await limit(request, reply, key?.name);
     if (key === undefined) throw new EpisodicError('unauthenticated', 'The API key is not one of those configured.');
-    if (needed === 'write' && key.access !== 'write') {
-      throw new EpisodicError('forbidden', `The key "${key.name}" is read-only. Use one with "write" access.`);
-    }
+    requireRight(key, needed);
     return key;
   };
 }

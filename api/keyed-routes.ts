@@ -10,6 +10,8 @@ import { acceptJsonOnly } from './json-body.js';
 import type { ApiKey } from './keys.js';
 import { parseQuery, type RawQuery } from './query.js';
 import type { Route } from './route.js';
+import { RoleLimits } from './role-limits.js';
+import type { ScheduleReader } from '../service/reader.js';
 
 declare module 'fastify' {
   interface FastifyContextConfig {
@@ -19,6 +21,7 @@ declare module 'fastify' {
 }
 
 export interface KeyedRoutesSetup {
+  reader: ScheduleReader;
   routes: Route[];
   keys: readonly ApiKey[];
   rateLimitPerMinute: number | undefined;
@@ -35,7 +38,7 @@ const LATE_WRITE =
 export function keyedRoutes(setup: KeyedRoutesSetup): FastifyPluginAsync {
   return async (scope) => {
     acceptJsonOnly(scope);
-    scope.decorateRequest('actor', '');
+    scope.decorateRequest('apiKey', null);
     const admit = await createAdmission(scope, setup.keys, setup.rateLimitPerMinute);
     for (const route of setup.routes) {
       const [timeoutMs, advice] =
@@ -47,32 +50,41 @@ export function keyedRoutes(setup: KeyedRoutesSetup): FastifyPluginAsync {
         // Before the body is read, so that a stranger cannot make the server parse one.
         async onRequest(request, reply) {
           reply.header('cache-control', 'no-store').type('application/json');
-          request.setDecorator('actor', `key:${(await admit(request, reply, route.access)).name}`);
+          request.setDecorator('apiKey', await admit(request, reply, route.access));
         },
-        handler: (request, reply) => withinDeadline(timeoutMs, advice, serve(route, request, reply)),
+        handler: (request, reply) => withinDeadline(timeoutMs, advice, serve(setup.reader, route, request, reply)),
       });
     }
   };
 }
 
-async function serve(route: Route, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
+async function serve(reader: ScheduleReader, route: Route, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
   const { body } = request;
   const params = request.params as Record<string, string>;
   const query = request.query as RawQuery;
   const idempotencyKey = request.headers['idempotency-key']?.toString();
   for (const part of [params, query, { 'Idempotency-Key': idempotencyKey }, body]) refuseCardNumbers(part);
-  if (route.access === 'write' && idempotencyKey !== undefined && !IDEMPOTENCY_KEY.test(idempotencyKey)) {
+  if (route.access !== 'read' && idempotencyKey !== undefined && !IDEMPOTENCY_KEY.test(idempotencyKey)) {
     throw InvalidInputError.at('Idempotency-Key', 'is not valid; give 1 to 255 printable ASCII characters');
   }
   if (route.body === undefined && body !== undefined && canonicalJson(body) !== '{}') {
     throw InvalidInputError.at('', 'this route takes no body; remove it');
   }
-  return route.handle({
+  const key = request.getDecorator<ApiKey>('apiKey');
+  const limits = new RoleLimits(reader, key);
+  const shown = <Value>(value: Value): Promise<Value> => limits.shown(value, params.id);
+  const answer = route.handle({
     params,
     query: parseQuery(route.query ?? NO_PARAMETERS, query),
     body,
-    acting: { actor: request.getDecorator<string>('actor'), idempotencyKey },
+    acting: { actor: `key:${key.name}`, idempotencyKey },
+    limits,
+    shown,
     origin: `${request.protocol}://${request.host}`,
     markCreated: (location) => void reply.code(201).headers(location === undefined ? {} : { location }),
   });
+  const result = await answer.catch(async (error: unknown) => {
+    throw await limits.shownFailure(error, params.id);
+  });
+  return typeof result === 'string' ? result : shown(result);
 }

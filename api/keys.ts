@@ -1,12 +1,13 @@
 import { z } from 'zod';
 import { secretsMatch } from '../platform/secrets-match.js';
+import { ROLES } from './roles.js';
 
 export const apiKeySchema = z.strictObject({
   /** Shown in logs and, as `key:<name>`, in events. */
   name: z.string().regex(/^[\w.@-]{1,64}$/, 'must be 1 to 64 letters, digits or any of _.@-'),
   key: z.string().regex(/^[!-~]{1,512}$/, 'must be 1 to 512 printable ASCII characters, with no spaces'),
-  /** `write` includes reading. Default `write`. */
-  access: z.enum(['read', 'write']).default('write'),
+  /** `RIGHTS` says what each may do. Default `write`. */
+  access: z.enum(ROLES).default('write'),
 });
 export type ApiKey = z.output<typeof apiKeySchema>;
 

@@ -22,6 +22,7 @@ import { IDEMPOTENCY_KEY, MAX_COUNT } from '../schedule/input/limits.js';
 import { scheduleRequestSchema } from '../schedule/input/request-schema.js';
 import { PROBLEM_CONTENT_TYPE, PROBLEM_STATUSES, type ProblemCode, problemSchema } from './problems.js';
 import type { Route } from './route.js';
+import { RIGHTS } from './roles.js';
 
 /** Client generators name their types after these, so the names must not change. */
 const NAMED_SCHEMAS: Record<string, z.ZodType> = {
@@ -49,6 +50,7 @@ const NAMED_SCHEMAS: Record<string, z.ZodType> = {
 const DESCRIPTION = [
   'Recurring payments through your own gateways.',
   'Bodies are shown in their canonical spellings. Any letter case in enums, numbers as strings, and null for an absent field are accepted too.',
+  'To a key with support or finance access, a token reads "[hidden]" and gatewayOptions is null.',
   'Replies may gain fields and enum values: ignore those that you do not know.',
 ].join('\n\n');
 
@@ -113,18 +115,19 @@ function operation(route: Route, components: Components): object {
   const typeName = name.charAt(0).toUpperCase() + name.slice(1);
   const content = { 'application/json': { schema: components.reference(route.reply, `${typeName}Reply`) } };
   const problems = [...EVERY_KEYED_PROBLEM, ...(route.problems ?? [])];
-  if (access === 'write') problems.push('forbidden');
+  if (access !== 'read') problems.push('forbidden');
   if (route.path.includes('{')) problems.push('not_found');
   if (route.method !== 'GET') problems.push('too_large', 'unsupported_media_type');
   return {
     operationId: name,
     tags: [route.tag],
     summary,
-    description,
+    description: `${description ?? ''} For keys with access: ${RIGHTS[access].roles.join(', ')}.`.trim(),
+    'x-roles': RIGHTS[access].roles,
     parameters: [
       ...pathParameters(route.path),
       ...queryParameters(route.query),
-      ...(access === 'write' ? [IDEMPOTENCY_HEADER] : []),
+      ...(access !== 'read' ? [IDEMPOTENCY_HEADER] : []),
     ],
     requestBody: body && {
       required: !body.safeParse({}).success || route.method === 'PATCH',

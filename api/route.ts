@@ -1,7 +1,8 @@
 import type { z } from 'zod';
 import type { ActingOptions } from '../service/schedule-service.js';
-import type { ApiKey } from './keys.js';
 import type { ProblemCode } from './problems.js';
+import type { RoleLimits } from './role-limits.js';
+import type { Right } from './roles.js';
 
 type ParameterNames<Path> = Path extends `${string}{${infer Name}}${infer Rest}` ? Name | ParameterNames<Rest> : never;
 
@@ -11,6 +12,9 @@ export interface Call<Path extends string, Query> {
   /** JSON that is still to be checked, or undefined if there was no body. */
   body: unknown;
   acting: ActingOptions;
+  limits: RoleLimits;
+  /** Data as this key may see it. A reply that is an object is passed through it anyway; text is not. */
+  shown: <Value>(value: Value) => Promise<Value>;
   /** The scheme, host and port by which the caller reached this server. */
   origin: string;
   /** Answers 201, and says where the new resource is. */
@@ -27,7 +31,8 @@ export interface Route<Path extends string = string, Query extends z.ZodObject =
   tag: string;
   summary: string;
   description?: string;
-  access: ApiKey['access'];
+  /** What the key must be allowed. Any right but `read` makes it a write. */
+  access: Right;
   /** Default: no parameter is allowed. */
   query?: Query;
   /** Describes the body. The handler's own parser checks it, with more spellings and better messages. */

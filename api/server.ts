@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { fastify, type FastifyBaseLogger, type FastifyInstance, type FastifyRequest, LogController } from 'fastify';
+import { fastify, type FastifyBaseLogger, type FastifyInstance, type FastifyReply, type FastifyRequest, LogController } from 'fastify';
 import type { ScheduleService } from '../service/schedule-service.js';
 import { SECOND_MS } from '../schedule/civil-date.js';
 import { MAX_REQUEST_BYTES } from '../schedule/input/limits.js';
@@ -36,6 +36,11 @@ export interface ApiSetup {
   writeTimeoutMs?: number;
 }
 
+/** The server's decorator `missingPage`. A plugin sets `show` to answer browsers that ask for an unknown address. */
+export interface MissingPage {
+  show?: (request: FastifyRequest, reply: FastifyReply) => Promise<FastifyReply>;
+}
+
 /** A customer's reference of 255 characters, each of four bytes and percent-encoded. */
 const MAX_PATH_PART_CHARACTERS = 255 * 4 * 3;
 const UPLOAD_TIMEOUT_MS = 30 * SECOND_MS;
@@ -64,7 +69,11 @@ export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
   app.addHook('onResponse', async (request, reply) => logReply(request, reply));
   closeConnectionsOnShutdown(app);
   // Defaults for the whole server, since Fastify's own repeat the address. A plugin may set others.
-  app.setNotFoundHandler(notFoundHandler);
+  const missingPage: MissingPage = {};
+  app.decorate('missingPage', missingPage);
+  app.setNotFoundHandler((request, reply) =>
+    missingPage.show !== undefined && wantsPage(request) ? missingPage.show(request, reply) : notFoundHandler(request, reply),
+  );
   app.setErrorHandler((error, request, reply) =>
     request.is404 ? notFoundHandler(request, reply) : problemHandler(error, request, reply),
   );
@@ -82,10 +91,14 @@ export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
   ];
   let document: object | undefined;
   app.get('/openapi.json', async () => (document ??= openApiDocument(routes)));
-  await app.register(keyedRoutes({ routes, keys, rateLimitPerMinute, readTimeoutMs, writeTimeoutMs }));
+  await app.register(keyedRoutes({ reader: service, routes, keys, rateLimitPerMinute, readTimeoutMs, writeTimeoutMs }));
   await app.register(callbackRoutes(service, writeTimeoutMs));
   await app.register(healthRoutes(service, readTimeoutMs));
   return app;
+}
+
+function wantsPage({ method, headers, url }: FastifyRequest): boolean {
+  return method === 'GET' && headers.accept?.includes('text/html') === true && !url.startsWith('/v1/');
 }
 
 /** Some routes ignore what they do not know, as the vendors' do. Whoever sends this believes that nothing will change. */

@@ -22,7 +22,7 @@ export interface ScheduleFilter extends PageOptions {
   /** The customer's `reference`. */
   customer?: string;
   gateway?: string;
-  /** Part of the id, or of the customer's reference, name or email. */
+  /** Words from the id, customer or metadata, in any order; or a payment's reference or gateway id. */
   search?: string;
   needsAttention?: boolean;
   /** Whether the balance's `owed` is above zero. */
@@ -41,6 +41,10 @@ export interface EpisodeFilter extends PageOptions {
 export interface EventFilter extends PageOptions {
   scheduleId?: string;
   type?: EventType;
+  /** Who caused it, such as `console:NAME` or `key:NAME`. */
+  actor?: string;
+  /** An instant with its offset, or a date in UTC. Inclusive. */
+  from?: string;
   /** Default `oldest`. */
   order?: 'oldest' | 'newest';
 }

@@ -27,7 +27,8 @@ export interface SchedulesTable {
   gateway: string;
   currency: string;
   customer_reference: string | null;
-  /** Id and customer details in lower case. */
+  kind: Terms['kind'];
+  /** See `searchTextOf`. */
   search_text: string;
   next_due_at: Instant | null;
   /** When the workflow should next act. */
@@ -173,6 +174,8 @@ export interface Tables extends ReportTables, FlowTables {
   /** Each named place in the event log. */
   delivery_channels: { name: string; last_event_id: number };
   deliveries: DeliveriesTable;
+  /** Console sessions that were signed out of, until their cookies expire. */
+  ended_sessions: { id: string; expires_at: Instant };
   upcoming_notices: UpcomingNoticesTable;
   /** The version of each schedule that a worker last set out to refresh, and until when the others leave it alone. */
   refresh_claims: { schedule_id: string; version: number; held_until: Instant };

@@ -4,6 +4,9 @@ import { waitOf } from './retry-timing.js';
 import type { BusinessDay, Definition, PatternCalendar, Terms } from './terms.js';
 import { capitalised, counted } from './text/words.js';
 import { withImpliedDay } from './calendar.js';
+import type { CivilDate } from './civil-date.js';
+import type { ScheduleState } from './machine/state.js';
+import { nextUnrolledDate } from './position.js';
 
 const MAX_LISTED = 3;
 const WEEK_NAMES = ['first', 'second', 'third', 'fourth'];
@@ -61,15 +64,15 @@ function episodeDates(dates: string[], { startDate = '', episodeLimit, finalDate
   return finalDate === undefined || kept.length === 0 ? kept : kept.with(-1, finalDate);
 }
 
-function describeCalendar(definition: Definition): string {
-  const { calendar, startDate } = definition;
+function describeCalendar(definition: Definition, from: CivilDate | undefined): string {
+  const { calendar } = definition;
   switch (calendar.type) {
     case 'pattern':
       return describePattern(
         definition.startDate === undefined ? calendar : withImpliedDay(calendar, definition.startDate),
       );
     case 'frequency':
-      return `${every(calendar.quantity, calendar.unit)}${startDate === undefined ? '' : ` from ${startDate}`}`;
+      return `${every(calendar.quantity, calendar.unit)}${from === undefined ? '' : ` from ${from}`}`;
     case 'fixed': {
       const dates = episodeDates(calendar.dates, definition);
       if (dates.length === 0) return 'on no date';
@@ -113,6 +116,31 @@ function describeEnd({ definition, currency, kind }: Terms): string[] {
 
 /** One line for a person, with no full stop: "25.00 GBP on the last Friday of each month, 12 payments". */
 export function describeTerms(terms: Terms): string {
+  return describePlan(terms, terms.definition.startDate);
+}
+
+/**
+ * As `describeTerms`, for a schedule where it now stands. Prices that are past are left out, and booked ones added.
+ * It says "from" only of a first episode that is still to come, since earlier ones may have had other terms.
+ */
+export function describeStanding({ terms, position, status }: Pick<ScheduleState, 'terms' | 'position' | 'status'>): string {
+  const { definition, currency } = terms;
+  const { amountsMinor } = definition;
+  const hasBegun = position.index > 1;
+  const isRunning = status !== 'COMPLETED' && status !== 'CANCELLED';
+  const used = isRunning && amountsMinor ? Math.min(position.index - position.amountsFrom, amountsMinor.length - 1) : 0;
+  const standing = {
+    ...terms,
+    initialPayment: hasBegun ? undefined : terms.initialPayment,
+    definition: used > 0 ? { ...definition, amountsMinor: amountsMinor?.slice(used) } : definition,
+  };
+  const from = hasBegun || definition.calendar.type !== 'frequency' ? undefined : (position.kept?.[0]?.date ?? nextUnrolledDate(definition, position));
+  const prices = isRunning ? (position.prices ?? []) : [];
+  const booked = prices.map((price) => `${formatMoney(price.amountMinor, currency)} from ${price.from}`);
+  return [describePlan(standing, from), ...booked].join('; ');
+}
+
+function describePlan(terms: Terms, from: CivilDate | undefined): string {
   const { definition, initialPayment, currency } = terms;
   const { calendar, businessDay } = definition;
   const initial =
@@ -123,7 +151,7 @@ export function describeTerms(terms: Terms): string {
   if (initial !== undefined && calendar.type === 'fixed' && calendar.dates.length === 0) return capitalised(initial);
 
   const clauses = [
-    `${describeAmounts(terms)}${terms.kind === 'PAYOUT' ? ' paid out' : ''} ${describeCalendar(definition)}`,
+    `${describeAmounts(terms)}${terms.kind === 'PAYOUT' ? ' paid out' : ''} ${describeCalendar(definition, from)}`,
     ...(businessDay ? [ROLLS[businessDay.roll]] : []),
     ...describeEnd(terms),
   ].join(', ');

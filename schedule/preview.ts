@@ -1,5 +1,5 @@
 import { type CivilDate, formatInstant, type Instant } from './civil-date.js';
-import { describeTerms } from './describe.js';
+import { describeStanding } from './describe.js';
 import { pairingWarnings, startingPoint } from './machine/creation.js';
 import { formatAmount } from './money.js';
 import { type AttemptText, attemptText } from './placeholders.js';
@@ -54,7 +54,7 @@ export function preview(given: Terms, now: Instant, count: number = DEFAULT_PREV
   const hasPast = episodes.some(({ date }) => date < today);
   const pastWarning = `Episodes dated before today, ${today}, would be skipped and never charged.`;
   return {
-    summary: describeTerms(terms),
+    summary: describeStanding({ terms, position, status: 'ACTIVE' }),
     currency,
     timeZone: definition.timeZone,
     initialPayment: initialPayment && formatAmount(initialPayment.amountMinor, currency),

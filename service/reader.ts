@@ -81,12 +81,13 @@ export class ScheduleReader {
 
   async events(filter: EventFilter = {}): Promise<Page<ScheduleEvent>> {
     return withPublicErrors(async () => {
-      const { scheduleId, type, cursor } = filter;
-      refuseNul({ scheduleId });
+      const { scheduleId, type, actor, cursor } = filter;
+      refuseNul({ scheduleId, actor });
+      const from = moment('from', filter.from);
       const limit = pageSize(filter);
       const after = cursor === undefined ? undefined : (eventNumberOf(cursor) ?? refuseCursor(cursor));
       const newestFirst = filter.order === 'newest';
-      const rows = await listEvents(this.ledger, { scheduleId, type, after, newestFirst, limit: limit + 1 });
+      const rows = await listEvents(this.ledger, { scheduleId, type, actor, from, after, newestFirst, limit: limit + 1 });
       const data = rows.slice(0, limit).map(eventView);
       return { data, nextCursor: rows.length > limit ? (data.at(-1)?.id ?? null) : null };
     });

@@ -2,7 +2,7 @@ import type { StoredOperation, StoredSchedule } from '../ledger/schedules/record
 import { despiteBreakage } from '../ledger/schedules/stand-in.js';
 import { balanceOf } from '../schedule/balance/balance.js';
 import { formatInstant, type Instant } from '../schedule/civil-date.js';
-import { describeTerms } from '../schedule/describe.js';
+import { describeStanding } from '../schedule/describe.js';
 import { definitionToJson } from '../schedule/input/request-json.js';
 import { heldInCalendar } from '../schedule/machine/backlog.js';
 import {
@@ -83,7 +83,7 @@ function wholeView(stored: StoredSchedule, redirect: Schedule['redirect'], now: 
     statusReason: state.statusReason ?? null,
     attention: attentionReason(state) ?? null,
     broken: state.broken ?? null,
-    summary: describeTerms(terms),
+    summary: describeStanding(state),
     nextDueAt: instantOrNull(next?.at),
     nextEpisode: next?.episode.index ?? null,
     nextAmount: next === undefined ? null : formatAmount(next.amountMinor, currency),

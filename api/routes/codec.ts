@@ -10,7 +10,7 @@ export interface CodecRoutesOptions {
   /** The Temporal Web UI's address. Default: no web page may call these routes. */
   readonly allowedOrigin?: string;
   /** Names the caller, or gives undefined for a stranger. Whoever it names can read everything that Temporal holds. */
-  readonly identify: (request: FastifyRequest) => string | undefined;
+  readonly identify: (request: FastifyRequest) => string | undefined | Promise<string | undefined>;
   /** For each caller, in this process. Default 6,000. */
   readonly rateLimitPerMinute?: number;
 }
@@ -41,10 +41,10 @@ export function codecRoutes(setup: CodecRoutesOptions): FastifyPluginAsync {
     }
     // A preflight never carries credentials.
     if (request.method === 'OPTIONS') return undefined;
-    const name = identify(request);
+    const name = await identify(request);
     if ((name ?? authorization ?? cookie) !== undefined) await limit(request, reply, name);
     if (name !== undefined) return undefined;
-    return refuse(reply, 'Send the API key as "Authorization: Bearer KEY"; in the Temporal CLI, with --codec-auth.');
+    return refuse(reply, 'Send a read or write API key as "Authorization: Bearer KEY"; in the Temporal CLI, with --codec-auth.');
   }
 
   return async (app) => {

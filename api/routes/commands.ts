@@ -27,13 +27,16 @@ export function commandRoutes(service: ScheduleService): Route[] {
       method: type === 'update' ? 'PATCH' : 'POST',
       path: type === 'update' ? subject : (`${subject}/${type}` as const),
       tag: takesEpisode ? 'Episodes' : 'Schedules',
-      access: 'write',
+      access: type,
       query: commandQuery,
       body: takesEpisode ? schema.omit({ episode: true }) : schema,
       reply: commandResultSchema,
       problems: ['command_refused', 'idempotency_key_reused'],
-      handle: ({ params, query, body, acting }) =>
-        service.command(params.id, type, takesEpisode ? withEpisode(body, params.n) : body, { ...acting, ...query }),
+      async handle({ params, query, body, acting, limits }) {
+        const input = takesEpisode ? withEpisode(body, params.n) : body;
+        await limits.checkCommand(params.id, type, input);
+        return service.command(params.id, type, input, { ...acting, ...query });
+      },
     });
   });
 }

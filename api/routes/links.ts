@@ -15,13 +15,14 @@ export function linkRoutes(service: ScheduleService, publicUrl: string | undefin
       tag: 'Schedules',
       summary: "Make a link to the customer's page",
       description: 'Each call makes another link and leaves the earlier ones working. An Idempotency-Key is not kept.',
-      access: 'write',
+      access: 'link',
       body: linkRequestSchema,
       example: { expiresInMinutes: 1440 },
       reply: customerLinkSchema,
       creates: 'always',
       problems: ['command_refused'],
-      async handle({ params, body, origin, markCreated }) {
+      async handle({ params, body, origin, limits, markCreated }) {
+        await limits.checkLink(params.id);
         const request = parseFields(linkRequestSchema, body ?? {}, '');
         if (!request.success) {
           throw new InvalidInputError(request.faults.map((fault) => ({ ...fault, field: fault.field.slice(1) })));
@@ -39,7 +40,7 @@ export function linkRoutes(service: ScheduleService, publicUrl: string | undefin
       tag: 'Schedules',
       summary: "Revoke every link to the customer's page",
       description: 'Those in emails too. Links made afterwards work. An Idempotency-Key is not kept.',
-      access: 'write',
+      access: 'link',
       reply: revokedLinksSchema,
       handle: ({ params }) => revokeLinks(service, params.id),
     }),

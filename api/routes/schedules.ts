@@ -11,7 +11,7 @@ const scheduleQuery = pageQuery.extend({
   status: listOf(oneOf(SCHEDULE_STATUSES), 'ACTIVE,PAUSED').describe('Repeated, or divided by commas.').optional(),
   customer: text.describe("The customer's `reference`.").optional(),
   gateway: text.describe("The gateway's name in the configuration.").optional(),
-  search: text.describe("Part of the id, or of the customer's reference, name or email.").optional(),
+  search: text.describe("Words from the id, customer or metadata, in any order and without regard to accents; or a payment's reference or gateway id.").optional(),
   needsAttention: flag.describe('Whether a person should look at it.').optional(),
   owing: flag.describe("Whether the balance's `owed` is above zero.").optional(),
   dueFrom: moment.describe('Next due at or after this instant, or this date in UTC.').optional(),
@@ -27,6 +27,8 @@ const episodeQuery = pageQuery.extend({
 const eventQuery = pageQuery.extend({
   scheduleId: text.optional(),
   type: oneOf(EVENT_TYPES).optional(),
+  actor: text.describe('Who caused it, such as `console:NAME` or `key:NAME`.').optional(),
+  from: moment.describe('At or after this instant, or this date in UTC.').optional(),
   order: oneOf(['oldest', 'newest']).describe('Which come first. Default oldest.').optional(),
 });
 
@@ -40,7 +42,7 @@ export function scheduleRoutes(service: ScheduleService): Route[] {
       tag: 'Schedules',
       summary: 'Create a schedule',
       description: 'A repeat, by `id` or by Idempotency-Key, answers 200 with `created: false`.',
-      access: 'write',
+      access: 'create',
       body: scheduleRequestSchema,
       example: {
         id: 'gym-1042',
@@ -54,7 +56,8 @@ export function scheduleRoutes(service: ScheduleService): Route[] {
       reply: createdScheduleSchema,
       creates: true,
       problems: ['initial_payment_failed', 'id_taken', 'idempotency_key_reused'],
-      async handle({ body, acting, markCreated }) {
+      async handle({ body, acting, limits, markCreated }) {
+        await limits.checkCreation(body ?? {});
         const schedule = await service.create(body ?? {}, acting);
         if (schedule.created) markCreated(`/v1/schedules/${encodeURIComponent(schedule.id)}`);
         return schedule;

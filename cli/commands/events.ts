@@ -13,7 +13,7 @@ import { eventPrinter } from '../views/events.js';
 
 const POLL_MS = 1000;
 
-type EventOptions = ConnectionOptions & PagingOptions & { type?: EventType; follow?: boolean };
+type EventOptions = ConnectionOptions & PagingOptions & { type?: EventType; actor?: string; from?: string; follow?: boolean };
 
 export function addEventCommands(program: Command): void {
   const events = program
@@ -22,6 +22,8 @@ export function addEventCommands(program: Command): void {
     .description('List the latest events, oldest first, of one schedule or of all.')
     .argument('[id]', "a schedule's id")
     .option('--type <type>', 'one type, such as payment.failed', oneOf(EVENT_TYPES))
+    .option('--actor <actor>', 'only what this actor caused, such as console:NAME or key:NAME')
+    .option('--from <time>', 'only from this instant, or this date in UTC')
     .option('--limit <count>', `how many to list (default: ${DEFAULT_PAGE_SIZE})`, wholeNumber(1, MAX_PAGE_SIZE))
     .option('--cursor <event>', 'start after the event with this id')
     .addOption(new Option('--all', 'list every event').conflicts('limit'))
@@ -35,7 +37,7 @@ async function runEvents(scheduleId: string | undefined, options: EventOptions):
   const client = connect(options);
   // A mistyped id would otherwise look like a schedule to which nothing has happened.
   if (scheduleId !== undefined) await client.get(scheduleId);
-  const filter = { scheduleId, type: options.type };
+  const filter = { scheduleId, type: options.type, actor: options.actor, from: options.from };
   const isLatest = options.all !== true && options.cursor === undefined;
   const page = await fetchPages(options, (paging) =>
     client.events({ ...filter, ...paging, order: isLatest ? 'newest' : 'oldest' }),

@@ -47,7 +47,7 @@ export function addScheduleCommands(program: Command): void {
     .option('--status <statuses>', `any of ${SCHEDULE_STATUSES.join(', ')}, with commas between`, moreStatuses)
     .option('--customer <reference>', "the customer's reference")
     .option('--gateway <name>', "the gateway's name")
-    .option('--search <text>', "part of the id, or of the customer's reference, name or email")
+    .option('--search <text>', "words from the id, customer or metadata, or a payment's reference")
     .option('--needs-attention', 'only those that a person should look at')
     .option('--owing', 'only those that are owed money')
     .option('--due-from <when>', 'next due at or after this instant, or this date in UTC')

@@ -10,6 +10,7 @@ import {
   statusText,
   statusWithReason,
 } from './words.js';
+import { describeCard } from '../../schedule/text/card.js';
 
 /** Shorter tokens would be given away by their ending. */
 const MIN_HINTED_TOKEN_CHARACTERS = 12;
@@ -60,17 +61,18 @@ export const SCHEDULE_COLUMNS: Column<Schedule>[] = [
   { heading: 'Next due', cell: (row) => (row.nextDueAt === null ? '-' : zonedTime(row.nextDueAt, zoneOf(row))) },
   { heading: 'Amount', cell: (row) => (row.nextAmount ? `${row.nextAmount} ${row.currency}` : '-'), align: 'right' },
   {
-    heading: 'Owed',
-    cell: ({ balance: { owed }, currency }) => (isAboveZero(owed) ? `${owed} ${currency}` : undefined),
+    heading: 'Past due',
+    cell: ({ balance: { owed }, currency }) => (isAboveZero(owed) ? toned('bad', `${owed} ${currency}`) : undefined),
     align: 'right',
     optional: true,
   },
   { heading: 'Gateway', cell: ({ gateway }) => gateway },
   {
     heading: 'Customer',
-    cell: ({ customer }) => customer?.reference ?? customer?.name ?? customer?.email,
+    cell: ({ customer }) => customer?.reference ?? customer?.email,
     optional: true,
   },
+  { heading: 'Name', cell: ({ customer }) => customer?.name, optional: true },
   { heading: 'Attention', cell: ({ attention }) => toned('bad', attentionWords(attention)), optional: true },
 ];
 
@@ -97,12 +99,14 @@ export function printSchedule(schedule: Schedule): void {
     ['Attention', attention !== null && attention !== 'SUSPENDED' ? toned('bad', attentionWords(attention)) : null],
     ['Reason', schedule.broken],
     ['Terms', summary],
+    ['Past due', isAboveZero(schedule.balance.owed) ? toned('bad', `${schedule.balance.owed} ${schedule.currency}`) : null],
     ['Balance', balanceWords(schedule.balance, schedule.currency)],
     ['Next', nextAttemptWords(schedule)],
     ['Booked', schedule.planned.map((change) => plannedWords(change, zoneOf(schedule))).join('; ')],
     ['Send to', redirect && (redirect.url ?? 'the page in redirect.html, which --json gives')],
     ['Customer', [customer?.reference, customer?.name, customer?.email].filter(Boolean).join(', ')],
     ['Gateway', gateway + card],
+    ['Card', schedule.card && describeCard(schedule.card)],
     [
       'Metadata',
       Object.entries(metadata)

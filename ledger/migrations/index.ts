@@ -7,9 +7,10 @@ import { reports } from './004-reports.js';
 import { balances } from './005-balances.js';
 import { flow } from './006-flow.js';
 import { concurrency } from './007-concurrency.js';
+import { staff } from './010-staff.js';
 import type { Migration } from './migration.js';
 
-const MIGRATIONS: Migration[] = [schedules, webhooks, reports, balances, flow, concurrency];
+const MIGRATIONS: Migration[] = [schedules, webhooks, reports, balances, flow, concurrency, staff];
 
 const SERIAL_KEY = {
   sqlite: 'integer primary key autoincrement',

@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import type { Instant } from '../../schedule/civil-date.js';
+import { HOUR_MS, type Instant } from '../../schedule/civil-date.js';
 import type { Episode } from '../../schedule/machine/state.js';
 import type { EventType, ScheduleStatus } from '../../schedule/vocabulary.js';
 import { lastReadableEvent } from '../event-log.js';
@@ -13,13 +13,19 @@ import {
   type StoredSchedule,
 } from './records.js';
 import { scheduleOrStandIn } from './stand-in.js';
+import { matching, resembling } from '../staff/search.js';
+import type { Customer } from '../../schedule/terms.js';
 
 export interface ScheduleQuery {
   statuses?: ScheduleStatus[];
   customer?: string;
   gateway?: string;
-  /** Part of the id, or of the customer's reference, name or email, in any letter case. */
+  /** See `matching`. */
   search?: string;
+  /** See `resembling`. */
+  resembles?: Customer;
+  /** At least one. */
+  ids?: string[];
   needsAttention?: boolean;
   owing?: boolean;
   /** Inclusive. */
@@ -46,10 +52,9 @@ export async function listSchedules({ db }: Ledger, query: ScheduleQuery): Promi
   if (needsAttention !== undefined) page = page.where('attention', needsAttention ? 'is not' : 'is', null);
   // A literal, so that the partial index is used.
   if (owing !== undefined) page = page.where('owed_minor', owing ? '>' : '=', sql.lit(0));
-  if (search !== undefined) {
-    const pattern = `%${search.toLowerCase().replace(/[!%_]/g, '!$&')}%`;
-    page = page.where(sql<boolean>`search_text like ${pattern} escape '!'`);
-  }
+  if (search !== undefined) page = page.where(await matching(db, search));
+  if (query.resembles !== undefined) page = page.where(resembling(query.resembles));
+  if (query.ids !== undefined) page = page.where('id', 'in', query.ids);
   if (dueFrom !== undefined) page = page.where('next_due_at', '>=', dueFrom);
   if (dueBefore !== undefined) page = page.where('next_due_at', '<', dueBefore);
   if (after !== undefined) {
@@ -126,6 +131,11 @@ export async function findOperations(
 export interface EventQuery {
   scheduleId?: string;
   type?: EventType;
+  actor?: string;
+  /** Leaves out what the workflow did by itself. */
+  notAutomatic?: boolean;
+  /** Inclusive. */
+  from?: Instant;
   /** Carries on past the event with this id, in the order asked for. */
   after?: number;
   newestFirst?: boolean;
@@ -133,16 +143,34 @@ export interface EventQuery {
 }
 
 export async function listEvents(ledger: Ledger, query: EventQuery): Promise<StoredEvent[]> {
-  const { scheduleId, type, after, newestFirst = false, limit } = query;
+  const { scheduleId, type, actor, from, after, newestFirst = false, limit } = query;
   let events = ledger.db.selectFrom('events').selectAll().limit(limit);
   if (scheduleId !== undefined) events = events.where('schedule_id', '=', scheduleId);
   else events = events.where('id', '<=', await lastReadableEvent(ledger));
   // Within one schedule, the expressions keep the planner from walking the whole log by type or by id.
   if (type !== undefined) events = events.where(scheduleId === undefined ? sql`type` : sql`type || ''`, '=', type);
+  if (actor !== undefined) events = events.where(scheduleId === undefined ? sql`actor` : sql`actor || ''`, '=', actor);
+  // A literal, so that the partial indexes are used.
+  if (query.notAutomatic === true || (actor ?? 'workflow') !== 'workflow') events = events.where('actor', '<>', sql.lit('workflow'));
+  if (from !== undefined) events = events.where(sql`at + 0`, '>=', from);
+  if (from !== undefined && scheduleId === undefined) {
+    const first = await firstEventFrom(ledger, from);
+    if (first === null) return [];
+    // Given two lower bounds, SQLite would seek to only one of them.
+    if (newestFirst || after === undefined || after < first) events = events.where('id', '>=', first);
+  }
   if (after !== undefined)
     events = events.where(scheduleId === undefined ? sql`id` : sql`id + 0`, newestFirst ? '<' : '>', after);
   const rows = await events
     .orderBy(scheduleId === undefined ? 'id' : 'sequence', newestFirst ? 'desc' : 'asc')
     .execute();
   return rows.map(eventFromRow);
+}
+
+/** Ids follow time but for slow transactions and clocks that differ, for which an hour is allowed. */
+async function firstEventFrom({ db }: Ledger, from: Instant): Promise<number | null> {
+  const { rows } = await sql<{ first: number | null }>`
+    select min(id + 0) as first from events
+    where at >= ${from} and at <= (select min(at) from events where at >= ${from}) + ${HOUR_MS}`.execute(db);
+  return rows[0]?.first ?? null;
 }

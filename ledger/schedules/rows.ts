@@ -6,6 +6,7 @@ import { attentionReason, nextAttempt, nextWakeAt } from '../../schedule/machine
 import type { Episode, ScheduleState } from '../../schedule/machine/state.js';
 import type { StoredOperation } from './records.js';
 import type { EpisodesTable, OperationsTable, SchedulesTable } from '../tables.js';
+import { searchTextOf } from '../staff/search.js';
 
 type DerivedColumns = Pick<
   Insertable<SchedulesTable>,
@@ -16,6 +17,7 @@ type DerivedColumns = Pick<
   | 'owed_minor'
   | 'gateway'
   | 'currency'
+  | 'kind'
   | 'customer_reference'
   | 'search_text'
 >;
@@ -33,13 +35,14 @@ export function scheduleColumns(state: ScheduleState, now: Instant): DerivedColu
 
 export function termsColumns(
   state: ScheduleState,
-): Pick<DerivedColumns, 'gateway' | 'currency' | 'customer_reference' | 'search_text'> {
-  const { gateway, currency, customer } = state.terms;
+): Pick<DerivedColumns, 'gateway' | 'currency' | 'kind' | 'customer_reference' | 'search_text'> {
+  const { gateway, currency, kind, customer } = state.terms;
   return {
     gateway,
     currency,
+    kind,
     customer_reference: customer?.reference ?? null,
-    search_text: [state.id, customer?.reference, customer?.name, customer?.email].join('\n').toLowerCase(),
+    search_text: searchTextOf(state.id, state.terms),
   };
 }
 

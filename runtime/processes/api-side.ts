@@ -5,9 +5,10 @@ import { bearerToken, findKey } from '../../api/keys.js';
 import { createApi } from '../../api/server.js';
 import { EncryptionCodec } from '../../client/encryption.js';
 import { keepReportsCurrent } from '../../service/reports.js';
-import { consoleRoutes, hasConsoleSession } from '../../web/console/index.js';
+import { consoleRoutes, sessionOf } from '../../web/console/index.js';
 import type { Backend } from '../backend.js';
 import type { Lifetime } from './lifetime.js';
+import { may } from '../../api/roles.js';
 
 export interface ApiSideOptions {
   /** Lets the Web UI's pages decrypt with no API key. Only for `dev`, whose Web UI has none to send. Default false. */
@@ -28,10 +29,13 @@ export async function startApiSide(
   await app.register(consoleRoutes({ service, keys, temporalUiUrl, logger }));
 
   if (encryptionKeys.length > 0) {
-    const identify = (request: FastifyRequest): string | undefined => {
+    // Workflows' histories hold tokens.
+    const trusted = keys.filter((key) => may(key, 'tokens'));
+    const identify = async (request: FastifyRequest): Promise<string | undefined> => {
       const isTrustedUi = trustTemporalUi && temporalUiUrl !== undefined && request.headers.origin === temporalUiUrl;
-      const key = findKey(keys, bearerToken(request.headers.authorization));
-      return key?.name ?? (isTrustedUi || hasConsoleSession(request, keys) ? 'Temporal Web UI' : undefined);
+      const key = findKey(trusted, bearerToken(request.headers.authorization));
+      if (key !== undefined) return key.name;
+      return isTrustedUi || (await sessionOf(request, trusted, service.ledger)) !== undefined ? 'Temporal Web UI' : undefined;
     };
     const codec = new EncryptionCodec(encryptionKeys);
     await app.register(codecRoutes({ codec, allowedOrigin: temporalUiUrl, identify, rateLimitPerMinute }));

@@ -1,7 +1,10 @@
 import { expect, test } from 'vitest';
-import { describeRetry, describeTerms } from '../../schedule/describe.js';
+import { describeRetry, describeStanding, describeTerms } from '../../schedule/describe.js';
 import { parseRequest } from '../../schedule/input/request.js';
 import { monthlyRequest } from '../support/input-faults.js';
+import { createSchedule } from '../../schedule/machine/creation.js';
+import { MemoryRecord } from '../../schedule/machine/memory-record.js';
+import { parseCommand } from '../../schedule/input/command.js';
 
 const termsOf = (schedule: object, fields = {}) =>
   parseRequest(monthlyRequest(schedule, fields), { paymentOnly: true }).terms;
@@ -61,4 +64,25 @@ test.each([
   ],
 ])('the retries of %j are "%s"', (schedule, sentence) => {
   expect(describeRetry(termsOf(schedule))).toBe(sentence);
+});
+
+test('a schedule is described as it now stands, and never claims a price for dates that had another', () => {
+  const now = Date.parse('2026-12-21T08:00:00Z');
+  const standing = (schedule: object, fields: object, update?: object) => {
+    const record = new MemoryRecord(createSchedule('s', termsOf({ frequency: { unit: 'MONTH' }, ...schedule }, fields), now), now);
+    if (update) record.apply({ type: 'command', command: parseCommand('update', update, record.state.terms) }, now);
+    return describeStanding(record.state);
+  };
+  const begun = { startDate: '2026-10-01' };
+  expect([
+    standing({}, { initialPayment: '25.00' }),
+    standing(begun, {}, { amount: '35.00' }),
+    standing(begun, {}, { amount: '35.00', from: '2027-03-01' }),
+    standing({ ...begun, amounts: ['10.00', '20.00', '25.00'] }, { amount: undefined }),
+  ]).toEqual([
+    '25.00 GBP at once, then 25.00 GBP every month from 2027-01-21',
+    '35.00 GBP every month',
+    '25.00 GBP every month; 35.00 GBP from 2027-03-01',
+    '25.00 GBP every month',
+  ]);
 });

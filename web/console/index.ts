@@ -10,7 +10,7 @@ import { signInRoutes } from './routes/sign-in.js';
 import { CookieJar } from './session.js';
 import { Site } from './site.js';
 
-export { hasConsoleSession } from './session.js';
+export { sessionOf } from './session.js';
 
 export interface ConsoleSetup {
   service: ScheduleService;
@@ -31,7 +31,7 @@ export function consoleRoutes({
   secureCookie,
 }: ConsoleSetup): FastifyPluginAsync {
   return async (scope) => {
-    const site = new Site(scope, keys, new CookieJar(secureCookie));
+    const site = new Site(scope, service, keys, new CookieJar(secureCookie));
     serveAssets(scope);
     await signInRoutes(site, logger);
     readingRoutes(site, service, temporalUiUrl);

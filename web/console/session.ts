@@ -2,10 +2,12 @@ import { createHmac, randomBytes, scryptSync } from 'node:crypto';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { ApiKey } from '../../api/keys.js';
 import { secretsMatch } from '../../platform/secrets-match.js';
-import { HOUR_MS, SECOND_MS } from '../../schedule/civil-date.js';
+import { HOUR_MS, type Instant, SECOND_MS } from '../../schedule/civil-date.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { hasSessionEnded } from '../../ledger/staff/sessions.js';
 
-// Nothing is stored. A cookie is signed with a secret derived from the API key, so every server that has the key
-// accepts it, and none does once the key is removed or changed.
+// A cookie is signed with a secret derived from the API key, so every server that has the key accepts it, and none
+// does once the key is removed or changed. Only sign-outs are stored.
 
 const SESSION_MS = 12 * HOUR_MS;
 const NOTICE_SECONDS = 60;
@@ -16,6 +18,8 @@ const NOTICE_COOKIE = 'episodic-notice';
 const SECURE_PREFIX = '__Host-';
 
 export interface Session {
+  id: string;
+  expiresAt: Instant;
   key: ApiKey;
   /** Every form carries it. */
   csrfToken: string;
@@ -44,20 +48,22 @@ function cookies(request: Pick<FastifyRequest, 'headers'>, name: string): string
   });
 }
 
-export function sessionOf(request: Pick<FastifyRequest, 'headers'>, keys: readonly ApiKey[]): Session | undefined {
+/** By its cookie alone, which may have been signed out of. `sessionOf` decides who gets in. */
+export function claimedSession(request: Pick<FastifyRequest, 'headers'>, keys: readonly ApiKey[]): Session | undefined {
   for (const [name, expiresAt = '', nonce = '', signature = ''] of cookies(request, SESSION_COOKIE)) {
     const key = keys.find((candidate) => candidate.name === name);
     if (key === undefined || !(Number(expiresAt) > Date.now())) continue;
     if (secretsMatch(signature, sign(key, 'session', `${expiresAt}:${nonce}`))) {
-      return { key, csrfToken: sign(key, 'csrf', nonce) };
+      return { id: nonce, expiresAt: Number(expiresAt), key, csrfToken: sign(key, 'csrf', nonce) };
     }
   }
   return undefined;
 }
 
-/** Whether the request comes from a browser that is signed in to the console, with a key of either access. */
-export function hasConsoleSession(request: Pick<FastifyRequest, 'headers'>, keys: readonly ApiKey[]): boolean {
-  return sessionOf(request, keys) !== undefined;
+/** The session of a browser that is signed in to the console. */
+export async function sessionOf(request: Pick<FastifyRequest, 'headers'>, keys: readonly ApiKey[], ledger: Ledger): Promise<Session | undefined> {
+  const session = claimedSession(request, keys);
+  return session === undefined || (await hasSessionEnded(ledger, session.id)) ? undefined : session;
 }
 
 /** Writes the console's cookies. */

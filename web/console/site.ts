@@ -9,7 +9,11 @@ import { SECOND_MS } from '../../schedule/civil-date.js';
 import { address } from './addresses.js';
 import { document, type View } from './layout.js';
 import { problemPage } from './pages/problem.js';
-import { type CookieJar, type Notice, type Session, sessionOf } from './session.js';
+import { claimedSession, type CookieJar, type Notice, type Session, sessionOf } from './session.js';
+import { RoleLimits } from '../../api/role-limits.js';
+import { may, type May, requireRight, type Right } from '../../api/roles.js';
+import type { MissingPage } from '../../api/server.js';
+import type { ScheduleReader } from '../../service/reader.js';
 
 const READ_TIMEOUT_MS = 10 * SECOND_MS;
 const WRITE_TIMEOUT_MS = 30 * SECOND_MS;
@@ -31,6 +35,12 @@ const HEADERS = {
 export interface Visit {
   session: Session;
   canWrite: boolean;
+  may: May;
+  limits: RoleLimits;
+  /** Data as this key may see it. */
+  shown: <Value>(value: Value) => Promise<Value>;
+  /** The scheme, host and port by which the browser reached this server. */
+  origin: string;
   /** For the event log. */
   actor: string;
   params: Record<string, string | undefined>;
@@ -74,6 +84,7 @@ function report(request: FastifyRequest, error: unknown): EpisodicError {
 export class Site {
   constructor(
     readonly scope: FastifyInstance,
+    readonly reader: ScheduleReader,
     readonly keys: readonly ApiKey[],
     readonly cookies: CookieJar,
   ) {
@@ -89,15 +100,23 @@ export class Site {
     });
     scope.setErrorHandler((error, request, reply) => {
       const retryAt = request.method === 'GET' ? request.url : undefined;
-      return this.send(reply, problemPage(report(request, error), retryAt), sessionOf(request, keys));
+      return this.send(reply, problemPage(report(request, error), retryAt), claimedSession(request, keys));
     });
+    scope.getDecorator<MissingPage>('missingPage').show = async (request, reply) => {
+      const page = problemPage(new EpisodicError('not_found', 'There is no such page.'), undefined);
+      return this.send(reply.headers(HEADERS), page, claimedSession(request, keys));
+    };
+  }
+
+  session(request: FastifyRequest): Promise<Session | undefined> {
+    return withinDeadline(READ_TIMEOUT_MS, LATE, sessionOf(request, this.keys, this.reader.ledger));
   }
 
   /** Adds a page that needs a session. Every POST also needs the session's CSRF token. */
   route(
     method: 'GET' | 'POST',
     url: string,
-    access: ApiKey['access'],
+    access: Right,
     answer: (visit: Visit) => Promise<Answer>,
   ): void {
     const timeoutMs = method === 'GET' ? READ_TIMEOUT_MS : WRITE_TIMEOUT_MS;
@@ -105,7 +124,7 @@ export class Site {
       method,
       url,
       handler: async (request, reply) => {
-        const session = sessionOf(request, this.keys);
+        const session = await this.session(request);
         if (session === undefined) {
           const next = method === 'GET' || request.headers['x-console-script'] !== undefined ? request.url : '/';
           return this.send(reply, { goTo: address('/sign-in', { next: next === '/' ? undefined : next }) });
@@ -113,17 +132,18 @@ export class Site {
         const { name } = session.key;
         request.log = request.log.child({ keyName: name });
         if (method === 'POST') this.checkCsrf(request, session);
-        if (access === 'write' && session.key.access !== 'write') {
-          throw new EpisodicError(
-            'forbidden',
-            `The key "${name}" is read-only. Sign in with one that can make changes.`,
-          );
-        }
+        requireRight(session.key, access);
+        const limits = new RoleLimits(this.reader, session.key);
+        const params = request.params as Visit['params'];
         const visit: Visit = {
           session,
           canWrite: session.key.access === 'write',
+ may: (right) => may(session.key, right),
+          limits,
+          shown: (value) => limits.shown(value, params.id),
+          origin: `${request.protocol}://${request.host}`,
           actor: `console:${name}`,
-          params: request.params as Visit['params'],
+          params,
           query: queryOf(request),
           form: formOf(request),
           report: (error) => report(request, error),

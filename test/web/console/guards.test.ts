@@ -1,7 +1,7 @@
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
 import type { ApiKey } from '../../../api/keys.js';
 import { ScheduleService } from '../../../service/schedule-service.js';
-import { type ConsoleSetup, hasConsoleSession } from '../../../web/console/index.js';
+import { type ConsoleSetup, sessionOf } from '../../../web/console/index.js';
 import { Ledger } from '../../../ledger/ledger.js';
 import { HOUR_MS } from '../../../schedule/civil-date.js';
 import { eventually } from '../../support/eventually.js';
@@ -76,16 +76,16 @@ test('the cookie is out of reach of scripts and other sites, and does not hold t
 
 test('a session holds wherever its key does, until it expires', async () => {
   const { cookie } = await signIn(AUDIT);
-  const holds = (keys: ApiKey[], sent = cookie) => hasConsoleSession({ headers: { cookie: `a=b; ${sent}` } }, keys);
+  const holds = (keys: ApiKey[], sent = cookie) => sessionOf({ headers: { cookie: `a=b; ${sent}` } }, keys, system.ledger).then(Boolean);
   expect((await send((await anotherConsole({ keys: [{ ...AUDIT }] })).url, { cookie })).status).toBe(200);
-  expect(holds([FINANCE, AUDIT])).toBe(true);
-  expect(holds([FINANCE])).toBe(false);
-  expect(holds([{ ...AUDIT, key: 'rotated' }])).toBe(false);
-  expect(holds([FINANCE, AUDIT], cookie.replace('audit', 'finance'))).toBe(false);
-  expect(holds([AUDIT], cookie.replace(/:\d/, ':9'))).toBe(false);
-  expect(hasConsoleSession({ headers: {} }, [AUDIT])).toBe(false);
+  expect(await holds([FINANCE, AUDIT])).toBe(true);
+  expect(await holds([FINANCE])).toBe(false);
+  expect(await holds([{ ...AUDIT, key: 'rotated' }])).toBe(false);
+  expect(await holds([FINANCE, AUDIT], cookie.replace('audit', 'finance'))).toBe(false);
+  expect(await holds([AUDIT], cookie.replace(/:\d/, ':9'))).toBe(false);
+  expect(await sessionOf({ headers: {} }, [AUDIT], system.ledger)).toBeUndefined();
   vi.spyOn(Date, 'now').mockReturnValueOnce(Date.now() + 12 * HOUR_MS);
-  expect(holds([AUDIT])).toBe(false);
+  expect(await holds([AUDIT])).toBe(false);
 });
 
 test('pages need a session, and a session is no API key', async () => {

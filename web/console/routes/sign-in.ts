@@ -6,7 +6,8 @@ import { localAddress } from '../addresses.js';
 import { Form } from '../forms/form.js';
 import { html } from '../html.js';
 import type { View } from '../layout.js';
-import { sessionOf } from '../session.js';
+import { endSession } from '../../../ledger/staff/sessions.js';
+import { claimedSession } from '../session.js';
 import { formOf, queryOf, type Site } from '../site.js';
 
 const WRONG_KEYS_PER_MINUTE = 10;
@@ -18,7 +19,7 @@ export async function signInRoutes(site: Site, logger: FastifyBaseLogger): Promi
 
   scope.get('/sign-in', async (request, reply) => {
     const next = localAddress(queryOf(request).get('next'));
-    return site.send(reply, sessionOf(request, keys) ? { goTo: next } : signInPage(next));
+    return site.send(reply, (await site.session(request)) ? { goTo: next } : signInPage(next));
   });
 
   scope.post('/sign-in', async (request, reply) => {
@@ -48,8 +49,12 @@ export async function signInRoutes(site: Site, logger: FastifyBaseLogger): Promi
   });
 
   scope.post('/sign-out', async (request, reply) => {
-    const session = sessionOf(request, keys);
-    if (session !== undefined) site.checkCsrf(request, session);
+    const session = claimedSession(request, keys);
+    if (session !== undefined) {
+      site.checkCsrf(request, session);
+      // If this fails the cookie stays, so that nobody is told of a sign-out that did not happen.
+      await endSession(site.reader.ledger, session.id, session.expiresAt);
+    }
     cookies.endSession(reply);
     return site.send(reply, { goTo: '/sign-in' });
   });
