@@ -10,6 +10,7 @@ import { printReport } from './report.js';
 const { values } = parseArgs({
   options: {
     schedules: { type: 'string', default: '1000' },
+    ledger: { type: 'string' },
     rounds: { type: 'string', default: '3' },
     only: { type: 'string' },
     capacity: { type: 'string', default: '30' },
@@ -85,7 +86,7 @@ for (const [name, plan] of turns.filter(([name]) => chosen.includes(name))) {
 }
 for (const [name, engine] of Object.entries(READS).filter(([name]) => chosen.includes(name))) {
   console.error(`${name}: filling the ledger`);
-  reads[name] = await timeReads(engine, schedules * 100);
+  reads[name] = await timeReads(engine, schedules * 100, values.ledger);
 }
 
 const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}`;

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { Client, Connection } from '@temporalio/client';
+import { sql } from 'kysely';
 import { openGateways } from '../activities/throttled-gateway.js';
 import { catchUpReports } from '../service/reports.js';
 import { ScheduleService } from '../service/schedule-service.js';
@@ -20,24 +21,32 @@ export interface ReadTimes {
   consoleMs: Record<string, number>;
 }
 
-export async function timeReads(engine: 'sqlite' | 'postgres', schedules: number): Promise<ReadTimes> {
+/** @param keptFile A SQLite ledger to use again. It is filled if it is empty. */
+export async function timeReads(engine: 'sqlite' | 'postgres', wanted: number, keptFile?: string): Promise<ReadTimes> {
   const postgres = engine === 'postgres' ? await startPostgres() : undefined;
-  const url = (await postgres?.createDatabase()) ?? join(scratchFolder('bench'), 'ledger.sqlite');
+  const url = (await postgres?.createDatabase()) ?? keptFile ?? join(scratchFolder('bench'), 'ledger.sqlite');
   try {
     const filling = await Ledger.open(url);
-    const { ids, attempts } = await fillLedger(filling, { schedules });
+    if ((await count(filling, 'schedules')) === 0) await fillLedger(filling, { schedules: wanted });
     await catchUpReports(filling);
+    const schedules = await count(filling, 'schedules');
+    const attempts = await count(filling, `operations where type = 'CHARGE'`);
+    const { id } = await filling.db.selectFrom('schedules').select('id').where('serial', '=', Math.ceil(schedules / 2)).executeTakeFirstOrThrow();
     await filling.close();
     // Opened afresh, so that nothing is left in this process's caches.
     const ledger = await Ledger.open(url);
     try {
-      return { schedules, attempts, ...(await readAll(ledger, ids[Math.floor(ids.length / 2)])) };
+      return { schedules, attempts, ...(await readAll(ledger, id)) };
     } finally {
       await ledger.close();
     }
   } finally {
     await postgres?.stop();
   }
+}
+
+async function count({ db }: Ledger, rows: string): Promise<number> {
+  return (await sql<{ count: number }>`select count(*) as count from ${sql.raw(rows)}`.execute(db)).rows[0].count;
 }
 
 async function readAll(ledger: Ledger, id: string): Promise<Pick<ReadTimes, 'listsMs' | 'consoleMs'>> {
