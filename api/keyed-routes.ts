@@ -58,7 +58,12 @@ export function keyedRoutes(setup: KeyedRoutesSetup): FastifyPluginAsync {
   };
 }
 
-async function serve(reader: ScheduleReader, route: Route, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
+async function serve(
+  reader: ScheduleReader,
+  route: Route,
+  request: FastifyRequest,
+  reply: FastifyReply,
+): Promise<unknown> {
   const { body } = request;
   const params = request.params as Record<string, string>;
   const query = request.query as RawQuery;

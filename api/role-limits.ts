@@ -61,7 +61,10 @@ export class RoleLimits {
   /** A gateway's check can quote the token that it finds fault with. */
   async shownFailure(error: unknown, scheduleId: string | undefined): Promise<unknown> {
     if (may(this.key, 'tokens') || !(error instanceof EpisodicError) || ERROR_STATUSES[error.code] >= 500) return error;
-    const { message, faults } = await this.shown({ message: error.message, faults: error.faults, scheduleId: error.scheduleId }, scheduleId);
+    const { message, faults } = await this.shown(
+      { message: error.message, faults: error.faults, scheduleId: error.scheduleId },
+      scheduleId,
+    );
     return new EpisodicError(error.code, message, { faults, scheduleId: error.scheduleId });
   }
 

@@ -1,5 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { fastify, type FastifyBaseLogger, type FastifyInstance, type FastifyReply, type FastifyRequest, LogController } from 'fastify';
+import {
+  fastify,
+  type FastifyBaseLogger,
+  type FastifyInstance,
+  type FastifyReply,
+  type FastifyRequest,
+  LogController,
+} from 'fastify';
 import type { ScheduleService } from '../service/schedule-service.js';
 import { SECOND_MS } from '../schedule/civil-date.js';
 import { MAX_REQUEST_BYTES } from '../schedule/input/limits.js';
@@ -72,7 +79,9 @@ export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
   const missingPage: MissingPage = {};
   app.decorate('missingPage', missingPage);
   app.setNotFoundHandler((request, reply) =>
-    missingPage.show !== undefined && wantsPage(request) ? missingPage.show(request, reply) : notFoundHandler(request, reply),
+    missingPage.show !== undefined && wantsPage(request)
+      ? missingPage.show(request, reply)
+      : notFoundHandler(request, reply),
   );
   app.setErrorHandler((error, request, reply) =>
     request.is404 ? notFoundHandler(request, reply) : problemHandler(error, request, reply),

@@ -31,7 +31,11 @@ export async function timeReads(engine: 'sqlite' | 'postgres', wanted: number, k
     await catchUpReports(filling);
     const schedules = await count(filling, 'schedules');
     const attempts = await count(filling, `operations where type = 'CHARGE'`);
-    const { id } = await filling.db.selectFrom('schedules').select('id').where('serial', '=', Math.ceil(schedules / 2)).executeTakeFirstOrThrow();
+    const { id } = await filling.db
+      .selectFrom('schedules')
+      .select('id')
+      .where('serial', '=', Math.ceil(schedules / 2))
+      .executeTakeFirstOrThrow();
     await filling.close();
     // Opened afresh, so that nothing is left in this process's caches.
     const ledger = await Ledger.open(url);

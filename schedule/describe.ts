@@ -123,7 +123,11 @@ export function describeTerms(terms: Terms): string {
  * As `describeTerms`, for a schedule where it now stands. Prices that are past are left out, and booked ones added.
  * It says "from" only of a first episode that is still to come, since earlier ones may have had other terms.
  */
-export function describeStanding({ terms, position, status }: Pick<ScheduleState, 'terms' | 'position' | 'status'>): string {
+export function describeStanding({
+  terms,
+  position,
+  status,
+}: Pick<ScheduleState, 'terms' | 'position' | 'status'>): string {
   const { definition, currency } = terms;
   const { amountsMinor } = definition;
   const hasBegun = position.index > 1;
@@ -134,7 +138,10 @@ export function describeStanding({ terms, position, status }: Pick<ScheduleState
     initialPayment: hasBegun ? undefined : terms.initialPayment,
     definition: used > 0 ? { ...definition, amountsMinor: amountsMinor?.slice(used) } : definition,
   };
-  const from = hasBegun || definition.calendar.type !== 'frequency' ? undefined : (position.kept?.[0]?.date ?? nextUnrolledDate(definition, position));
+  const from =
+    hasBegun || definition.calendar.type !== 'frequency'
+      ? undefined
+      : (position.kept?.[0]?.date ?? nextUnrolledDate(definition, position));
   const prices = isRunning ? (position.prices ?? []) : [];
   const booked = prices.map((price) => `${formatMoney(price.amountMinor, currency)} from ${price.from}`);
   return [describePlan(standing, from), ...booked].join('; ');

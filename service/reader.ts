@@ -87,7 +87,15 @@ export class ScheduleReader {
       const limit = pageSize(filter);
       const after = cursor === undefined ? undefined : (eventNumberOf(cursor) ?? refuseCursor(cursor));
       const newestFirst = filter.order === 'newest';
-      const rows = await listEvents(this.ledger, { scheduleId, type, actor, from, after, newestFirst, limit: limit + 1 });
+      const rows = await listEvents(this.ledger, {
+        scheduleId,
+        type,
+        actor,
+        from,
+        after,
+        newestFirst,
+        limit: limit + 1,
+      });
       const data = rows.slice(0, limit).map(eventView);
       return { data, nextCursor: rows.length > limit ? (data.at(-1)?.id ?? null) : null };
     });

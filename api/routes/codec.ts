@@ -44,7 +44,10 @@ export function codecRoutes(setup: CodecRoutesOptions): FastifyPluginAsync {
     const name = await identify(request);
     if ((name ?? authorization ?? cookie) !== undefined) await limit(request, reply, name);
     if (name !== undefined) return undefined;
-    return refuse(reply, 'Send a read or write API key as "Authorization: Bearer KEY"; in the Temporal CLI, with --codec-auth.');
+    return refuse(
+      reply,
+      'Send a read or write API key as "Authorization: Bearer KEY"; in the Temporal CLI, with --codec-auth.',
+    );
   }
 
   return async (app) => {

@@ -11,7 +11,11 @@ const scheduleQuery = pageQuery.extend({
   status: listOf(oneOf(SCHEDULE_STATUSES), 'ACTIVE,PAUSED').describe('Repeated, or divided by commas.').optional(),
   customer: text.describe("The customer's `reference`.").optional(),
   gateway: text.describe("The gateway's name in the configuration.").optional(),
-  search: text.describe("Words from the id, customer or metadata, in any order and without regard to accents; or a payment's reference or gateway id.").optional(),
+  search: text
+    .describe(
+      "Words from the id, customer or metadata, in any order and without regard to accents; or a payment's reference or gateway id.",
+    )
+    .optional(),
   needsAttention: flag.describe('Whether a person should look at it.').optional(),
   owing: flag.describe("Whether the balance's `owed` is above zero.").optional(),
   dueFrom: moment.describe('Next due at or after this instant, or this date in UTC.').optional(),

@@ -13,7 +13,8 @@ import { eventPrinter } from '../views/events.js';
 
 const POLL_MS = 1000;
 
-type EventOptions = ConnectionOptions & PagingOptions & { type?: EventType; actor?: string; from?: string; follow?: boolean };
+type EventOptions = ConnectionOptions &
+  PagingOptions & { type?: EventType; actor?: string; from?: string; follow?: boolean };
 
 export function addEventCommands(program: Command): void {
   const events = program

@@ -99,7 +99,10 @@ export function printSchedule(schedule: Schedule): void {
     ['Attention', attention !== null && attention !== 'SUSPENDED' ? toned('bad', attentionWords(attention)) : null],
     ['Reason', schedule.broken],
     ['Terms', summary],
-    ['Past due', isAboveZero(schedule.balance.owed) ? toned('bad', `${schedule.balance.owed} ${schedule.currency}`) : null],
+    [
+      'Past due',
+      isAboveZero(schedule.balance.owed) ? toned('bad', `${schedule.balance.owed} ${schedule.currency}`) : null,
+    ],
     ['Balance', balanceWords(schedule.balance, schedule.currency)],
     ['Next', nextAttemptWords(schedule)],
     ['Booked', schedule.planned.map((change) => plannedWords(change, zoneOf(schedule))).join('; ')],

@@ -25,7 +25,7 @@ export const staff: Migration = {
     `create index events_by_time on events (at)`,
   ],
   async convert(db) {
-    for (let after: number | undefined = 0; after !== undefined; ) after = await convertBatch(db, after);
+    for (let after: number | undefined = 0; after !== undefined;) after = await convertBatch(db, after);
   },
 };
 

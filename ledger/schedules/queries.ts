@@ -151,7 +151,8 @@ export async function listEvents(ledger: Ledger, query: EventQuery): Promise<Sto
   if (type !== undefined) events = events.where(scheduleId === undefined ? sql`type` : sql`type || ''`, '=', type);
   if (actor !== undefined) events = events.where(scheduleId === undefined ? sql`actor` : sql`actor || ''`, '=', actor);
   // A literal, so that the partial indexes are used.
-  if (query.notAutomatic === true || (actor ?? 'workflow') !== 'workflow') events = events.where('actor', '<>', sql.lit('workflow'));
+  if (query.notAutomatic === true || (actor ?? 'workflow') !== 'workflow')
+    events = events.where('actor', '<>', sql.lit('workflow'));
   if (from !== undefined) events = events.where(sql`at + 0`, '>=', from);
   if (from !== undefined && scheduleId === undefined) {
     const first = await firstEventFrom(ledger, from);

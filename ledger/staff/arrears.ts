@@ -63,7 +63,8 @@ export async function listDebts({ db }: Ledger, query: DebtQuery): Promise<Debt[
     currency !== undefined && sql`currency = ${currency}`,
     dueAfter !== undefined && sql`due_at > ${dueAfter}`,
     dueBy !== undefined && sql`due_at <= ${dueBy}`,
-    after !== undefined && sql`(due_at, schedule_id, episode) > (${after.dueAt}, ${after.scheduleId}, ${after.episode})`,
+    after !== undefined &&
+      sql`(due_at, schedule_id, episode) > (${after.dueAt}, ${after.scheduleId}, ${after.episode})`,
   ].filter((test) => test !== false);
   // SQLite keeps a cross join's order, and so walks the index by due time and stops at the limit.
   const { rows } = await sql<{ schedule_id: string; record: string }>`

@@ -3,7 +3,19 @@ import type { Customer, Terms } from '../../schedule/terms.js';
 import type { Database } from '../tables.js';
 
 /** Letters that Unicode does not take apart into a plain one and a mark. */
-const PLAIN_LETTERS: Record<string, string> = { ß: 'ss', æ: 'ae', œ: 'oe', ø: 'o', ł: 'l', đ: 'd', ð: 'd', þ: 'th', ı: 'i', ħ: 'h', ς: 'σ' };
+const PLAIN_LETTERS: Record<string, string> = {
+  ß: 'ss',
+  æ: 'ae',
+  œ: 'oe',
+  ø: 'o',
+  ł: 'l',
+  đ: 'd',
+  ð: 'd',
+  þ: 'th',
+  ı: 'i',
+  ħ: 'h',
+  ς: 'σ',
+};
 const APOSTROPHES = /['`´‘’‛ʻʼ′＇]/g;
 const PHONE_NUMBER = /^\+?[\d ().-]{7,}$/;
 

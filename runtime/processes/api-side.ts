@@ -35,7 +35,9 @@ export async function startApiSide(
       const isTrustedUi = trustTemporalUi && temporalUiUrl !== undefined && request.headers.origin === temporalUiUrl;
       const key = findKey(trusted, bearerToken(request.headers.authorization));
       if (key !== undefined) return key.name;
-      return isTrustedUi || (await sessionOf(request, trusted, service.ledger)) !== undefined ? 'Temporal Web UI' : undefined;
+      return isTrustedUi || (await sessionOf(request, trusted, service.ledger)) !== undefined
+        ? 'Temporal Web UI'
+        : undefined;
     };
     const codec = new EncryptionCodec(encryptionKeys);
     await app.register(codecRoutes({ codec, allowedOrigin: temporalUiUrl, identify, rateLimitPerMinute }));

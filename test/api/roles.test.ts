@@ -17,13 +17,26 @@ afterAll(async () => {
   await system.stop();
 });
 
-const as = (role: string, method: string, path: string, body?: object) => api.call(method, path, { key: `${role}-key`, body });
+const as = (role: string, method: string, path: string, body?: object) =>
+  api.call(method, path, { key: `${role}-key`, body });
 const later = (rest: object = {}) => dueNow('tok_ok', { startDate: '2090-01-31' }, rest);
 
 /** Beyond reading. Written out, so that a change to the table of rights must be made twice. */
 const WRITES = {
   read: [],
-  support: ['create', 'createLink', 'revokeLinks', 'pause', 'continue', 'cancel', 'update', 'withdraw', 'retry', 'skip', 'dismiss'],
+  support: [
+    'create',
+    'createLink',
+    'revokeLinks',
+    'pause',
+    'continue',
+    'cancel',
+    'update',
+    'withdraw',
+    'retry',
+    'skip',
+    'dismiss',
+  ],
   finance: ['retry', 'skip', 'dismiss', 'settle', 'refund', 'resolve', 'capture', 'void'],
 };
 
@@ -33,7 +46,8 @@ test.each(ROLES)('every route admits or refuses a %s key, as the document says',
     for (const [method, { operationId, security, 'x-roles': roles }] of Object.entries<any>(methods)) {
       if (security !== undefined) continue;
       const { status } = await as(role, method.toUpperCase(), pattern.replace(/{\w+}/g, '1'));
-      const isAllowed = role === 'write' || method === 'get' || ['preview', 'simulate', ...WRITES[role]].includes(operationId);
+      const isAllowed =
+        role === 'write' || method === 'get' || ['preview', 'simulate', ...WRITES[role]].includes(operationId);
       expect([status !== 403, roles.includes(role), status < 500], operationId).toEqual([isAllowed, isAllowed, true]);
     }
   }
@@ -66,11 +80,23 @@ test("support and finance see no token in any reply, even as a payment's id or a
 
 test("support copies a card only between one customer's schedules", async () => {
   const create = async (customer?: object) => (await system.service.create(later({ customer }))).id;
-  const [owner, same, other] = [await create({ reference: 'c1' }), await create({ reference: 'c1' }), await create({ reference: 'c2' })];
+  const [owner, same, other] = [
+    await create({ reference: 'c1' }),
+    await create({ reference: 'c1' }),
+    await create({ reference: 'c2' }),
+  ];
   const [nameless, alsoNameless] = [await create(), await create()];
-  const patch = async (id: string, body: object, role = 'support') => (await as(role, 'PATCH', `/v1/schedules/${id}`, body)).status;
+  const patch = async (id: string, body: object, role = 'support') =>
+    (await as(role, 'PATCH', `/v1/schedules/${id}`, body)).status;
   const post = async (reference: string) =>
-    (await as('support', 'POST', '/v1/schedules', later({ instrument: undefined, instrumentFrom: owner, customer: { reference } }))).status;
+    (
+      await as(
+        'support',
+        'POST',
+        '/v1/schedules',
+        later({ instrument: undefined, instrumentFrom: owner, customer: { reference } }),
+      )
+    ).status;
   expect([
     await patch(other, { instrumentFrom: owner }),
     await patch(other, { instrumentFrom: owner, customer: { reference: 'c1' } }),
@@ -96,7 +122,10 @@ test('support cannot send money out, or give up a debt; finance can write it off
   const { id } = await system.service.create(dueNow('tok_soft_decline'));
   await system.untilEpisode(id, 1, 'FAILED');
   const skip = (role: string, episode: number) => as(role, 'POST', `/v1/schedules/${id}/episodes/${episode}/skip`);
-  expect((await skip('support', 1)).json).toMatchObject({ code: 'forbidden', detail: expect.stringContaining('give up money') });
+  expect((await skip('support', 1)).json).toMatchObject({
+    code: 'forbidden',
+    detail: expect.stringContaining('give up money'),
+  });
   expect((await skip('support', 2)).json.balance.owed).toBe('25.00');
   expect((await skip('finance', 1)).json.balance.owed).toBe('0.00');
 });
@@ -105,9 +134,14 @@ test('events are listed by who caused them, and from when', async () => {
   const { id } = (await as('support', 'POST', '/v1/schedules', later())).json;
   const { updatedAt } = (await as('write', 'POST', `/v1/schedules/${id}/pause`)).json;
   const types = async (query: string) =>
-    (await as('read', 'GET', `/v1/events?limit=500&${query}`)).json.data.filter((event) => event.scheduleId === id).map(({ type }) => type);
+    (await as('read', 'GET', `/v1/events?limit=500&${query}`)).json.data
+      .filter((event) => event.scheduleId === id)
+      .map(({ type }) => type);
   expect(await types('actor=key:support')).toEqual(['schedule.created']);
   expect(await types(`actor=key:write&scheduleId=${id}`)).toEqual(['schedule.paused']);
   expect(await types(`from=${updatedAt.slice(0, 10)}&order=newest`)).toContain('schedule.paused');
-  expect([await types('from=2000-01-01'), await types('from=2090-01-01')]).toEqual([['schedule.created', 'schedule.paused'], []]);
+  expect([await types('from=2000-01-01'), await types('from=2090-01-01')]).toEqual([
+    ['schedule.created', 'schedule.paused'],
+    [],
+  ]);
 });

@@ -69,13 +69,16 @@ test.each([
 test('a schedule is described as it now stands, and never claims a price for dates that had another', () => {
   const now = Date.parse('2026-12-21T08:00:00Z');
   const standing = (schedule: object, fields: object, update?: object) => {
-    const record = new MemoryRecord(createSchedule('s', termsOf({ frequency: { unit: 'MONTH' }, ...schedule }, fields), now), now);
+    const record = new MemoryRecord(
+      createSchedule('s', termsOf({ frequency: { unit: 'MONTH' }, ...schedule }, fields), now),
+      now,
+    );
     if (update) record.apply({ type: 'command', command: parseCommand('update', update, record.state.terms) }, now);
     return describeStanding(record.state);
   };
   const begun = { startDate: '2026-10-01' };
   expect([
-    standing({}, { initialPayment: '25.00' }),
+    standing({ startDate: null }, { initialPayment: '25.00' }),
     standing(begun, {}, { amount: '35.00' }),
     standing(begun, {}, { amount: '35.00', from: '2027-03-01' }),
     standing({ ...begun, amounts: ['10.00', '20.00', '25.00'] }, { amount: undefined }),

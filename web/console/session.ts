@@ -61,7 +61,11 @@ export function claimedSession(request: Pick<FastifyRequest, 'headers'>, keys: r
 }
 
 /** The session of a browser that is signed in to the console. */
-export async function sessionOf(request: Pick<FastifyRequest, 'headers'>, keys: readonly ApiKey[], ledger: Ledger): Promise<Session | undefined> {
+export async function sessionOf(
+  request: Pick<FastifyRequest, 'headers'>,
+  keys: readonly ApiKey[],
+  ledger: Ledger,
+): Promise<Session | undefined> {
   const session = claimedSession(request, keys);
   return session === undefined || (await hasSessionEnded(ledger, session.id)) ? undefined : session;
 }

@@ -113,12 +113,7 @@ export class Site {
   }
 
   /** Adds a page that needs a session. Every POST also needs the session's CSRF token. */
-  route(
-    method: 'GET' | 'POST',
-    url: string,
-    access: Right,
-    answer: (visit: Visit) => Promise<Answer>,
-  ): void {
+  route(method: 'GET' | 'POST', url: string, access: Right, answer: (visit: Visit) => Promise<Answer>): void {
     const timeoutMs = method === 'GET' ? READ_TIMEOUT_MS : WRITE_TIMEOUT_MS;
     this.scope.route({
       method,
@@ -138,7 +133,7 @@ export class Site {
         const visit: Visit = {
           session,
           canWrite: session.key.access === 'write',
- may: (right) => may(session.key, right),
+          may: (right) => may(session.key, right),
           limits,
           shown: (value) => limits.shown(value, params.id),
           origin: `${request.protocol}://${request.host}`,

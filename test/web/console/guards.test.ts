@@ -76,7 +76,8 @@ test('the cookie is out of reach of scripts and other sites, and does not hold t
 
 test('a session holds wherever its key does, until it expires', async () => {
   const { cookie } = await signIn(AUDIT);
-  const holds = (keys: ApiKey[], sent = cookie) => sessionOf({ headers: { cookie: `a=b; ${sent}` } }, keys, system.ledger).then(Boolean);
+  const holds = (keys: ApiKey[], sent = cookie) =>
+    sessionOf({ headers: { cookie: `a=b; ${sent}` } }, keys, system.ledger).then(Boolean);
   expect((await send((await anotherConsole({ keys: [{ ...AUDIT }] })).url, { cookie })).status).toBe(200);
   expect(await holds([FINANCE, AUDIT])).toBe(true);
   expect(await holds([FINANCE])).toBe(false);
