@@ -36,7 +36,7 @@ describe('advice', () => {
     ...['subscription[status]', 'Active', 'isActive', 'state', 'mode', 'paused', 'cancel_date', 'auto_renew'],
     ...['next_billing_at', 'Current Period End (UTC)', 'trial_days', 'billing_period', 'installments', 'count'],
     ...['seats', 'units', 'subscription[plan_quantity]', 'amount_cents', 'Amount (cents)', 'discount', 'price'],
-    ...['amount2', 'trialAmount'],
+    ...['amount2', 'trialAmount', 'Time (UTC)'],
   ])('%s is neither renamed by guess nor ignored', async (header) => {
     const advice = await adviceOn(header);
     expect(advice).toMatch(/looks as if it decides .*Without it, /);

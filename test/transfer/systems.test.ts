@@ -289,6 +289,7 @@ test('gocardless: the API list imports, with rolled dates that do not drag later
     subscription('5', '2027-04-07', { interval_unit: 'yearly', month: 'april' }),
     subscription('6', undefined, { status: 'paused' }),
     subscription('7', undefined, { status: 'finished' }),
+    subscription('8', undefined),
   ];
   const tokens = tokensFor('mandate', 'MD1', 'MD2', 'MD3', 'MD4', 'MD5', 'MD6');
   const result = await moved(
@@ -305,6 +306,7 @@ test('gocardless: the API list imports, with rolled dates that do not drag later
       '5 ACTIVE: 04-07 1500, 2028-04-07 1500, 2029-04-09 1500',
       '6 PAUSED:',
     ],
+    leftOut: matching(/"8" has no upcoming payment/),
     ended: 1,
   });
   expect(result.requests[0]).toMatchObject({

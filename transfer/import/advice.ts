@@ -83,7 +83,7 @@ const STAKES: Stake[] = [
     path: 'schedule.frequency',
   },
   {
-    words: /\bstart|\b(?:billing|payment|charge) ?(?:day|date)\b|\b(?:time ?)?zone\b/,
+    words: /\bstart|\b(?:billing|payment|charge) ?(?:day|date)\b|\b(?:time ?)?zone\b|^time\b/,
     decides: 'when to charge',
     without: 'plans could be charged on other days',
     remedy: "Give the first payment's date in startDate, or the next one's in nextDate",

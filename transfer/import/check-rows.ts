@@ -232,8 +232,7 @@ export class RowChecker {
     const commands = commandsFor(standing, plan.commands, source !== undefined);
     const obstacles: InputFault[] = [];
     const forecast = isOver ? undefined : attempt(obstacles, () => forecastOf(id, terms, commands, this.options.now));
-    const warnings =
-      forecast === undefined ? [{ field: '', message: FINISHED }] : planWarnings(terms, standing, forecast);
+    const warnings = forecast === undefined ? [{ field: '', message: FINISHED }] : planWarnings(terms, plan, forecast);
     if (forecast !== undefined && source === undefined) warnings.push(...dateWarnings(terms, standing, today));
     const { nextDate } = standing;
     if (forecast !== undefined && (nextDate ?? '') >= today && forecast.nextDate !== nextDate) {

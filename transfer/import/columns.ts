@@ -149,8 +149,9 @@ function openColumn(header: string): Column | undefined {
 }
 
 export function columnNamed(header: string): Column | undefined {
-  const key = headerKey(header.replace(UTC_SUFFIX, ''));
+  const key = headerKey(header);
   if (key.startsWith('initialpayment'))
     return { path: ['initialPayment'], kind: 'refused', isList: false, name: header };
-  return BY_KEY.get(key) ?? openColumn(header);
+  const inUtc = BY_KEY.get(headerKey(header.replace(UTC_SUFFIX, '')));
+  return BY_KEY.get(key) ?? (inUtc?.kind === 'date' ? inUtc : openColumn(header));
 }

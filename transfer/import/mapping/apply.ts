@@ -21,6 +21,7 @@ function folded(text: string): string {
 }
 
 function textOf(cell: Cell | undefined): string {
+  if (typeof cell === 'object' && cell.type === 'json' && Array.isArray(cell.value)) return '[]';
   const text = cell === undefined ? '' : folded(plainText(cell) ?? '?');
   return text === 'null' ? '' : text;
 }

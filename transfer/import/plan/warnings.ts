@@ -3,6 +3,7 @@ import { addDays, type CivilDate } from '../../../schedule/civil-date.js';
 import type { InputFault } from '../../../schedule/invalid-input.js';
 import type { Terms } from '../../../schedule/terms.js';
 import type { Forecast } from '../forecast.js';
+import type { RowPlan } from './leaving-out.js';
 import type { Standing } from './standing.js';
 
 function isBillingDay({ definition: { calendar, startDate } }: Terms, date: CivilDate): boolean {
@@ -31,7 +32,11 @@ export function dateWarnings(terms: Terms, { nextDate, endsBefore }: Standing, t
   return warnings;
 }
 
-export function planWarnings({ definition, paidThrough }: Terms, standing: Standing, forecast: Forecast): InputFault[] {
+export function planWarnings(
+  { definition, paidThrough }: Terms,
+  { request, standing }: RowPlan,
+  forecast: Forecast,
+): InputFault[] {
   const { status, nextDate, trialEnd } = standing;
   const { unbilledCount, firstCharge, isStopped } = forecast;
   const warnings: InputFault[] = [];
@@ -40,7 +45,7 @@ export function planWarnings({ definition, paidThrough }: Terms, standing: Stand
   if (unbilledCount > 0 && status !== 'PAUSED') {
     if (typeof nextDate === 'string')
       warn('standing.nextDate', `${nextDate} has passed, so ${which} before today, and will never be billed`);
-    else if (paidThrough !== undefined)
+    else if (request.paidThrough !== undefined)
       warn('paidThrough', `${which} after ${paidThrough} and before today, and will never be billed`);
   }
   if (definition.startDate === undefined && definition.calendar.type === 'frequency')

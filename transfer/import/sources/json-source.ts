@@ -19,8 +19,9 @@ export function jsonSource(text: () => Iterable<string>, headers: Headers): Sour
       const header = prefix + key;
       if (isBlank(value) || headers.passesOver(header, row)) return [];
       const column = headers.columnOf(header);
-      // A mapping can name a list's entries, as in `items.0.price`.
-      if (mapping && column === undefined && typeof value === 'object' && value !== null)
+      // A mapping can name a list's entries, as in `items.0.price`, or say what an empty list means.
+      const isNamedEmptyList = Array.isArray(value) && value.length === 0 && headers.meaningOf(header) !== undefined;
+      if (mapping && column === undefined && typeof value === 'object' && value !== null && !isNamedEmptyList)
         return fieldsOf(value, `${header}.`, row);
       const isGroup = isJsonObject(value) && column?.kind !== 'object' && column?.kind !== 'refused';
       if (isGroup && (Object.keys(value).length > 0 || MAY_BE_EMPTY.test(header)))
