@@ -10,6 +10,9 @@ import { addDays, utcDateOf } from '../schedule/civil-date.js';
 import { fillLedger } from '../test/support/large-ledger.js';
 import { startPostgres } from '../test/support/postgres.js';
 import { scratchFolder } from '../test/support/scratch.js';
+import { RoleLimits } from '../api/role-limits.js';
+import { possibleDuplicates, schedulesOfCustomer } from '../service/staff/same-customer.js';
+import { loadActivity, loadDebts } from '../web/console/staff-data.js';
 
 const TRIES = 5;
 
@@ -63,6 +66,9 @@ async function readAll(ledger: Ledger, id: string): Promise<Pick<ReadTimes, 'lis
   };
   const service = new ScheduleService({ ledger, gateways, temporal });
   const today = utcDateOf(Date.now());
+  const { reference, gatewayId } = (await service.episodes('sub-100001')).data[0].attempts[0];
+  const stranger = { name: 'No Such Customer', email: 'nobody@example.com', reference: 'none' };
+  const support = new RoleLimits(service, { name: 'desk', access: 'support' });
   return {
     listsMs: await timeEach({
       schedules: () => service.list(),
@@ -74,6 +80,13 @@ async function readAll(ledger: Ledger, id: string): Promise<Pick<ReadTimes, 'lis
       'by status and due date': () => service.list({ status: ['ACTIVE'], dueBefore: addDays(today, 30) }),
       'needing attention': () => service.list({ needsAttention: true }),
       'search, no match': () => service.list({ search: 'no such customer' }),
+      'search, four common words': () => service.list({ search: 'example customer x. y.' }),
+      "search, a payment's reference": () => service.list({ search: reference }),
+      "search, a gateway's id": () => service.list({ search: gatewayId }),
+      owing: () => service.list({ owing: true }),
+      'schedules, tokens hidden': async () => support.shown(await service.list({ cursor: '60_0' })),
+      'events by actor, no match': () => service.events({ actor: 'key:absent' }),
+      'events from a date': () => service.events({ from: addDays(today, -100) }),
       episodes: () => service.episodes(id),
       events: () => service.events({ order: 'newest' }),
       'events by schedule': () => service.events({ scheduleId: id }),
@@ -86,6 +99,12 @@ async function readAll(ledger: Ledger, id: string): Promise<Pick<ReadTimes, 'lis
       schedules: () => loadSchedules(service),
       'schedules, search': () => loadSchedules(service, { search: 'no such customer' }),
       schedule: () => loadSchedule(service, id),
+      'past due': () => loadDebts(service),
+      'past due, one age and currency': () => loadDebts(service, { currency: 'JPY', age: '31-60' }),
+      customer: () => schedulesOfCustomer(service, customer),
+      'customer, by email': () => schedulesOfCustomer(service, { email: customer.email }),
+      'check for a duplicate': () => possibleDuplicates(service, stranger),
+      activity: () => loadActivity(service),
     }),
   };
 }

@@ -26,7 +26,7 @@ export async function startApiSide(
   lifetime.onStop(() => app.close());
   tracing?.traceRequests(app);
 
-  await app.register(consoleRoutes({ service, keys, temporalUiUrl, logger }));
+  await app.register(consoleRoutes({ service, keys, temporalUiUrl, logger, publicUrl }));
 
   if (encryptionKeys.length > 0) {
     // Workflows' histories hold tokens.

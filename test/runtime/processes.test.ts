@@ -27,7 +27,8 @@ beforeAll(async () => {
   temporal = await startTestTemporal();
   const baseUrl = `http://127.0.0.1:${(bridge.address() as AddressInfo).port}`;
   const main = { type: 'http', baseUrl, secret: '${GATEWAY_SECRET}', timeoutMs: 100_000 };
-  config = ['--config', jsonFile({ gateways: { main }, taskQueue: 'billing' })];
+  const apiKeys = ['read', 'support', 'finance'].map((access) => ({ name: access, key: `${access}-key`, access }));
+  config = ['--config', jsonFile({ gateways: { main }, taskQueue: 'billing', apiKeys })];
   env = {
     TEMPORAL_ADDRESS: temporal.address,
     EPISODIC_DATABASE_URL: `sqlite:${join(scratchFolder(), 'ledger.sqlite')}`,
@@ -90,6 +91,22 @@ describe('worker and serve', () => {
     expect(history).toContain('"billing"');
     const forged = { method: 'POST', headers: { origin: 'http://127.0.0.1:8233' } };
     expect((await fetch(`${serve.url}/codec/decode`, forged)).status).toBe(401);
+    const decode = async (headers: Record<string, string>) => {
+      const init = { method: 'POST', headers: { ...headers, 'content-type': 'application/json' }, body: '{}' };
+      return (await fetch(`${serve.url}/codec/decode`, init)).status;
+    };
+    for (const [key, expected] of Object.entries({ 'read-key': 200, 'support-key': 401, 'finance-key': 401 })) {
+      const signIn = await fetch(`${serve.url}/sign-in`, {
+        method: 'POST',
+        body: new URLSearchParams({ key }),
+        redirect: 'manual',
+      });
+      const cookie = signIn.headers.get('set-cookie').split(';')[0];
+      expect([await decode({ authorization: `Bearer ${key}` }), await decode({ cookie })], key).toEqual([
+        expected,
+        expected,
+      ]);
+    }
 
     for (const { code, stdout, stderr } of [workerResult, await serve.stop()]) {
       expect({ code, stderr }).toEqual({ code: 0, stderr: '' });

@@ -1,3 +1,4 @@
+import type { Schedule } from '../../client/resources.js';
 import type { CommandType } from '../../schedule/command.js';
 
 type Query = Record<string, string | number | undefined>;
@@ -12,6 +13,14 @@ export function address(path: string, query: Query = {}): string {
 
 export function scheduleAddress(id: string, query?: Query): string {
   return address(`/schedules/${encodeURIComponent(id)}`, query);
+}
+
+/** The page of all a customer's schedules, if anything says which are theirs. */
+export function customerAddress({ id, customer }: Pick<Schedule, 'id' | 'customer'>): string | undefined {
+  const reference = customer?.reference;
+  // A browser would take these two for steps in the path.
+  if (reference !== undefined && !/^\.\.?$/.test(reference)) return `/customers/${encodeURIComponent(reference)}`;
+  return (reference ?? customer?.email) === undefined ? undefined : `${scheduleAddress(id)}/customer`;
 }
 
 /** A command, and what it is to act on. */

@@ -59,6 +59,14 @@ export function creationConsequences(state: ScheduleState, now: Instant): Conseq
   const { terms } = state;
   const { atOnce, later } = chargesAhead(state, now);
   const shown = (charges: typeof later): NextCharge[] => charges.map((charge) => nextCharge(charge, terms));
+  if (state.status === 'PENDING') {
+    const due = atOnce.filter(({ amountMinor }) => amountMinor > 0);
+    const notes = [
+      'You will get a link for the customer. The schedule is cancelled if they have not entered their card within a day.',
+    ];
+    if (due.length > 0) notes.push(charging(describeSum(shown(due), terms), terms, 'once they have'));
+    return { moves: [], notes, warnings: [], later: laterLines(shown(later), terms) };
+  }
   const moves = atOnce.length === 0 ? [] : [charging(describeSum(shown(atOnce), terms), terms)];
   return { moves, notes: [], warnings: [], later: laterLines(shown(later), terms) };
 }

@@ -185,5 +185,6 @@ export function describeActor(actor: string): string {
   if (via === 'key') return `${name}, through the API`;
   if (via === 'gateway') return `Gateway ${name}`;
   if (actor === 'signal' || actor === 'update' || actor === 'temporal') return 'Through Temporal';
+  if (actor === 'customer') return 'The customer';
   return actor === 'workflow' ? 'Automatic' : actor;
 }

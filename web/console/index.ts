@@ -9,10 +9,11 @@ import { readingRoutes } from './routes/reading.js';
 import { signInRoutes } from './routes/sign-in.js';
 import { CookieJar } from './session.js';
 import { Site } from './site.js';
+import { customerRoutes, type LinkSetup } from './routes/customers.js';
 
 export { sessionOf } from './session.js';
 
-export interface ConsoleSetup {
+export interface ConsoleSetup extends LinkSetup {
   service: ScheduleService;
   keys: readonly ApiKey[];
   /** The Temporal Web UI's address. Default: schedules have no link to their workflow. */
@@ -29,6 +30,7 @@ export function consoleRoutes({
   temporalUiUrl,
   logger,
   secureCookie,
+  ...links
 }: ConsoleSetup): FastifyPluginAsync {
   return async (scope) => {
     const site = new Site(scope, service, keys, new CookieJar(secureCookie));
@@ -37,6 +39,7 @@ export function consoleRoutes({
     readingRoutes(site, service, temporalUiUrl);
     attentionRoutes(site, service);
     commandRoutes(site, service);
-    newScheduleRoutes(site, service);
+    customerRoutes(site, service, links);
+    newScheduleRoutes(site, service, links.publicUrl);
   };
 }

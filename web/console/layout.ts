@@ -1,3 +1,4 @@
+import { may } from '../../api/roles.js';
 import { assetAddress } from './assets.js';
 import { type Content, type Html, html } from './html.js';
 import type { Notice, Session } from './session.js';
@@ -14,7 +15,9 @@ export interface View {
 const SECTIONS = [
   ['/', 'Overview'],
   ['/attention', 'Needs attention'],
+  ['/past-due', 'Past due'],
   ['/schedules', 'Schedules'],
+  ['/activity', 'Activity'],
   ['/new', html`New<span class="spare"> schedule</span>`],
 ] as const;
 
@@ -41,11 +44,11 @@ export function scrollable(label: string, table: Html): Html {
 
 function navigation(session: Session, section: string | undefined): Html {
   const { name, access } = session.key;
-  const sections = SECTIONS.filter(([path]) => access === 'write' || path !== '/new');
+  const sections = SECTIONS.filter(([path]) => may(session.key, 'create') || path !== '/new');
   return html`<nav aria-label="Main">${sections.map(([path, label]) => tab(path, path === section, label))}</nav>
     <form class="account" method="post" action="/sign-out">
       ${csrfField(session)}
-      <span>${name}${access === 'read' && ' (read-only)'}</span>
+      <span>${name}${access !== 'write' && access !== name && ` (${access === 'read' ? 'read-only' : access})`}</span>
       <button class="link">Sign out</button>
     </form>`;
 }

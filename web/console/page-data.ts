@@ -17,6 +17,8 @@ import { addDays, addMonths, MINUTE_MS, utcDateOf, weekdayOf } from '../../sched
 import { ATTENTION_REASONS, type AttentionReason, type ScheduleStatus } from '../../schedule/vocabulary.js';
 import type { CommandTarget } from './addresses.js';
 import { Rehearsal } from './rehearsal.js';
+import { ERASED_FINGERPRINT } from '../../ledger/schedules/erasure.js';
+import { type Owed, totalOwed } from '../../ledger/staff/arrears.js';
 
 // Everything that a page reads, apart from how it is drawn. Each loader's work is bounded, whatever the ledger's size.
 
@@ -42,6 +44,7 @@ export interface OverviewData {
   troubledSchedules: number;
   troubledGateways: number;
   hasUndelivered: boolean;
+  owed: Owed[];
 }
 
 export async function loadOverview(service: ScheduleService, range: OverviewRange = '30-days'): Promise<OverviewData> {
@@ -53,17 +56,18 @@ export async function loadOverview(service: ScheduleService, range: OverviewRang
     '12-months': { interval: 'MONTH', from: addMonths(`${today.slice(0, 8)}01`, -11) },
   } as const;
   // Together, so that the two reports share one wait for the summaries.
-  const [past, coming, statuses, reasons, gateways, webhooks] = await Promise.all([
+  const [past, coming, statuses, reasons, gateways, webhooks, owed] = await Promise.all([
     overview(ledger, options[range]),
     forecast(ledger),
     countByStatus(ledger),
     countByAttention(ledger),
     failingGateways(service),
     undeliveredWebhooks(service),
+    totalOwed(ledger),
   ]);
   const troubledSchedules = [...reasons.values()].reduce((sum, count) => sum + count, 0);
   const hasUndelivered = webhooks.data.length > 0;
-  return { range, past, coming, statuses, troubledSchedules, troubledGateways: gateways.length, hasUndelivered };
+  return { range, past, coming, statuses, troubledSchedules, troubledGateways: gateways.length, hasUndelivered, owed };
 }
 
 /** A schedule that needs attention. */
@@ -190,9 +194,14 @@ export interface ScheduleData extends Case {
   past: Episode[];
   /** Present if there are earlier episodes: the `before` that shows them. */
   earlier: number | undefined;
+  /** Present if the first episodes, which were never this schedule's to charge, are left out of `past`: how many. */
+  movedIn: number | undefined;
   coming: Episode[];
   hasMoreComing: boolean;
   history: Page<ScheduleEvent>;
+  /** The latest `payment.requested` events, which say who asked for each call. */
+  requests: ScheduleEvent[];
+  isErased: boolean;
 }
 
 export async function loadSchedule(
@@ -207,16 +216,29 @@ export async function loadSchedule(
   const from = Math.max(first, before - PAST_EPISODES_PER_PAGE);
   const limit = options.moreComing === true ? MORE_COMING_EPISODES : COMING_EPISODES;
   const none: Page<Episode> = { data: [], nextCursor: null };
-  const [trouble, past, coming, history] = await Promise.all([
+  const [trouble, past, coming, history, requests] = await Promise.all([
     caseOf(service, stored, from, before),
     from < before ? service.episodes(id, { cursor: String(from), limit: before - from, upcoming: 0 }) : none,
     status === 'CANCELLED'
       ? none
       : service.episodes(id, { cursor: String(position.index), limit, upcoming: limit + 1 }),
     service.events({ scheduleId: id, order: 'newest', cursor: options.historyCursor, limit: EVENTS_PER_PAGE }),
+    service.events({ scheduleId: id, type: 'payment.requested', order: 'newest', cursor: options.historyCursor }),
   ]);
-  const timeline = { past: past.data.toReversed(), earlier: from > first ? from : undefined, coming: coming.data };
-  return { ...trouble, ...timeline, hasMoreComing: coming.nextCursor !== null, history };
+  const foreign = past.data.filter(({ reason }) => reason === 'BEFORE_CREATION' || reason === 'PAID_ELSEWHERE');
+  const movedIn = options.before === undefined && foreign.length > 1 ? foreign.at(-1)?.index : undefined;
+  return {
+    ...trouble,
+    schedule: status === 'PENDING' ? await service.get(id) : trouble.schedule,
+    past: past.data.filter((episode) => movedIn === undefined || !foreign.includes(episode)).toReversed(),
+    earlier: from > first && movedIn === undefined ? from : undefined,
+    movedIn,
+    coming: coming.data,
+    hasMoreComing: coming.nextCursor !== null,
+    history,
+    requests: requests.data,
+    isErased: stored.fingerprint === ERASED_FINGERPRINT,
+  };
 }
 
 export interface CommandData {

@@ -3,12 +3,13 @@ import type { ScheduleService } from '../../service/schedule-service.js';
 import { listEpisodes } from '../../ledger/schedules/queries.js';
 import type { Instant } from '../../schedule/civil-date.js';
 import { type Command, COMMANDS, type CommandType } from '../../schedule/command.js';
-import { isDebt } from '../../schedule/machine/episode-money.js';
+import { isDebt, owedMinor } from '../../schedule/machine/episode-money.js';
 import { isRefusal } from '../../schedule/machine/refusal.js';
 import type { Episode, ScheduleState } from '../../schedule/machine/state.js';
 import { step, subjectOf } from '../../schedule/machine/step.js';
 import type { CommandTarget } from './addresses.js';
 import { COMMAND_WORDS } from './words.js';
+import type { May } from '../../api/roles.js';
 
 // The console has no rules of its own. To learn which buttons to draw, it tries each command on the machine.
 
@@ -65,6 +66,16 @@ export class Rehearsal {
 
   allowed(targets: CommandTarget[]): CommandTarget[] {
     return targets.filter((target) => this.refusalOf(target) === undefined);
+  }
+
+  /** Those of the targets that a key is to be offered. `RoleLimits` enforces the same. */
+  permitted(targets: CommandTarget[], may: May): CommandTarget[] {
+    const episodes = [...this.state.episodes, ...this.episodes];
+    return targets.filter(({ type, episode }) => {
+      if (type === 'update' && this.state.terms.kind === 'PAYOUT') return may('payouts');
+      const isWriteOff = type === 'skip' && episodes.some((each) => each.index === episode && owedMinor(each) > 0);
+      return may(isWriteOff ? 'writeOff' : type);
+    });
   }
 
   scheduleCommands(): CommandTarget[] {

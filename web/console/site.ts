@@ -34,7 +34,6 @@ const HEADERS = {
 
 export interface Visit {
   session: Session;
-  canWrite: boolean;
   may: May;
   limits: RoleLimits;
   /** Data as this key may see it. */
@@ -132,7 +131,6 @@ export class Site {
         const params = request.params as Visit['params'];
         const visit: Visit = {
           session,
-          canWrite: session.key.access === 'write',
           may: (right) => may(session.key, right),
           limits,
           shown: (value) => limits.shown(value, params.id),

@@ -10,8 +10,9 @@ import type {
   ScheduleStatus,
   StatusReason,
 } from '../../schedule/vocabulary.js';
-import { dateText } from './format.js';
+import { dateText, money } from './format.js';
 import { type Html, html } from './html.js';
+import { isZero } from '../../schedule/input/definition-rules.js';
 
 // The merchant's words for the machine's. An episode is a payment, and an instrument is a payment method.
 
@@ -165,7 +166,18 @@ export function episodeName(index: number, kind: Terms['kind']): string {
 }
 
 export function customerName(customer: Customer | null | undefined): string | undefined {
-  return customer?.name ?? customer?.email ?? customer?.reference;
+  return [customer?.name, customer?.email, customer?.reference].find((text) => text !== undefined && isVisible(text));
+}
+
+export function isVisible(text: string): boolean {
+  return /[^\s\p{Default_Ignorable_Code_Point}\u2800]/u.test(text);
+}
+
+/** A schedule's status. One that owes money is never just a green "Active". */
+export function statusBadges({ status, balance: { owed }, currency, kind }: Schedule): Html {
+  if (isZero(owed)) return badge(SCHEDULE_LABELS[status]);
+  const debt = badge([`${kind === 'PAYOUT' ? 'Not paid out' : 'Past due'} ${money(owed, currency)}`, 'bad']);
+  return status === 'ACTIVE' ? debt : html`${badge(SCHEDULE_LABELS[status])} ${debt}`;
 }
 
 export function scheduleName({ id, customer }: Pick<Schedule, 'id' | 'customer'>): string {

@@ -1,4 +1,4 @@
-// Every page works without this. It keeps a form's preview up to date, and shows that a sent form is on its way.
+// Every page works without this. It keeps a form's preview up to date, shows that one is on its way, and copies links.
 // The server draws everything: this only copies the parts marked `data-live` from its answer into the page.
 
 const TYPING_PAUSE_MS = 250;
@@ -6,6 +6,21 @@ const TYPING_PAUSE_MS = 250;
 for (const form of document.querySelectorAll('form[method=post]')) {
   if (form.hasAttribute('data-previewed')) keepPreviewed(form);
   else form.addEventListener('submit', ({ submitter }) => submitter?.setAttribute('aria-busy', 'true'));
+}
+
+for (const button of document.querySelectorAll('[data-copies]')) {
+  const field = document.getElementById(button.dataset.copies);
+  button.hidden = false;
+  button.addEventListener('click', async () => {
+    field.select();
+    try {
+      await navigator.clipboard.writeText(field.value);
+      button.textContent = 'Copied';
+    } catch {
+      // There is no clipboard over plain HTTP.
+      button.textContent = 'Selected: now copy it';
+    }
+  });
 }
 
 // A page that the browser brings back from its history is no longer waiting.

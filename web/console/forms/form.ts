@@ -6,7 +6,7 @@ import { type Consequences, digestOf } from '../consequences.js';
 import { type Content, type Html, html } from '../html.js';
 import { csrfField } from '../layout.js';
 import type { Session } from '../session.js';
-import { inMerchantWords, UNCONFIRMED } from '../words.js';
+import { inMerchantWords, isVisible, UNCONFIRMED } from '../words.js';
 
 export type Choice = readonly [value: string, label: string, hint?: string];
 
@@ -24,7 +24,7 @@ export const AMOUNT: FieldOptions = { attributes: html`inputmode="decimal"` };
 /** A field's trimmed text, or undefined if it was left empty. */
 export function given(values: URLSearchParams, name: string): string | undefined {
   const value = values.get(name)?.trim();
-  return value === '' ? undefined : value;
+  return value !== undefined && isVisible(value) ? value : undefined;
 }
 
 export function givenNumber(values: URLSearchParams, name: string): number | undefined {

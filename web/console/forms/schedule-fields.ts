@@ -30,8 +30,23 @@ export function scheduleFields(form: Form, gateways: string[]): Html {
         'Gateway',
         gateways.map((name) => [name, name]),
       ),
-      tokenField(form, 'Payment token'),
-      instrumentSourceField(form),
+      form.choices('radio', 'method', 'Payment method', [
+        [
+          'link',
+          'The customer enters their card',
+          "You get a link to send them. The gateway's own page takes the card.",
+        ],
+        ['token', 'The gateway already has it'],
+      ]),
+      html`<div class="wide for-link">
+        ${form.input('initialAmount', 'To pay on signing up', {
+          ...AMOUNT,
+          hint: 'Leave it empty to only check the card. With no start date, this pays for the first period.',
+        })}
+      </div>`,
+      html`<div class="fields wide for-token">
+        ${tokenField(form, 'Payment token')} ${instrumentSourceField(form)}
+      </div>`,
     ]),
     group('Amount', [
       form.input('amount', 'Amount', AMOUNT),

@@ -2,18 +2,22 @@ import { compact } from '../../../schedule/input/json.js';
 import { type InputFault, InvalidInputError } from '../../../schedule/invalid-input.js';
 import { asSentence, given } from './form.js';
 import { instrumentControl, instrumentFrom } from './payment-method.js';
+import type { Schedule } from '../../../client/resources.js';
 
 // Turns the form for a new schedule into the request that the API takes, and the request's faults back into the form's.
 
-export function defaultValues(gateway: string | undefined): URLSearchParams {
+/** `usual` is a schedule to take the currency and zone from. */
+export function defaultValues(gateway: string | undefined, usual?: Schedule): URLSearchParams {
   return new URLSearchParams({
     gateway: gateway ?? '',
+    method: 'token',
+    currency: usual?.currency ?? '',
     amountIs: 'each',
     calendar: 'frequency',
     quantity: '1',
     unit: 'MONTH',
     timeOfDay: '09:00',
-    timeZone: 'UTC',
+    timeZone: usual?.schedule?.timeZone ?? 'UTC',
     retryUnit: 'DAY',
     retryQuantity: '2',
     maxRetries: '3',
@@ -94,21 +98,28 @@ export function planFrom(values: URLSearchParams): object {
     currency: text('currency'),
     amount: isTotal ? undefined : text('amount'),
     kind: text('kind'),
+    initialPayment: isByLink(values) ? { amount: text('initialAmount') ?? '0' } : undefined,
     schedule,
   });
 }
 
-export function requestFrom(values: URLSearchParams): object {
+export function isByLink(values: URLSearchParams): boolean {
+  return values.get('method') === 'link';
+}
+
+/** @param returnUrl Where the gateway's page sends a customer who enters their own card. */
+export function requestFrom(values: URLSearchParams, returnUrl: string): object {
   const text = (name: string): string | undefined => given(values, name);
   return compact({
     id: text('scheduleId'),
     gateway: text('gateway'),
-    instrument: instrumentFrom(values),
-    instrumentFrom: text('instrumentFrom'),
     capture: text('capture'),
     customer: unlessEmpty({ name: text('customerName'), email: text('email'), reference: text('reference') }),
     gatewayOptions: gatewayOptionsFrom(text('gatewayOptions')),
     ...planFrom(values),
+    ...(isByLink(values)
+      ? { initialPayment: { amount: text('initialAmount') ?? '0', returnUrl } }
+      : { instrument: instrumentFrom(values), instrumentFrom: text('instrumentFrom') }),
   });
 }
 
@@ -125,6 +136,8 @@ function gatewayOptionsFrom(json: string | undefined): unknown {
 const CONTROLS = new Map([
   ['id', 'scheduleId'],
   ['customer.name', 'customerName'],
+  ['initialPayment', 'initialAmount'],
+  ['initialPayment.amount', 'initialAmount'],
   ['schedule', 'startDate'],
   ['schedule.amounts', 'amount'],
   ['schedule.totalAmount', 'amount'],
@@ -135,6 +148,8 @@ const CONTROLS = new Map([
 ]);
 
 export function formFault({ code, field, message }: InputFault): InputFault {
+  // Only a sign-up by link asks a gateway to set up a card, and then the token's control is out of sight.
+  if (field === 'instrument' && code === 'unsupported') return { field: 'method', message: asSentence({ message }) };
   const path = field.replace(/\[\d+\]/g, '');
   const inside = /^(?:gatewayOptions|instrument)\.(?!token$)(.+)/.exec(path)?.[1];
   const control = path.startsWith('gatewayOptions')

@@ -9,16 +9,17 @@ import type { Session } from '../session.js';
 import { ATTENTION_WORDS, badge, scheduleName } from '../words.js';
 import { counted } from '../../../schedule/text/words.js';
 import { commandButtons, diagnose } from './cases.js';
+import { may, type May } from '../../../api/roles.js';
 
 export function attentionPage(
   { groups, gateways, webhooks }: AttentionData,
   isFiltered: boolean,
   session: Session,
 ): View {
-  const canWrite = session.key.access === 'write';
+  const keyMay: May = (right) => may(session.key, right);
   const cards = [
-    gateways.length > 0 && gatewaysCard(gateways, canWrite),
-    ...groups.map((group) => groupCard(group, isFiltered, canWrite)),
+    gateways.length > 0 && gatewaysCard(gateways, keyMay('write')),
+    ...groups.map((group) => groupCard(group, isFiltered, keyMay)),
     webhooks.data.length > 0 && webhooksCard(webhooks, session),
   ].filter((card) => card !== false);
   const allClear = isFiltered
@@ -51,17 +52,17 @@ function row(subject: Html, explanation: Html, actions: Content): Html {
   </li>`;
 }
 
-function groupCard({ reason, count, cases, after }: CaseGroup, isFiltered: boolean, canWrite: boolean): Html {
+function groupCard({ reason, count, cases, after }: CaseGroup, isFiltered: boolean, keyMay: May): Html {
   const more = address('/attention', { reason, after: isFiltered ? after : undefined });
   return card(
     html`${ATTENTION_WORDS[reason].title} <span class="count">${grouped(count)}</span>`,
-    cases.map((entry) => caseRow(entry, canWrite)),
+    cases.map((entry) => caseRow(entry, keyMay)),
     after !== undefined &&
       html`<p class="more"><a href="${more}">${isFiltered ? 'Next page' : `See all ${grouped(count)}`}</a></p>`,
   );
 }
 
-function caseRow(entry: Case, canWrite: boolean): Html {
+function caseRow(entry: Case, keyMay: May): Html {
   const { schedule } = entry;
   const name = scheduleName(schedule);
   // It may have been put right since it was listed.
@@ -71,7 +72,10 @@ function caseRow(entry: Case, canWrite: boolean): Html {
       >${name !== schedule.id && html`<small>${schedule.id}</small>`}`,
     html`<p>${cause} ${evidence !== '' && evidence !== undefined && html`<q>${evidence}</q>`}</p>
       <p class="muted">${advice}</p>`,
-    canWrite && commandButtons(schedule.id, remedies, { about: `for ${name}`, asRemedies: true }),
+    commandButtons(schedule.id, entry.rehearsal.permitted(remedies, keyMay), {
+      about: `for ${name}`,
+      asRemedies: true,
+    }),
   );
 }
 
@@ -119,7 +123,7 @@ function webhooksCard({ data, nextCursor }: Page<Delivery>, session: Session): H
           ${lastResult === null ? 'is still waiting to be sent.' : html`has not arrived after ${counted(tries, 'try', 'tries')}. <q>${lastResult}</q>`}
         </p>
         <p class="muted">${next} Resend it once the receiving system is working.</p>`,
-      session.key.access === 'write' &&
+      may(session.key, 'write') &&
         html`<form class="actions" method="post" action="/attention/resend">
           ${csrfField(session)}<button class="button" name="delivery" value="${id}">
             Resend<span class="unseen"> ${eventType} about ${scheduleId}</span>

@@ -1,6 +1,6 @@
 import { commandAddress, type CommandTarget } from '../addresses.js';
 import { localDateText, minorMoney } from '../format.js';
-import { type Html, html } from '../html.js';
+import { type Content, type Html, html } from '../html.js';
 import type { Case } from '../page-data.js';
 import {
   ATTENTION_WORDS,
@@ -19,6 +19,8 @@ export interface Diagnosis {
   advice: string;
   /** The likeliest first. */
   remedies: CommandTarget[];
+  /** No remedy is to be highlighted. */
+  isOpenChoice?: true;
 }
 
 /** Why a schedule needs attention, and which of the commands that it allows would put that right. */
@@ -32,6 +34,15 @@ export function diagnose({ schedule, rehearsal, cause: event }: Case): Diagnosis
   if (attention === 'BROKEN') {
     const remedies = rehearsal.allowed([{ type: 'cancel' }, { type: 'dismiss' }]);
     return { cause: 'Its next step could not be worked out.', evidence: schedule.broken ?? '', advice, remedies };
+  }
+  if (attention === 'SUSPENDED' && statusReason === 'CHARGEBACK') {
+    return {
+      cause: STATUS_REASON_WORDS.CHARGEBACK,
+      evidence,
+      advice: 'Speak to them before you continue: another charge may be disputed too.',
+      remedies: rehearsal.allowed([{ type: 'cancel' }, { type: 'continue' }]),
+      isOpenChoice: true,
+    };
   }
   if (attention === 'SUSPENDED') {
     const needsCard = ['HARD_DECLINE', 'FAILURE_COUNT', 'PAYMENT_FAILED', 'INVALID_REQUEST'].includes(
@@ -98,7 +109,9 @@ export function commandButtons(
   id: string,
   targets: CommandTarget[],
   { about = '', leads = false, asRemedies = false } = {},
-): Html {
+  more?: Html | false,
+): Content {
+  if (targets.length === 0 && !more) return undefined;
   return html`<div class="actions">
     ${targets.map((target, at) => {
       const verb = asRemedies && target.type === 'update' ? 'New payment method' : COMMAND_WORDS[target.type].button;
@@ -106,6 +119,6 @@ export function commandButtons(
       return html`<a class="button ${leads && at === 0 && 'primary'}" href="${commandAddress(id, target)}"
         >${label}${about !== '' && html`<span class="unseen"> ${about}</span>`}</a
       >`;
-    })}
+    })}${more}
   </div>`;
 }

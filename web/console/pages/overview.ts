@@ -9,6 +9,8 @@ import { OVERVIEW_RANGES, type OverviewData } from '../page-data.js';
 import { nounOf } from '../words.js';
 import { counted } from '../../../schedule/text/words.js';
 import { isZero } from '../../../schedule/input/definition-rules.js';
+import type { May } from '../../../api/roles.js';
+import { formatAmount } from '../../../schedule/money.js';
 
 type Past = Overview['currencies'][number];
 type Coming = Forecast['currencies'][number];
@@ -37,7 +39,7 @@ function booksOf({ past, coming }: OverviewData): Book[] {
   return [...books.values()].sort((a, b) => a.kind.localeCompare(b.kind) || size(b) - size(a));
 }
 
-export function overviewPage(data: OverviewData, chosenBook: string | undefined, canWrite: boolean): View {
+export function overviewPage(data: OverviewData, chosenBook: string | undefined, may: May): View {
   const books = booksOf(data);
   const book = books.find(({ name }) => name === chosenBook) ?? books[0];
   const link = (range: string, name?: string): string => address('/', { range, currency: name });
@@ -50,7 +52,7 @@ export function overviewPage(data: OverviewData, chosenBook: string | undefined,
       )
     : emptyState('No schedules yet', [
         'Once there is one, this page shows what was collected and what falls due. ',
-        canWrite && html`<a href="/new">Create the first schedule</a>.`,
+        may('create') && html`<a href="/new">Create the first schedule</a>.`,
       ]);
   const body = html`<div class="heading">
       <div>
@@ -64,7 +66,7 @@ export function overviewPage(data: OverviewData, chosenBook: string | undefined,
         </nav>`
       }
     </div>
-    ${attentionNotice(data)}
+    ${attentionNotice(data)} ${debtNotice(data)}
     ${
       isCatchingUp &&
       html`<p class="notice info" role="status">
@@ -99,6 +101,20 @@ function attentionNotice({ troubledSchedules, troubledGateways, hasUndelivered }
     troubles.length > 0 &&
     html`<p class="notice warning">
       Waiting for you: ${troubles.join(', ')}. <a href="/attention">See what needs attention</a>
+    </p>`
+  );
+}
+
+function debtNotice({ owed }: OverviewData): Content {
+  const sums = owed.map(({ owedMinor, currency }) => money(formatAmount(owedMinor, currency), currency));
+  const schedules = counted(
+    owed.reduce((sum, each) => sum + each.schedules, 0),
+    'schedule',
+  );
+  return (
+    owed.length > 0 &&
+    html`<p class="notice bad" id="past-due">
+      Past due on ${schedules}: ${sums.join(', ')}. <a href="/past-due">See who owes what</a>
     </p>`
   );
 }

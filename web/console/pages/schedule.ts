@@ -1,31 +1,27 @@
 import { describeRetry } from '../../../schedule/describe.js';
 import { isZero } from '../../../schedule/input/definition-rules.js';
 import { nextAttempt, nextWakeAt } from '../../../schedule/machine/outlook.js';
-import { scheduleAddress } from '../addresses.js';
+import { customerAddress, scheduleAddress } from '../addresses.js';
 import { describeActor, describeEvent, describePlanned } from '../event-words.js';
 import { minorMoney, money, timeText } from '../format.js';
 import { type Content, type Html, html } from '../html.js';
 import type { View } from '../layout.js';
 import type { ScheduleData, TimelineOptions } from '../page-data.js';
-import {
-  ATTENTION_WORDS,
-  badge,
-  inMerchantWords,
-  nounOf,
-  SCHEDULE_LABELS,
-  scheduleName,
-  STATUS_REASON_WORDS,
-} from '../words.js';
+import { ATTENTION_WORDS, inMerchantWords, nounOf, statusBadges, scheduleName, STATUS_REASON_WORDS } from '../words.js';
 import { commandButtons, diagnose } from './cases.js';
 import { timeline } from './timeline.js';
+import type { May } from '../../../api/roles.js';
+import type { ScheduleEvent } from '../../../client/resources.js';
+import { describeCard } from '../../../schedule/text/card.js';
+import { copyField } from './link.js';
 
 interface Surroundings {
   options: TimelineOptions;
-  canWrite: boolean;
+  may: May;
   workflowUrl: string | undefined;
 }
 
-export function schedulePage(data: ScheduleData, { options, canWrite, workflowUrl }: Surroundings): View {
+export function schedulePage(data: ScheduleData, { options, may, workflowUrl }: Surroundings): View {
   const { schedule, rehearsal } = data;
   const title = scheduleName(schedule);
   const isBusy =
@@ -36,17 +32,19 @@ export function schedulePage(data: ScheduleData, { options, canWrite, workflowUr
       <div>
         <div class="titled">
           <h1>${title}</h1>
-          ${badge(SCHEDULE_LABELS[schedule.status])}
+          ${statusBadges(schedule)}
         </div>
         <p class="terms">${inMerchantWords(schedule.summary)}</p>
         <p class="muted">${outlook(data)} ${isBusy && html`<a href="${scheduleAddress(schedule.id)}">Refresh</a>`}</p>
       </div>
-      ${canWrite && commandButtons(schedule.id, rehearsal.scheduleCommands())}
+      ${commandButtons(schedule.id, rehearsal.permitted(rehearsal.scheduleCommands(), may), {}, linkButton(data, may))}
     </div>
-    ${trouble(data, canWrite)} ${bookings(data)}
+    ${trouble(data, may)} ${hostedLink(data)} ${bookings(data)}
     <div class="columns">
-      <div class="stack">${timeline(data, options, canWrite)}</div>
-      <div class="stack">${balanceCard(data)} ${details(data, workflowUrl)} ${history(data, options)}</div>
+      <div class="stack">${timeline(data, options, may)}</div>
+      <div class="stack">
+        ${balanceCard(data)} ${details(data, workflowUrl)} ${labels(data)} ${history(data, options)}
+      </div>
     </div>`;
   return { title, section: '/schedules', body };
 }
@@ -66,19 +64,48 @@ function outlook({ schedule, rehearsal: { state } }: ScheduleData): string {
   return `Next ${what}: ${minorMoney(next.amountMinor, currency)} on ${timeText(next.at, timeZone)}.`;
 }
 
-function trouble(data: ScheduleData, canWrite: boolean): Content {
+function trouble(data: ScheduleData, may: May): Content {
   const { id, attention } = data.schedule;
   const diagnosis = diagnose(data);
   if (attention === null || diagnosis === undefined) return undefined;
-  const { cause, evidence, advice, remedies } = diagnosis;
+  const { cause, evidence, advice, remedies, isOpenChoice } = diagnosis;
   return html`<section class="notice bad trouble">
     <div>
       <h2>${ATTENTION_WORDS[attention].title}</h2>
       <p>${cause} ${evidence !== '' && html`<q>${evidence}</q>`}</p>
       <p>${advice}</p>
     </div>
-    ${canWrite && commandButtons(id, remedies, { leads: true, asRemedies: true })}
+    ${commandButtons(id, data.rehearsal.permitted(remedies, may), { leads: isOpenChoice !== true, asRemedies: true })}
   </section>`;
+}
+
+function linkButton({ schedule: { id, kind }, isErased }: ScheduleData, may: May): Html | false {
+  const isOffered = !isErased && may(kind === 'PAYOUT' ? 'payouts' : 'link');
+  return isOffered && html`<a class="button" href="${scheduleAddress(id)}/link">Customer's link</a>`;
+}
+
+function hostedLink({ schedule: { redirect } }: ScheduleData): Content {
+  return (
+    redirect?.url !== undefined &&
+    html`<section class="notice info">
+      ${copyField('hosted-page', "The gateway's page, where the customer enters their card", redirect.url)}
+    </section>`
+  );
+}
+
+function labels({ schedule: { metadata } }: ScheduleData): Content {
+  const facts = Object.entries(metadata).map(
+    ([name, value]) =>
+      html`<dt>${name}</dt>
+        <dd>${value}</dd>`,
+  );
+  return (
+    facts.length > 0 &&
+    html`<section class="card" id="labels">
+      <h2>Labels</h2>
+      <dl class="facts">${facts}</dl>
+    </section>`
+  );
 }
 
 function bookings({ schedule: { planned }, rehearsal: { state } }: ScheduleData): Content {
@@ -114,21 +141,21 @@ function balanceCard({ schedule: { balance, currency, broken } }: ScheduleData):
 
 /** The instrument and the gateway's options are left out on purpose: whoever reads a token can charge it. */
 function details({ schedule, rehearsal: { state } }: ScheduleData, workflowUrl: string | undefined): Html {
-  const { id, customer, gateway, metadata, capture, instrument, createdAt } = schedule;
+  const { id, customer, gateway, card, capture, instrument, createdAt } = schedule;
   const { timeZone, timeOfDay, merchantRef, description } = state.terms.definition;
+  const customerUrl = customerAddress(schedule);
   const facts: [string, Content][] = [
     ['Schedule id', id],
-    ['Email', customer?.email],
+    ['Email', customer?.email?.split(/(?=@)/).map((part) => html`${part}<wbr />`)],
     ['Customer ref.', customer?.reference],
     ['Gateway', gateway],
-    ['Payment method', instrument === null ? 'None' : 'Stored at the gateway'],
+    ['Payment method', instrument === null ? 'None' : card === null ? 'Stored at the gateway' : describeCard(card)],
     ['Capture', capture === 'MANUAL' ? 'By hand' : undefined],
     ['Charged at', `${timeOfDay.slice(0, 5)}, ${timeZone}`],
     ['If declined', inMerchantWords(describeRetry(state.terms))],
     ['Payment ref.', merchantRef],
     ['Description', description],
     ['Created', timeText(createdAt, timeZone)],
-    ...Object.entries(metadata),
   ];
   return html`<section class="card">
     <h2>Details</h2>
@@ -140,11 +167,15 @@ function details({ schedule, rehearsal: { state } }: ScheduleData, workflowUrl: 
             <dd>${value}</dd>`,
       )}
     </dl>
+    ${customerUrl !== undefined && html`<p class="more"><a href="${customerUrl}">All this customer's schedules</a></p>`}
     ${workflowUrl !== undefined && html`<p class="more"><a href="${workflowUrl}" rel="noreferrer">Open the workflow in Temporal</a></p>`}
   </section>`;
 }
 
-function history({ schedule, rehearsal, history: { data, nextCursor } }: ScheduleData, options: TimelineOptions): Html {
+function history(
+  { schedule, rehearsal, requests, history: { data, nextCursor } }: ScheduleData,
+  options: TimelineOptions,
+): Html {
   const { timeZone } = rehearsal.state.terms.definition;
   const link = (cursor: string | undefined, text: string): Html =>
     html`<a href="${scheduleAddress(schedule.id, { history: cursor })}#history">${text}</a>`;
@@ -157,7 +188,7 @@ function history({ schedule, rehearsal, history: { data, nextCursor } }: Schedul
           html`<li>
             ${describeEvent(event, schedule.kind, timeZone)}
             ${typeof event.data.note === 'string' && html`<q>${event.data.note}</q>`}
-            <small>${timeText(event.at, timeZone)} · ${describeActor(event.actor)}</small>
+            <small>${timeText(event.at, timeZone)} · ${describeActor(actorBehind(event, requests))}</small>
           </li>`,
       )}
     </ol>
@@ -166,4 +197,12 @@ function history({ schedule, rehearsal, history: { data, nextCursor } }: Schedul
       ${nextCursor !== null && link(nextCursor, 'Older history')}
     </p>
   </section>`;
+}
+
+/** The workflow records the outcome of a call that a person asked for. It is still that person's doing. */
+function actorBehind({ actor, episode, type, data }: ScheduleEvent, requests: ScheduleEvent[]): string {
+  if (actor !== 'workflow' || !type.startsWith('payment.') || data.reference === undefined) return actor;
+  return (
+    requests.find((request) => request.episode === episode && request.data.reference === data.reference)?.actor ?? actor
+  );
 }

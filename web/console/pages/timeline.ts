@@ -16,6 +16,7 @@ import {
 import { capitalised } from '../../../schedule/text/words.js';
 import { isZero } from '../../../schedule/input/definition-rules.js';
 import { commandButtons } from './cases.js';
+import type { May } from '../../../api/roles.js';
 
 const STOP_LABELS: Record<NonNullable<Episode['stoppedBy']>, Label> = {
   PAUSE: ['In a pause', 'warning'],
@@ -23,18 +24,25 @@ const STOP_LABELS: Record<NonNullable<Episode['stoppedBy']>, Label> = {
   CANCEL: ['After cancellation', 'quiet'],
 };
 
-export function timeline(data: ScheduleData, options: TimelineOptions, canWrite: boolean): Content {
-  const { schedule, past, earlier, coming, hasMoreComing } = data;
+export function timeline(data: ScheduleData, options: TimelineOptions, may: May): Content {
+  const { schedule, past, earlier, movedIn, coming, hasMoreComing } = data;
   const { id, status, kind } = schedule;
   const nouns = `${nounOf(kind)}s`;
   const entries = (episodes: Episode[]): Html =>
     html`<ol class="rows timeline">
-      ${episodes.map((episode) => entry(data, episode, canWrite))}
+      ${episodes.map((episode) => entry(data, episode, may))}
     </ol>`;
   return [
     html`<section class="card">
       <h2>${capitalised(nouns)} so far</h2>
-      ${past.length > 0 ? entries(past) : html`<p class="muted">None has fallen due yet.</p>`}
+      ${past.length > 0 ? entries(past) : movedIn === undefined && html`<p class="muted">None has fallen due yet.</p>`}
+      ${
+        movedIn !== undefined &&
+        html`<p class="muted" id="moved-in">
+          ${capitalised(nouns)} 1 to ${movedIn} came before this schedule took over, and are not charged here.
+          <a href="${scheduleAddress(id, { before: movedIn + 1 })}">Show them</a>
+        </p>`
+      }
       <p class="more">
         ${options.before !== undefined && html`<a href="${scheduleAddress(id)}">Latest ${nouns}</a>`}
         ${earlier !== undefined && html`<a href="${scheduleAddress(id, { before: earlier })}">Earlier ${nouns}</a>`}
@@ -69,7 +77,7 @@ function labelOf({ status, attempts, reason, refunds, refundableAmount, refunded
   return [isZero(refundableAmount) ? 'Refunded' : 'Partly refunded', 'info'];
 }
 
-function entry({ schedule, rehearsal }: ScheduleData, episode: Episode, canWrite: boolean): Html {
+function entry({ schedule, rehearsal }: ScheduleData, episode: Episode, may: May): Html {
   const { index, date, amount, currency, reason, nextRetryAt } = episode;
   const { timeZone } = rehearsal.state.terms.definition;
   const name = episodeName(index, schedule.kind);
@@ -129,7 +137,7 @@ function entry({ schedule, rehearsal }: ScheduleData, episode: Episode, canWrite
       <h3>${capitalised(name)} <small>${weekdayText(date)}</small></h3>
       <span>${badge(label)}</span>
       <span class="number">${money(amount, currency)}</span>
-      ${canWrite && episode.stoppedBy !== 'CANCEL' && commandButtons(schedule.id, rehearsal.episodeCommands(index), { about: name })}
+      ${episode.stoppedBy !== 'CANCEL' && commandButtons(schedule.id, rehearsal.permitted(rehearsal.episodeCommands(index), may), { about: name })}
     </div>
     ${
       (calls.length + parts.length > 0 || why !== false) &&

@@ -11,10 +11,10 @@ import type { Site } from '../site.js';
 import { counted } from '../../../schedule/text/words.js';
 
 export function attentionRoutes(site: Site, service: ScheduleService): void {
-  site.route('GET', '/attention', 'read', async ({ query, session }) => {
+  site.route('GET', '/attention', 'read', async ({ query, session, shown }) => {
     const reason = givenChoice(query, 'reason', ATTENTION_REASONS);
     const filter = { reason, after: givenNumber(query, 'after'), webhookCursor: given(query, 'webhooks') };
-    return attentionPage(await loadAttention(service, filter), reason !== undefined, session);
+    return attentionPage(await shown(await loadAttention(service, filter)), reason !== undefined, session);
   });
 
   site.route('GET', '/attention/resume', 'write', async ({ query, session }) => {

@@ -15,10 +15,11 @@ import { commandPage, refusedCommandPage } from '../pages/command.js';
 import type { Notice } from '../session.js';
 import type { Answer, Site, Visit } from '../site.js';
 import { COMMAND_WORDS, episodeName, gatewayWords, inMerchantWords, OUTCOME_WORDS } from '../words.js';
+import { requireRight } from '../../../api/roles.js';
 
 export function commandRoutes(site: Site, service: ScheduleService): void {
   for (const method of ['GET', 'POST'] as const) {
-    site.route(method, '/schedules/:id/:command', 'write', (visit) => confirmCommand(service, visit));
+    site.route(method, '/schedules/:id/:command', 'read', (visit) => confirmCommand(service, visit));
   }
 }
 
@@ -32,15 +33,16 @@ function targetOf({ params, query }: Visit): CommandTarget {
 
 async function confirmCommand(service: ScheduleService, visit: Visit): Promise<Answer> {
   const target = targetOf(visit);
+  requireRight(visit.session.key, target.type);
   const data = await loadCommand(service, visit.params.id ?? '', target);
   const { id } = data.schedule;
   const submission = new Submission(visit.form);
   let consequences: Consequences | undefined;
   let failure: EpisodicError | undefined;
   try {
-    consequences = await rehearse(service, data, target, visit.form);
+    consequences = await rehearse(service, data, target, visit);
   } catch (error) {
-    failure = visit.report(error);
+    failure = visit.report(await visit.limits.shownFailure(error, id));
   }
 
   const { idempotencyKey } = submission;
@@ -49,10 +51,11 @@ async function confirmCommand(service: ScheduleService, visit: Visit): Promise<A
   if (submission.isConfirming && (isAgreed || (await wasObeyed(service, id, idempotencyKey)))) {
     try {
       const input = commandInput(target, visit.form);
+      await visit.limits.checkCommand(id, target.type, input);
       const result = await service.command(id, target.type, input, { actor: visit.actor, idempotencyKey });
-      return { goTo: scheduleAddress(id), notice: noticeOf(target, result) };
+      return { goTo: scheduleAddress(id), notice: noticeOf(target, await visit.shown(result)) };
     } catch (error) {
-      failure = visit.report(error);
+      failure = visit.report(await visit.limits.shownFailure(error, id));
     }
   }
 
@@ -74,9 +77,11 @@ async function rehearse(
   service: ScheduleService,
   { schedule }: CommandData,
   target: CommandTarget,
-  values: URLSearchParams,
+  { form: values, limits, shown }: Visit,
 ): Promise<Consequences> {
-  const reply = await service.command(schedule.id, target.type, commandInput(target, values), { dryRun: true });
+  const input = commandInput(target, values);
+  await limits.checkCommand(schedule.id, target.type, input);
+  const reply = await shown(await service.command(schedule.id, target.type, input, { dryRun: true }));
   return commandConsequences(schedule, target, reply, given(values, 'outcome'));
 }
 
