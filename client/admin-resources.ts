@@ -7,7 +7,7 @@ import { eventSchema } from './resources.js';
 
 const instant = z.string().describe('ISO 8601, in UTC.');
 
-export const DELIVERY_STATUSES = ['PENDING', 'DELIVERED', 'FAILED'] as const;
+export const DELIVERY_STATUSES = ['PENDING', 'DELIVERED', 'FAILED', 'SKIPPED'] as const;
 export type DeliveryStatus = (typeof DELIVERY_STATUSES)[number];
 
 export const deliverySchema = z.object({
@@ -17,7 +17,9 @@ export const deliverySchema = z.object({
   eventId: z.string(),
   eventType: z.enum(EVENT_TYPES),
   scheduleId: z.string(),
-  status: z.enum(DELIVERY_STATUSES).describe('FAILED: it is tried no more, unless it is resent.'),
+  status: z
+    .enum(DELIVERY_STATUSES)
+    .describe('FAILED: it is tried no more, unless it is resent. SKIPPED: an email that was not needed.'),
   tries: z.int(),
   lastTryAt: instant.nullable(),
   lastResult: z.string().nullable().describe('Such as "HTTP 500".'),

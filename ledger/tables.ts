@@ -10,6 +10,7 @@ import type {
   ScheduleStatus,
 } from '../schedule/vocabulary.js';
 import type { FlowTables } from './gateways/tables.js';
+import type { EmailTables } from './notifications/tables.js';
 import type { ReportTables } from './reports/tables.js';
 
 // One schema serves SQLite and PostgreSQL: times are integers, flags are 0 or 1, and JSON is text.
@@ -103,6 +104,8 @@ export interface EventsTable {
  * - `chargeback/HASH`, `chargeback-reversed/HASH`: a gateway's notice that was applied.
  * - `refunded/REFERENCE`: the alert that the gateway has refunded a charge which is not paid.
  * - `closed/HASH`: a gateway's notice that an instrument is closed.
+ * - `expiring/YEAR-MONTH`: the notice that a card with this expiry is about to reach it.
+ * - `link/HASH`: a request to email the customer's link.
  * - `doubted/TIME/EPISODE/TYPE/NUMBER`: an operation that was presumed sent after a restoration.
  * - `run/ID`: a closed run of the workflow that was dealt with.
  * - `instrument/deleted`: the gateway has deleted the instrument.
@@ -137,7 +140,7 @@ export interface DeliveriesTable {
   channel: string;
   event_id: number;
   schedule_id: string;
-  status: 'PENDING' | 'DELIVERED' | 'FAILED';
+  status: 'PENDING' | 'DELIVERED' | 'FAILED' | 'SKIPPED';
   tries: number;
   /** Failed tries since it was queued or last resent. */
   failures: number;
@@ -161,7 +164,7 @@ export interface UpcomingNoticesTable {
   amount_minor: MinorUnits;
 }
 
-export interface Tables extends ReportTables, FlowTables {
+export interface Tables extends EmailTables, ReportTables, FlowTables {
   ledger_facts: { name: string; value: string };
   schedules: SchedulesTable;
   schedule_documents: ScheduleDocumentsTable;

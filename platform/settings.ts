@@ -2,9 +2,13 @@ import { z } from 'zod';
 
 const LOOPBACK_HOST = /^(localhost|127(\.\d{1,3}){3}|\[::1\])$/;
 
+export function isLoopback({ hostname }: Pick<URL, 'hostname'>): boolean {
+  return LOOPBACK_HOST.test(hostname);
+}
+
 /** Whether secrets can be sent there: HTTPS, or HTTP on loopback. */
 export function isPrivateTransport({ protocol, hostname }: URL): boolean {
-  return protocol === 'https:' || (protocol === 'http:' && LOOPBACK_HOST.test(hostname));
+  return protocol === 'https:' || (protocol === 'http:' && isLoopback({ hostname }));
 }
 
 function baseUrlFault(text: string): string | undefined {

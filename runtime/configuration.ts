@@ -12,6 +12,8 @@ import { baseUrlSetting, flagSetting, numberSetting } from '../platform/settings
 import { fieldPath } from '../schedule/text/quote.js';
 import { type InputFault, InvalidInputError } from '../schedule/invalid-input.js';
 import { merchantSchema } from '../service/customer-page/merchant.js';
+import { emailSettingsSchema } from '../worker/emails/settings.js';
+import { loadTemplates } from '../worker/emails/templates.js';
 import { webhookSettingsSchema } from '../worker/notifications/settings.js';
 import { DEFAULT_TASK_QUEUE } from '../workflows/contract.js';
 import { variable } from '../platform/environment.js';
@@ -33,6 +35,7 @@ export const workerSettingsSchema = z.object({
   stickyTimeoutSeconds: numberSetting(z.number().int().min(1).max(900)).optional(),
   wakesPerSecond: numberSetting(z.number().int().min(1).max(100_000)).optional(),
   webhooks: webhookSettingsSchema.prefault({}),
+  email: emailSettingsSchema.optional(),
 });
 export type WorkerSettings = z.output<typeof workerSettingsSchema>;
 
@@ -90,7 +93,16 @@ async function readSettings(file: string): Promise<FileSettings> {
   if (!parsed.success) throw refusal(parsed.faults.map((fault) => ({ ...fault, field: fault.field.slice(1) })));
   const repeats = repeatedKeys(parsed.data.apiKeys);
   if (repeats.length > 0) throw refusal(repeats);
-  return parsed.data;
+  const { email } = parsed.data;
+  if (email?.templates === undefined) return parsed.data;
+  const templates = resolve(dirname(file), email.templates);
+  try {
+    // Read and dropped, so that a wrong one is refused before anything has started.
+    loadTemplates(templates);
+  } catch (error) {
+    throw inFile(file, error);
+  }
+  return { ...parsed.data, email: { ...email, templates } };
 }
 
 /** Works on the parsed values, so a quote or backslash in a secret cannot change the file's structure. */

@@ -80,8 +80,8 @@ function addWebhookCommands(webhooks: Command): void {
     .description('list deliveries, newest first')
     .option(
       '--status <status>',
-      'PENDING, DELIVERED or FAILED',
-      oneOf<DeliveryStatus>(['PENDING', 'DELIVERED', 'FAILED']),
+      'PENDING, DELIVERED, FAILED, or SKIPPED for an email that was not needed',
+      oneOf<DeliveryStatus>(['PENDING', 'DELIVERED', 'FAILED', 'SKIPPED']),
     )
     .option('--undelivered', 'only those that are pending or have failed')
     .option('--schedule <id>', "the schedule's id")

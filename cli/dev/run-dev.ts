@@ -22,6 +22,7 @@ import { localTemporalSettings } from '../../runtime/processes/temporal-settings
 import { startWorkerSide } from '../../runtime/processes/worker-side.js';
 import { assertPortsFree, type DevPorts, holdPort } from '../../runtime/dev/dev-ports.js';
 import { SANDBOX_NAME, startDevSandbox } from '../../runtime/dev/dev-sandbox.js';
+import { printOnlySettings } from '../../worker/emails/settings.js';
 import { openEventFeed } from './event-feed.js';
 import { createExamples } from '../../runtime/dev/examples.js';
 import { lockFolder } from '../../runtime/dev/folder-lock.js';
@@ -86,7 +87,10 @@ export async function runDev(options: DevOptions): Promise<void> {
       lifetime.onStop(() => backend.close());
 
       const feed = await openEventFeed(backend, lifetime);
-      await startWorkerSide(backend, lifetime);
+      await startWorkerSide(backend, lifetime, {
+        settings: { ...backend.configuration, email: configuration.email ?? printOnlySettings() },
+        onEmail: feed.addEmail,
+      });
       lifetime.stopping.throwIfAborted();
       if (hasExamples) await createExamples(backend.service);
       const app = await startApiSide(backend, lifetime, { trustTemporalUi: true });

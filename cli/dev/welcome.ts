@@ -47,7 +47,10 @@ export async function printWelcome(backend: Backend, welcome: Welcome): Promise<
     { indent: '  ' },
   );
   printLine();
-  printLine('Charges and changes appear below as they happen. Ctrl-C stops everything.');
+  printLine('Charges, changes and emails appear below as they happen. Ctrl-C stops everything.');
+  if (welcome.hasExamples && (await backend.service.get(EXAMPLE_IDS.declined)).balance.paid === '0.00') {
+    printLine(`${EXAMPLE_IDS.declined} fails to pay. Open the link in its email, and pay as its customer would.`);
+  }
   printLine();
 }
 

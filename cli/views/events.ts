@@ -60,6 +60,7 @@ export function describeEvent({ type, episode, data }: EventFacts, zone = 'UTC')
     'episode.failed': () =>
       `${money} is left unpaid${text('reason') === 'PAST_END_DATE' ? `: ${episodeReasonWords('PAST_END_DATE')}` : ''}`,
     'payment.upcoming': () => money + time(' due', 'dueAt'),
+    'payment.overdue': () => `${money} is still owed`,
     'payment.delayed': () => `${money} could not be sent yet${said}`,
     'payment.succeeded': () => `${money} paid`,
     'payment.failed': () => `${money} ${outcomeWords(text('outcome'))}${said}${time('; retry at', 'nextRetryAt')}`,

@@ -8,9 +8,10 @@ import { balances } from './005-balances.js';
 import { flow } from './006-flow.js';
 import { concurrency } from './007-concurrency.js';
 import { staff } from './010-staff.js';
+import { emails } from './011-emails.js';
 import type { Migration } from './migration.js';
 
-const MIGRATIONS: Migration[] = [schedules, webhooks, reports, balances, flow, concurrency, staff];
+const MIGRATIONS: Migration[] = [schedules, webhooks, reports, balances, flow, concurrency, staff, emails];
 
 const SERIAL_KEY = {
   sqlite: 'integer primary key autoincrement',

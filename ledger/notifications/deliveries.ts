@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { sql } from 'kysely';
 import type { Instant } from '../../schedule/civil-date.js';
-import { RETRY_WINDOW_MS } from './delivery-queue.js';
+import { FINISHED, RETRY_WINDOW_MS } from './delivery-queue.js';
 import type { Ledger } from '../ledger.js';
 import type { StoredEvent } from '../schedules/records.js';
 import type { DeliveriesTable } from '../tables.js';
@@ -41,7 +41,7 @@ export interface DeliveryBacklog {
 }
 
 /** A literal, so that the partial index is used. */
-const IS_UNDELIVERED = sql<boolean>`status <> 'DELIVERED'`;
+const IS_UNDELIVERED = sql<boolean>`status <> 'DELIVERED' and status <> 'SKIPPED'`;
 
 /**
  * What a receiver recognises a repeat by, so the recipe can never change. The event's id would not do alone: a ledger
@@ -59,7 +59,7 @@ export async function findDeliveries({ db }: Ledger, query: DeliveryQuery): Prom
   if (id !== undefined) page = page.where('id', '=', id);
   if (status !== undefined) page = page.where('status', '=', status);
   if (undelivered === true || status === 'PENDING' || status === 'FAILED') page = page.where(IS_UNDELIVERED);
-  if (undelivered === false) page = page.where('status', '=', 'DELIVERED');
+  if (undelivered === false) page = page.where('status', 'in', FINISHED);
   if (scheduleId !== undefined) page = page.where('schedule_id', '=', scheduleId);
   if (channel !== undefined) page = page.where('channel', '=', channel);
   if (before !== undefined) page = page.where('id', '<', before);

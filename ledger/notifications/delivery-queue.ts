@@ -12,6 +12,8 @@ export const RETRY_WINDOW_MS = 3 * DAY_MS;
 /** For how long a delivery that was accepted can still be listed and resent. */
 const KEEP_DELIVERED_MS = 90 * DAY_MS;
 const PRUNED_AT_ONCE = 2000;
+/** Nothing is left for a worker or an operator to do. */
+export const FINISHED: DeliveriesTable['status'][] = ['DELIVERED', 'SKIPPED'];
 
 export interface ClaimedDelivery {
   id: number;
@@ -134,7 +136,7 @@ export async function settleDeliveries(
           lease: null,
           ...(result !== undefined && {
             tries: row('tries', '+', 1),
-            failures: row('failures', '+', status === 'DELIVERED' ? 0 : 1),
+            failures: row('failures', '+', FINISHED.includes(status) ? 0 : 1),
             last_try_at: now,
             last_result: result,
           }),
@@ -155,7 +157,7 @@ export async function failAbandonedDeliveries({ db }: Ledger, now: Instant): Pro
     .execute();
 }
 
-/** Deletes some deliveries that were accepted long ago, and returns whether there may be more. Their events stay. */
+/** Deletes some deliveries that were finished long ago, and returns whether there may be more. Their events stay. */
 export async function pruneDeliveries({ db }: Ledger, now: Instant): Promise<boolean> {
   const before = now - KEEP_DELIVERED_MS;
   const oldest = db.selectFrom('deliveries').select('id').orderBy('id');
@@ -163,13 +165,13 @@ export async function pruneDeliveries({ db }: Ledger, now: Instant): Promise<boo
   const firstRecent = await oldest.where('created_at', '>=', before).limit(1).executeTakeFirst();
   const old = await oldest
     .where('id', '<', firstRecent?.id ?? Number.MAX_SAFE_INTEGER)
-    .where('status', '=', 'DELIVERED')
+    .where('status', 'in', FINISHED)
     .where('last_try_at', '<', before)
     .limit(PRUNED_AT_ONCE)
     .execute();
   if (old.length === 0) return false;
   const ids = old.map(({ id }) => id);
   // One of them may just have been resent.
-  await db.deleteFrom('deliveries').where('id', 'in', ids).where('status', '=', 'DELIVERED').execute();
+  await db.deleteFrom('deliveries').where('id', 'in', ids).where('status', 'in', FINISHED).execute();
   return old.length === PRUNED_AT_ONCE;
 }

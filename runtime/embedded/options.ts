@@ -16,6 +16,25 @@ export interface WebhookOptions {
   upcomingNoticeHours?: number;
 }
 
+/** As `email` in the configuration file. */
+export interface EmailOptions {
+  /** Such as `smtps://user:password@smtp.example.com`. */
+  smtpUrl: string;
+  from: string;
+  /** Default true. */
+  paymentFailed?: boolean;
+  /** Days after the latest email about a failure. Default `[3, 7, 14]`. */
+  reminderDays?: number[];
+  /** How long before a card expires its holder is told. Default 30; 0 turns it off. */
+  cardExpiryDays?: number;
+  /** Default false. */
+  upcoming?: boolean;
+  /** Default false. */
+  receipt?: boolean;
+  /** The path of a folder. */
+  templates?: string;
+}
+
 export type LoggerOption = PinoLogger | Pick<TemporalLogger, 'debug' | 'info' | 'warn' | 'error'>;
 
 export interface EpisodicWorkerOptions extends Pick<WorkerOptions, 'interceptors' | 'sinks' | 'identity'> {
@@ -34,7 +53,11 @@ export interface EpisodicWorkerOptions extends Pick<WorkerOptions, 'interceptors
   /** Every client and worker of these schedules needs the same one. */
   dataConverter?: DataConverter;
   webhooks?: WebhookOptions;
-  /** Where gateways can reach `episodic serve` with their callbacks. */
+  /** Emails customers. It needs `publicUrl`. */
+  email?: EmailOptions;
+  /** Whose name is on the emails. */
+  merchant?: { name: string; supportEmail?: string };
+  /** Where gateways and customers can reach `episodic serve`. */
   publicUrl?: string;
   /** How long a workflow task waits for the worker that last ran its workflow. */
   stickyTimeoutSeconds?: number;

@@ -25,7 +25,7 @@ export async function runWorker(options: WorkerOptions): Promise<void> {
       // Up first and down last, so that the process counts as alive while its charges finish.
       let hasStarted = false;
       const probes = await serveProbes(backend, lifetime, options, () => hasStarted && !lifetime.stopping.aborted);
-      await startWorkerSide(backend, lifetime, probes);
+      await startWorkerSide(backend, lifetime, { probes });
       hasStarted = true;
 
       const { namespace, connection } = settings.temporalSettings;

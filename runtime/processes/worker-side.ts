@@ -1,7 +1,7 @@
 import { NativeConnection } from '@temporalio/worker';
 import { SECOND_MS } from '../../schedule/civil-date.js';
 import { type Backend, temporalFault } from '../backend.js';
-import { startWholeWorker } from '../whole-worker.js';
+import { startWholeWorker, type WholeWorkerSetup } from '../whole-worker.js';
 import type { Lifetime } from './lifetime.js';
 import type { Probes } from './probes.js';
 import { installRuntime } from './temporal-runtime.js';
@@ -9,8 +9,16 @@ import { explainTemporalFailure } from './temporal-settings.js';
 
 const CONNECT_TIMEOUT_MS = 10 * SECOND_MS;
 
+interface WorkerSideOptions extends Partial<Pick<WholeWorkerSetup, 'settings' | 'onEmail'>> {
+  probes?: Probes;
+}
+
 /** The worker in a process of its own, for which it sets up the SDK's runtime and connection. Once in a process. */
-export async function startWorkerSide(backend: Backend, lifetime: Lifetime, probes?: Probes): Promise<void> {
+export async function startWorkerSide(
+  backend: Backend,
+  lifetime: Lifetime,
+  { probes, ...overrides }: WorkerSideOptions = {},
+): Promise<void> {
   const { configuration, temporal, temporalSettings, ledger, gateways, logger, tracing } = backend;
   const fault = await temporalFault(backend, CONNECT_TIMEOUT_MS);
   lifetime.stopping.throwIfAborted();
@@ -25,6 +33,7 @@ export async function startWorkerSide(backend: Backend, lifetime: Lifetime, prob
   const setup = { temporal, connection, ledger, gateways, logger, settings: configuration };
   const worker = await startWholeWorker({
     ...setup,
+    ...overrides,
     onResult: probes?.onResult,
     sdkOptions: { interceptors: tracing?.worker },
   });

@@ -98,6 +98,12 @@ export function describeEvent({ type, episode, data }: AnyEvent, kind: Terms['ki
       return joined('A signal from Temporal was ignored', typeof data.reason === 'string' && data.reason);
     case 'schedule.instrument_closed':
       return 'The gateway says that the card is closed';
+    case 'schedule.card_expiring':
+      return 'The card is about to expire';
+    case 'schedule.link_requested':
+      return "The customer's link is to be emailed";
+    case 'payment.overdue':
+      return `Reminder that ${amount} is owed`;
     case 'schedule.erased':
       return "The customer's details were erased";
     case 'episode.skipped':

@@ -1,6 +1,5 @@
 import pMap from 'p-map';
 import type { Logger } from 'pino';
-import { callHttp, retryAfterSeconds } from '../../platform/transport.js';
 import { followLog, namedPlace } from '../../ledger/event-log.js';
 import { messageIdOf } from '../../ledger/notifications/deliveries.js';
 import {
@@ -15,12 +14,10 @@ import { togetherOrApart } from '../../ledger/schedules/apart.js';
 import { findSchedules } from '../../ledger/schedules/find-schedules.js';
 import { type Instant, MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
 import { stackFrames } from '../../platform/error-trace.js';
-import type { Channel } from './channel.js';
-import { settlementOf, type TryOutcome } from './retry-plan.js';
+import type { Sender, TryOutcome } from './channel.js';
+import { settlementOf } from './retry-plan.js';
 
-const BATCH_SIZE = 200;
-const CALLS_AT_ONCE = 20;
-const CALL_TIMEOUT_MS = 15 * SECOND_MS;
+const CALLS_IN_TURN = 10;
 /** After this a batch starts no more calls and hands the rest back, so that it ends well inside its lease. */
 const BATCH_TIME_MS = 5 * SECOND_MS;
 const LEASE_MS = MINUTE_MS;
@@ -38,7 +35,7 @@ export class Courier {
   private isReceiverDown = false;
 
   constructor(
-    private readonly channel: Channel,
+    private readonly channel: Sender,
     private readonly setup: CourierSetup,
   ) {
     this.startedAt = setup.clock();
@@ -71,7 +68,8 @@ export class Courier {
   /** Returns whether another batch should follow at once. */
   private async sendBatch(stopping: AbortSignal): Promise<boolean> {
     const { ledger, logger, clock } = this.setup;
-    const limit = this.isReceiverDown ? CALLS_AT_ONCE : BATCH_SIZE;
+    const { noun, callsAtOnce } = this.channel;
+    const limit = this.isReceiverDown ? callsAtOnce : callsAtOnce * CALLS_IN_TURN;
     const claimedAt = clock();
     const lease = { now: claimedAt, leaseUntil: claimedAt + LEASE_MS, limit };
     const claim = await claimDeliveries(ledger, this.channel.name, lease);
@@ -83,11 +81,14 @@ export class Courier {
     const settlements = new Map(deliveries.map((each) => [each.id, settlementOf(each, outcomes.get(each.id), now)]));
     await settleDeliveries(ledger, claim.lease, settlements, now);
 
-    const failed = [...outcomes.values()].filter(({ isDelivered }) => !isDelivered);
+    const failed = [...outcomes.values()].flatMap((outcome) =>
+      outcome.type === 'failed' || outcome.type === 'rejected' ? [outcome] : [],
+    );
     const givenUp = [...settlements.values()].filter(({ status }) => status === 'FAILED').length;
     const fields = { endpoint: this.channel.name, failed: failed.length, result: failed[0]?.result };
-    if (givenUp > 0) logger.error({ ...fields, givenUp }, 'webhooks were given up after three days');
-    else if (failed.length > 0) logger.warn(fields, 'webhooks were not accepted and will be tried again');
+    const why = failed.some(({ type }) => type === 'rejected') ? 'as undeliverable' : 'after three days';
+    if (givenUp > 0) logger.error({ ...fields, givenUp }, `${noun}s were given up ${why}`);
+    else if (failed.length > 0) logger.warn(fields, `${noun}s were not accepted and will be tried again`);
     this.isReceiverDown = failed.length === outcomes.size;
     return !this.isReceiverDown && (deliveries.length === limit || outcomes.size < deliveries.length);
   }
@@ -104,7 +105,7 @@ export class Courier {
     const sendInTurn = async (ofSchedule: ClaimedDelivery[]): Promise<void> => {
       for (const { id, event } of ofSchedule) if (mayStart()) outcomes.set(id, await this.send(event, schedules));
     };
-    await pMap(bySchedule.values(), sendInTurn, { concurrency: CALLS_AT_ONCE });
+    await pMap(bySchedule.values(), sendInTurn, { concurrency: this.channel.callsAtOnce });
     return outcomes;
   }
 
@@ -112,25 +113,10 @@ export class Courier {
     const { ledger, clock } = this.setup;
     try {
       const messageId = messageIdOf(ledger.identity, event);
-      const message = await this.channel.render({
-        event,
-        schedule: scheduleOf(event, schedules),
-        messageId,
-        now: clock(),
-      });
-      const reply = await callHttp({ ...message, method: 'POST', timeoutMs: CALL_TIMEOUT_MS });
-      if (reply.type !== 'reply') {
-        const what = reply.type === 'lost' ? 'No complete reply' : 'Not reached';
-        return { isDelivered: false, result: `${what} (${reply.code})` };
-      }
-      const statusClass = Math.floor(reply.status / 100);
-      const isDelivered = this.channel.accepts?.(reply) ?? statusClass === 2;
-      const remark = statusClass === 2 ? ', without the acknowledgement' : statusClass === 3 ? ', not followed' : '';
-      const result = `HTTP ${reply.status}${isDelivered ? '' : remark}`;
-      return { isDelivered, result, waitSeconds: retryAfterSeconds(reply, clock()) };
+      return await this.channel.send({ event, schedule: scheduleOf(event, schedules), messageId, now: clock() });
     } catch (error) {
       this.logThrown(error, event);
-      return { isDelivered: false, result: 'The channel failed on this event.' };
+      return { type: 'failed', result: 'The channel failed on this event.' };
     }
   }
 
@@ -152,7 +138,7 @@ export class Courier {
   private logThrown(error: unknown, { id, scheduleId }: StoredEvent): void {
     this.setup.logger.error(
       { endpoint: this.channel.name, scheduleId, event: id, frames: stackFrames(error) },
-      'webhook channel threw',
+      `${this.channel.noun} channel threw`,
     );
   }
 }

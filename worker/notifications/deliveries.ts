@@ -2,13 +2,14 @@ import type { Logger } from 'pino';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { Instant } from '../../schedule/civil-date.js';
 import { repeat, type RepeatingTask, together } from '../../platform/repeating-task.js';
-import type { Channel } from './channel.js';
+import type { Channel, Sender } from './channel.js';
 import { Courier } from './courier.js';
+import { webhookSender } from './webhook-sender.js';
 
 export interface DeliverySetup {
   ledger: Ledger;
   logger: Logger;
-  channels: Channel[];
+  channels: (Channel | Sender)[];
   /** Default `Date.now`. */
   clock?: () => Instant;
   /** How long to wait before looking again when there is nothing to do. Default 500. */
@@ -26,8 +27,9 @@ export function startDeliveries(setup: DeliverySetup): RepeatingTask {
   if (repeated !== undefined) throw new TypeError(`Two channels are named "${repeated}".`);
 
   const tasks = channels.map((channel) => {
-    const courier = new Courier(channel, { ledger, logger, clock });
-    return repeat({ name: `sending webhooks to ${channel.name}`, pauseMs, logger }, (stopping) =>
+    const sender = 'send' in channel ? channel : webhookSender(channel, clock);
+    const courier = new Courier(sender, { ledger, logger, clock });
+    return repeat({ name: `sending ${sender.noun}s to ${sender.name}`, pauseMs, logger }, (stopping) =>
       courier.round(stopping),
     );
   });
