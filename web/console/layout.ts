@@ -48,7 +48,9 @@ function navigation(session: Session, section: string | undefined): Html {
   return html`<nav aria-label="Main">${sections.map(([path, label]) => tab(path, path === section, label))}</nav>
     <form class="account" method="post" action="/sign-out">
       ${csrfField(session)}
-      <span>${name}${access !== 'write' && access !== name && ` (${access === 'read' ? 'read-only' : access})`}</span>
+      <span
+        >${name}${access !== 'write' && access !== name && html`<span class="spare"> (${access === 'read' ? 'read-only' : access})</span>`}</span
+      >
       <button class="link">Sign out</button>
     </form>`;
 }

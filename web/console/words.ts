@@ -176,7 +176,8 @@ export function isVisible(text: string): boolean {
 /** A schedule's status. One that owes money is never just a green "Active". */
 export function statusBadges({ status, balance: { owed }, currency, kind }: Schedule): Html {
   if (isZero(owed)) return badge(SCHEDULE_LABELS[status]);
-  const debt = badge([`${kind === 'PAYOUT' ? 'Not paid out' : 'Past due'} ${money(owed, currency)}`, 'bad']);
+  const words = kind === 'PAYOUT' ? 'Not paid out' : 'Past due';
+  const debt = html`<span class="badge bad">${words} <span class="number">${money(owed, currency)}</span></span>`;
   return status === 'ACTIVE' ? debt : html`${badge(SCHEDULE_LABELS[status])} ${debt}`;
 }
 

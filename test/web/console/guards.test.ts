@@ -240,7 +240,7 @@ test('a debt is listed, paid in part another way, and written off', async () => 
   await system.untilEpisode(id, 1, 'FAILED');
   const { get, post, filledIn } = await signIn();
   const [settle, skip] = ['settle', 'skip'].map((command) => `/schedules/${id}/${command}?episode=1`);
-  expect((await get('/schedules?owing=true')).text).toMatch(new RegExp(`${id}.*Past due 25.00 GBP`));
+  expect((await get('/schedules?owing=true')).text).toMatch(new RegExp(`${id}.*Past due\\s*<[^>]*>25.00 GBP`));
   await post(settle, await filledIn(settle, { amount: '10', method: 'cash' }));
   expect((await get(`/schedules/${id}`)).text).toMatch(
     /Write off.*10\.00 GBP paid another way\. 15\.00 GBP still owed.*paid another way: cash/,

@@ -143,7 +143,10 @@ test('support signs a member up with no token, and is warned before doing it twi
   expect(await openLink(system, token)).toBeUndefined();
 
   await eventually(async () => expect((await system.service.get(id)).redirect).not.toBeNull());
-  await follow(page, 'Renée Example');
+  await page.getByRole('button', { name: 'Email it to new@example.com' }).click();
+  await shows(page.getByRole('status'), 'will be emailed');
+  const requests = await system.service.events({ scheduleId: id, type: 'schedule.link_requested' });
+  expect(requests.data).toMatchObject([{ actor: 'console:support-desk' }]);
   expect(await page.locator('#hosted-page').inputValue()).toBe((await system.service.get(id)).redirect.url);
   await expectUsable(page, 'pending');
 

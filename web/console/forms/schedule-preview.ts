@@ -42,7 +42,9 @@ export function previewPlan(values: URLSearchParams, now: Instant): PlanPreview 
     const dueTimes = calendar.episodes.map(({ dueAt }) => Date.parse(dueAt));
     const until = Math.max(Math.max(now, dueTimes[0] ?? now) + LEAST_WHAT_IF_MS, dueTimes[3] ?? now);
     const { outcomes = [] } = WHAT_IFS.find(({ choice }) => choice[0] === values.get('whatIf')) ?? {};
-    const scenario = parseScenario({ ...plan, outcomes }, { now });
+    // The what-if is about retries, which an initial payment never has.
+    const signUp: Outcome[] = terms.initialPayment === undefined ? [] : ['PAID'];
+    const scenario = parseScenario({ ...plan, outcomes: [...signUp, ...outcomes] }, { now });
     return { terms, calendar, whatIf: simulate({ ...scenario, until }) };
   } catch (error) {
     if (error instanceof InvalidInputError) return undefined;

@@ -90,7 +90,7 @@ function table({ debts, now }: DebtsData): Html {
           >${retryAt === undefined ? 'No retry is planned' : `Next retry ${localDateText(retryAt, terms.definition.timeZone)}`}</small
         >
       </td>
-      <td>${badge(SCHEDULE_LABELS[status])}</td>
+      <td>${badge([SCHEDULE_LABELS[status][0], status === 'ACTIVE' ? 'quiet' : SCHEDULE_LABELS[status][1]])}</td>
       <td class="number">
         <strong>${minorMoney(owedMinor(episode), terms.currency)}</strong>
         <small>${days === 0 ? 'Under a day' : counted(days, 'day')}</small>

@@ -24,10 +24,12 @@ export function linkPage(schedule: Schedule, link: CustomerLink, sendsEmail: boo
   const action = `${scheduleAddress(id)}/link`;
   const purpose =
     status === 'PENDING'
-      ? 'With it, the customer enters their card and finishes signing up.'
+      ? 'With it, the customer enters their card. Send it now: a sign-up that is left unfinished expires before its link does.'
       : 'With it, the customer sees their payments, replaces their card and pays what is owed.';
   let sending: Content = html`<p class="muted">Email is not set up, so send the link yourself.</p>`;
-  if (sendsEmail) {
+  if (schedule.kind === 'PAYOUT') {
+    sending = undefined;
+  } else if (sendsEmail) {
     sending =
       customer?.email === undefined
         ? html`<p class="muted">The customer has no email address, so send the link yourself.</p>`

@@ -7,6 +7,8 @@ import { scheduleAddress } from '../addresses.js';
 import { customerPage } from '../pages/customer.js';
 import { linkPage } from '../pages/link.js';
 import type { Answer, Site, Visit } from '../site.js';
+import { emailLink } from '../../../service/customer-page/email-link.js';
+import { given } from '../forms/form.js';
 
 export interface LinkSetup {
   /** What customers' links start with. Default: the address by which the browser reached this server. */
@@ -35,6 +37,12 @@ export function customerRoutes(
     await limits.checkLink(id);
     const link = await createLink(service, id, { publicUrl: publicUrl ?? origin });
     return linkPage(await service.get(id), link, sendsEmail, session);
+  });
+
+  site.route('POST', '/schedules/:id/link/email', 'link', async ({ params: { id = '' }, form, actor }) => {
+    if (!sendsEmail) throw new EpisodicError('command_refused', 'Email is not set up, so nothing was sent.');
+    await emailLink(service, id, { actor, idempotencyKey: given(form, 'idempotencyKey') });
+    return { goTo: scheduleAddress(id), notice: { tone: 'good', text: 'The link will be emailed to the customer.' } };
   });
 
   site.route('POST', '/schedules/:id/link/revoke', 'link', async ({ params: { id = '' } }) => {

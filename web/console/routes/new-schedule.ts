@@ -51,8 +51,8 @@ async function startingValues(
     values.set('method', 'link');
   if (like === undefined) return values;
   const { name = '', email = '', reference = '' } = usual?.customer ?? {};
-  for (const [control, value] of Object.entries({ customerName: name, email, reference, instrumentFrom: like }))
-    values.set(control, value);
+  for (const [control, value] of Object.entries({ customerName: name, email, reference })) values.set(control, value);
+  if (reference !== '' || may('reassign')) values.set('instrumentFrom', like);
   return values;
 }
 
