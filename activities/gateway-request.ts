@@ -31,7 +31,9 @@ export async function buildRequest(
     customer,
     ...attemptText(definition, episode, original?.payment.requestedAt ?? now),
     gatewayOptions,
-    initial: isInitial ? { returnUrl: initialPayment?.returnUrl, expiresAt } : operation.page,
+    initial: isInitial
+      ? { returnUrl: initialPayment?.returnUrl, expiresAt }
+      : operation.page && { ...operation.page, replaces: terms.instrument },
     original: original?.payment,
   };
 }

@@ -44,6 +44,8 @@ export interface GatewayRequest {
     returnUrl?: string;
     /** When Episodic stops waiting for the customer. A hosted page should close then too. */
     expiresAt?: Instant;
+    /** The card in use, so that the new one can be stored for the same payer. It must not be charged. */
+    replaces?: Instrument;
   };
   /** Present on every `CAPTURE`, `VOID` and `REFUND`. */
   original?: OriginalPayment;

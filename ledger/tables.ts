@@ -106,6 +106,7 @@ export interface EventsTable {
  * - `closed/HASH`: a gateway's notice that an instrument is closed.
  * - `expiring/YEAR-MONTH`: the notice that a card with this expiry is about to reach it.
  * - `link/HASH`: a request to email the customer's link.
+ * - `replaced/HASH`: a token that the schedule had when its customer went to enter another card.
  * - `doubted/TIME/EPISODE/TYPE/NUMBER`: an operation that was presumed sent after a restoration.
  * - `run/ID`: a closed run of the workflow that was dealt with.
  * - `instrument/deleted`: the gateway has deleted the instrument.

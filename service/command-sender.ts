@@ -85,7 +85,7 @@ async function sendUpdate(temporal: TemporalTarget, { id, type, input, options }
 }
 
 /** Fails if Temporal cannot be reached, since it may then hold signals that ought to go first. */
-async function openRun({ client }: TemporalTarget, id: string): Promise<RunHistory | undefined> {
+export async function openRun({ client }: TemporalTarget, id: string): Promise<RunHistory | undefined> {
   try {
     const history = await RunHistory.read(client, workflowIdOf(id));
     return history.isClosed ? undefined : history;

@@ -151,7 +151,7 @@ function countEvent(changes: DayChanges, event: StoredEvent, kind: Terms['kind']
 }
 
 function measuresOf({ type, data }: StoredEvent): Measure[] {
-  const isRetry = data.trigger === 'RETRY' || data.trigger === 'MANUAL';
+  const isRetry = data.trigger === 'RETRY' || data.trigger === 'MANUAL' || data.trigger === 'CUSTOMER';
   switch (type) {
     case 'payment.succeeded':
       return isRetry ? ['collected', 'recovered'] : ['collected'];

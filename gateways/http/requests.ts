@@ -1,3 +1,4 @@
+import { formatInstant } from '../../schedule/civil-date.js';
 import { formatAmount } from '../../schedule/money.js';
 import type { GatewayRequest } from '../gateway.js';
 import type { Collection } from './protocol.js';
@@ -12,6 +13,7 @@ export function collectionOf({ operation, kind }: GatewayRequest): Collection {
 /** Fields beyond those of a plain charge appear only when a schedule uses them. */
 export function requestBody(request: GatewayRequest): string {
   const { original, initial } = request;
+  const expiresAt = initial?.expiresAt === undefined ? undefined : formatInstant(initial.expiresAt);
   return JSON.stringify({
     reference: request.reference,
     scheduleId: request.scheduleId,
@@ -24,7 +26,7 @@ export function requestBody(request: GatewayRequest): string {
     gatewayOptions: request.gatewayOptions,
     ...(request.agreement === 'INSTALMENT' && { agreement: 'INSTALMENT' }),
     ...(request.operation === 'CHARGE' && request.capture === 'MANUAL' && { capture: 'MANUAL' }),
-    ...(initial && { initial: { returnUrl: initial.returnUrl }, customer: request.customer }),
+    ...(initial && { initial: { returnUrl: initial.returnUrl, expiresAt }, customer: request.customer }),
     ...(original && { original: { reference: original.reference, id: original.gatewayId } }),
   });
 }

@@ -133,10 +133,11 @@ function planHostedPage(request: GatewayRequest, amount: number, options: Option
           // The customer must pay the amount and currency that the ledger records.
           adaptive_pricing: { enabled: false },
         };
+  const known = request.initial?.replaces?.customer ?? options.customer;
   const customer: Form =
-    options.customer === undefined
+    known === undefined
       ? { customer_creation: 'always', customer_email: request.customer?.email }
-      : { customer: options.customer };
+      : { customer: known };
   const returnUrl = request.initial?.returnUrl;
   return {
     path: '/v1/checkout/sessions',

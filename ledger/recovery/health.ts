@@ -121,7 +121,7 @@ export async function tallyUnknown(ledger: Ledger): Promise<Tally> {
 
 /** An `UNKNOWN` operation always puts its schedule among those that need attention, which are few and indexed. */
 const UNKNOWN_OPERATIONS = sql<number>`(
-  select count(*) from operations where schedule_id = schedules.id and operations.status = 'UNKNOWN')`;
+  select count(*) from operations where schedule_id = schedules.id and episode >= 0 and operations.status = 'UNKNOWN')`;
 
 export interface GatewayLoad {
   gateway: string;

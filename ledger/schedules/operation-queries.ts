@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
 import type { Instant } from '../../schedule/civil-date.js';
+import { NO_EPISODE } from '../../schedule/machine/state.js';
 import type { Terms } from '../../schedule/terms.js';
 import type { OperationType } from '../../schedule/vocabulary.js';
 import type { Ledger } from '../ledger.js';
@@ -87,12 +88,13 @@ export async function operationWithReference({ db }: Ledger, reference: string):
   return row && operationFromRow(row);
 }
 
-/** Every operation that is `UNKNOWN`, oldest first. */
+/** Every operation that is `UNKNOWN`, oldest first. A card check is left out, because it ends by itself. */
 export async function unknownOperations({ db }: Ledger): Promise<(StoredOperation & { gateway: string })[]> {
   const rows = await db
     .selectFrom('operations')
     .selectAll()
     .where('status', '=', 'UNKNOWN')
+    .where('episode', '<>', NO_EPISODE)
     .orderBy('started_at')
     .execute();
   return rows.map((row) => ({ ...operationFromRow(row), gateway: row.gateway }));

@@ -2,6 +2,7 @@ import { sql } from 'kysely';
 import type { Instant } from '../../schedule/civil-date.js';
 import type { Terms } from '../../schedule/terms.js';
 import type { ScheduleStatus } from '../../schedule/vocabulary.js';
+import { NO_EPISODE } from '../../schedule/machine/state.js';
 import type { Ledger } from '../ledger.js';
 import { operationFromRow, type StoredOperation, type StoredSchedule } from './records.js';
 import { scheduleOrStandIn } from './stand-in.js';
@@ -55,7 +56,8 @@ export async function* eachOperation(
     .leftJoin('schedules', 'schedules.id', 'schedule_id')
     .selectAll('operations')
     .select('customer_reference')
-    .where('operations.status', '<>', 'QUEUED');
+    .where('operations.status', '<>', 'QUEUED')
+    .where('episode', '<>', NO_EPISODE);
   if (gateway !== undefined) query = query.where(sql`operations.gateway || ''`, '=', gateway);
   if (before !== undefined) query = query.where('started_at', '<', before);
   let after: { started_at: Instant; reference: string } | undefined = { started_at: from, reference: '' };

@@ -89,7 +89,8 @@ export class ScheduleTransaction {
     } catch (error) {
       // A fault in the stored terms can pass for bad input, and a plain cancellation has no input to be bad.
       const isStoredFault = isPlainCancel(event) && error instanceof InvalidInputError;
-      if (event.type === 'command' && isRefusal(error) && !isStoredFault) throw error;
+      const canBeRefused = event.type === 'command' || event.type === 'hosted-page';
+      if (canBeRefused && isRefusal(error) && !isStoredFault) throw error;
       result = despiteFailure(this.state, event, cause.now, error);
     }
     check?.(result);

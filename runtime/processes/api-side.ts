@@ -6,6 +6,7 @@ import { createApi } from '../../api/server.js';
 import { EncryptionCodec } from '../../client/encryption.js';
 import { keepReportsCurrent } from '../../service/reports.js';
 import { consoleRoutes, sessionOf } from '../../web/console/index.js';
+import { portalRoutes } from '../../web/portal/index.js';
 import type { Backend } from '../backend.js';
 import type { Lifetime } from './lifetime.js';
 import { may } from '../../api/roles.js';
@@ -27,6 +28,7 @@ export async function startApiSide(
   tracing?.traceRequests(app);
 
   await app.register(consoleRoutes({ service, keys, temporalUiUrl, logger, publicUrl }));
+  await app.register(portalRoutes({ service, merchant: configuration.merchant, publicUrl }));
 
   if (encryptionKeys.length > 0) {
     // Workflows' histories hold tokens.

@@ -26,7 +26,7 @@ export interface SandboxEntry {
   merchantRef?: string;
   description?: string;
   capture?: 'MANUAL';
-  initial?: { returnUrl?: string };
+  initial?: { returnUrl?: string; expiresAt?: string };
   /** Whether the customer decides it on the hosted page. */
   hosted?: boolean;
   /** The card that an initial payment stored. */

@@ -32,7 +32,7 @@ const requestSchema = z.object({
   merchantRef: z.string().optional(),
   description: z.string().optional(),
   capture: z.literal('MANUAL').optional(),
-  initial: z.object({ returnUrl: webAddress.optional() }).optional(),
+  initial: z.object({ returnUrl: webAddress.optional(), expiresAt: z.iso.datetime().optional() }).optional(),
   original: z.object({ reference: z.string() }).optional(),
 });
 

@@ -40,6 +40,19 @@ export class Processor {
     await this.change({ ...entry, ...settlementOf(entry, settlement), takenMinor });
   }
 
+  /** Closes a hosted page that has expired. That is done when someone next asks, and no callback tells of it. */
+  current(entry: SandboxEntry): SandboxEntry {
+    const { hosted, outcome, initial } = entry;
+    const hasExpired = initial?.expiresAt !== undefined && Date.parse(initial.expiresAt) <= Date.now();
+    if (!hosted || outcome !== 'PENDING' || !hasExpired) return entry;
+    return this.books.record({
+      ...entry,
+      outcome: 'SOFT_DECLINE',
+      code: 'expired',
+      message: 'The page expired unused.',
+    });
+  }
+
   async returnPayment(entry: SandboxEntry): Promise<void> {
     await this.change({ ...entry, returned: true, code: 'R01', message: 'Returned by the bank' });
   }

@@ -57,7 +57,8 @@ export async function route(site: Site, request: SandboxRequest): Promise<Sandbo
   return json(405, { message: 'This is the Episodic sandbox gateway. It has no such route.' });
 }
 
-function answer(site: Site, entry: SandboxEntry): SandboxReply {
+function answer(site: Site, recorded: SandboxEntry): SandboxReply {
+  const entry = site.processor.current(recorded);
   const { id, outcome, hosted } = entry;
   const redirect = hosted && outcome === 'PENDING' ? { url: `${site.url}/hosted/${id}` } : undefined;
   return json(200, { ...answerOf(entry, site.processor.books), redirect });
@@ -81,8 +82,9 @@ function operate(site: Site, collection: Collection, request: SandboxRequest): S
 }
 
 async function visitHostedPage({ processor }: Site, id: string, request: SandboxRequest): Promise<SandboxReply> {
-  const entry = processor.books.withId(id);
-  if (!entry?.hosted) return json(404, { message: 'No such payment page.' });
+  const recorded = processor.books.withId(id);
+  if (!recorded?.hosted) return json(404, { message: 'No such payment page.' });
+  const entry = processor.current(recorded);
   if (request.method !== 'POST') return { status: 200, headers: HOSTED_PAGE_HEADERS, body: hostedPage(entry) };
 
   const decision = new URLSearchParams(request.body).get('decision');
