@@ -61,7 +61,7 @@ function owedSection(account: Account, context: Context): Content {
     </section>`;
   }
   const instead = hasUnsettledPage
-    ? html`<p>A payment page that you opened is still being closed. You can pay once it has been.</p>`
+    ? html`<p>A payment page that you opened has yet to close.</p>`
     : html`<p>To pay this, contact ${whomToContact(merchant)}.</p>`;
   // The notice has the same button.
   const mayCheck = hasUnsettledPage && notice?.isWaiting !== true;
