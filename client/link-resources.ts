@@ -3,7 +3,7 @@ import { wholeNumber } from '../schedule/input/fields.js';
 
 const MINUTES_PER_DAY = 24 * 60;
 export const DEFAULT_LINK_MINUTES = 30 * MINUTES_PER_DAY;
-export const MAX_LINK_MINUTES = 90 * MINUTES_PER_DAY;
+const MAX_LINK_MINUTES = 90 * MINUTES_PER_DAY;
 
 export const linkRequestSchema = z.strictObject({
   expiresInMinutes: wholeNumber(1, MAX_LINK_MINUTES).describe('Default 30 days; at most 90 days.').optional(),

@@ -1,5 +1,4 @@
 import type { Command } from 'commander';
-import { MAX_LINK_MINUTES } from '../../client/link-resources.js';
 import { addExamples, type JsonOption, jsonOption, wholeNumber } from '../arguments.js';
 import { addConnectionOptions, connect, type ConnectionOptions } from '../connect.js';
 import { printJson, printLine } from '../output.js';
@@ -12,7 +11,7 @@ export function addLinkCommands(program: Command): void {
     .summary("print a link to the customer's page")
     .description('Print a link to the page where the customer can pay what is owed and replace their card.')
     .argument('<id>', "the schedule's id")
-    .option('--expires-in-minutes <n>', 'default: 30 days', wholeNumber(1, MAX_LINK_MINUTES))
+    .option('--expires-in-minutes <n>', 'default: 30 days; at most 90 days', wholeNumber(1, 999_999_999))
     .addOption(jsonOption())
     .action(async (id: string, options: Options & { expiresInMinutes?: number }) => {
       const made = await connect(options).createLink(id, { expiresInMinutes: options.expiresInMinutes });
