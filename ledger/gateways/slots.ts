@@ -6,8 +6,8 @@ import type { Database } from '../tables.js';
 const MAX_AHEAD_MS = 10 * MINUTE_MS;
 /** The last timers of a crowd fire this long before it is due, so that Temporal is idle by then. */
 const MIN_AHEAD_MS = 3 * SECOND_MS;
-/** The first report of a crowd waits this long, and leaves the machine to the charges. */
-const REPORT_AFTER_MS = 5 * SECOND_MS;
+/** Reports leave the machine to the charges at first: a few seconds in a small crowd, and longer as it grows. */
+const REPORT_AFTER_MS = { least: 5 * SECOND_MS, forEach: 250, most: 30 * SECOND_MS };
 const SPANS_READ = 1000;
 
 /** When a schedule acts on what is due. With `ahead`, its timer fires earlier, and Temporal hears the result later. */
@@ -82,7 +82,9 @@ async function findSlot(db: Database, request: SlotRequest, now: Instant): Promi
   ];
   const at = notAhead || latest <= earliest ? undefined : await takePlace(db, wakes, latest, earliest);
   if (at === undefined) return { actAt: await firstFrom(wakes, sendAt) };
-  return { actAt, ahead: { at, reportAt: await firstFrom({ name: 'reports', perSecond }, sendAt + REPORT_AFTER_MS) } };
+  const bookedBefore = Math.max(0, ((latest - at) / SECOND_MS) * perSecond);
+  const afterMs = Math.min(REPORT_AFTER_MS.least + Math.floor(bookedBefore) * REPORT_AFTER_MS.forEach, REPORT_AFTER_MS.most);
+  return { actAt, ahead: { at, reportAt: await firstFrom({ name: 'reports', perSecond }, sendAt + afterMs) } };
 }
 
 /** Takes a place in the span with room that is nearest to `from`, looking as far as `to`, and returns its time. */
