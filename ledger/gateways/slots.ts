@@ -83,7 +83,10 @@ async function findSlot(db: Database, request: SlotRequest, now: Instant): Promi
   const at = notAhead || latest <= earliest ? undefined : await takePlace(db, wakes, latest, earliest);
   if (at === undefined) return { actAt: await firstFrom(wakes, sendAt) };
   const bookedBefore = Math.max(0, ((latest - at) / SECOND_MS) * perSecond);
-  const afterMs = Math.min(REPORT_AFTER_MS.least + Math.floor(bookedBefore) * REPORT_AFTER_MS.forEach, REPORT_AFTER_MS.most);
+  const afterMs = Math.min(
+    REPORT_AFTER_MS.least + Math.floor(bookedBefore) * REPORT_AFTER_MS.forEach,
+    REPORT_AFTER_MS.most,
+  );
   return { actAt, ahead: { at, reportAt: await firstFrom({ name: 'reports', perSecond }, sendAt + afterMs) } };
 }
 
