@@ -133,8 +133,8 @@ function webhooksCard({ data, nextCursor }: Page<Delivery>, session: Session): H
   });
   const older =
     nextCursor !== null &&
-    html`<p class="more"><a href="${address('/attention', { webhooks: nextCursor })}#webhooks">Older webhooks</a></p>`;
-  return card(html`<span id="webhooks">Undelivered webhooks</span>`, rows, older);
+    html`<p class="more"><a href="${address('/attention', { webhooks: nextCursor })}#webhooks">Older messages</a></p>`;
+  return card(html`<span id="webhooks">Undelivered webhooks and emails</span>`, rows, older);
 }
 
 export function resumePage(gateway: GatewayInfo, overdue: number, session: Session): View {

@@ -95,7 +95,7 @@ function attentionNotice({ troubledSchedules, troubledGateways, hasUndelivered }
   const troubles = [
     troubledGateways > 0 && counted(troubledGateways, 'failing gateway'),
     troubledSchedules > 0 && counted(troubledSchedules, 'schedule'),
-    hasUndelivered && 'undelivered webhooks',
+    hasUndelivered && 'undelivered webhooks or emails',
   ].filter((trouble) => trouble !== false);
   return (
     troubles.length > 0 &&
