@@ -93,7 +93,7 @@ export async function runDev(options: DevOptions): Promise<void> {
       });
       lifetime.stopping.throwIfAborted();
       if (hasExamples) await createExamples(backend.service);
-      const app = await startApiSide(backend, lifetime, { trustTemporalUi: true });
+      const app = await startApiSide(backend, lifetime, { trustTemporalUi: true, printsEmail: true });
 
       // Written before the API answers, so that whoever waits for /healthz can use the other commands at once.
       const record: DevRecord = { pid: process.pid, url, temporalAddress, temporalUiUrl, usesOwnKey, configFile };

@@ -14,20 +14,23 @@ import { may } from '../../api/roles.js';
 export interface ApiSideOptions {
   /** Lets the Web UI's pages decrypt with no API key. Only for `dev`, whose Web UI has none to send. Default false. */
   trustTemporalUi?: boolean;
+  /** The worker prints emails even where none is configured, as in `dev`. Default false. */
+  printsEmail?: boolean;
 }
 
 /** Everything that `serve` and `dev` run for callers. The server is returned ready, and not yet listening. */
 export async function startApiSide(
   { configuration, service, logger, tracing }: Backend,
   lifetime: Lifetime,
-  { trustTemporalUi = false }: ApiSideOptions = {},
+  { trustTemporalUi = false, printsEmail = false }: ApiSideOptions = {},
 ): Promise<FastifyInstance> {
   const { apiKeys: keys, rateLimitPerMinute, trustProxy, encryptionKeys, temporalUiUrl, publicUrl } = configuration;
   const app = await createApi({ service, keys, logger, rateLimitPerMinute, trustProxy, publicUrl });
   lifetime.onStop(() => app.close());
   tracing?.traceRequests(app);
 
-  await app.register(consoleRoutes({ service, keys, temporalUiUrl, logger, publicUrl }));
+  const sendsEmail = printsEmail || configuration.email !== undefined;
+  await app.register(consoleRoutes({ service, keys, temporalUiUrl, logger, publicUrl, sendsEmail }));
   await app.register(portalRoutes({ service, merchant: configuration.merchant, publicUrl }));
 
   if (encryptionKeys.length > 0) {

@@ -14,6 +14,7 @@ import { RoleLimits } from '../../api/role-limits.js';
 import { may, type May, requireRight, type Right } from '../../api/roles.js';
 import type { MissingPage } from '../../api/server.js';
 import type { ScheduleReader } from '../../service/reader.js';
+import { acceptFormsOnly, formOf, queryOf } from '../forms.js';
 
 const READ_TIMEOUT_MS = 10 * SECOND_MS;
 const WRITE_TIMEOUT_MS = 30 * SECOND_MS;
@@ -52,14 +53,6 @@ export interface Visit {
 
 export type Answer = View | { goTo: string; notice?: Notice };
 
-export function queryOf({ url }: FastifyRequest): URLSearchParams {
-  return new URLSearchParams(url.includes('?') ? url.slice(url.indexOf('?')) : '');
-}
-
-export function formOf({ body }: FastifyRequest): URLSearchParams {
-  return body instanceof URLSearchParams ? body : new URLSearchParams();
-}
-
 /** A request with neither header is not a browser's, so no cookie was attached on anyone else's behalf. */
 function isFromOwnPage({ headers, host }: FastifyRequest): boolean {
   const site = headers['sec-fetch-site'];
@@ -87,10 +80,7 @@ export class Site {
     readonly keys: readonly ApiKey[],
     readonly cookies: CookieJar,
   ) {
-    scope.removeAllContentTypeParsers();
-    scope.addContentTypeParser('application/x-www-form-urlencoded', { parseAs: 'string' }, (_request, body, done) =>
-      done(null, new URLSearchParams(body.toString())),
-    );
+    acceptFormsOnly(scope);
     scope.addHook('onRequest', async (request, reply) => {
       reply.headers(HEADERS);
       if (request.method === 'POST' && !isFromOwnPage(request)) {

@@ -8,7 +8,8 @@ import { html } from '../html.js';
 import type { View } from '../layout.js';
 import { endSession } from '../../../ledger/staff/sessions.js';
 import { claimedSession } from '../session.js';
-import { formOf, queryOf, type Site } from '../site.js';
+import type { Site } from '../site.js';
+import { formOf, queryOf } from '../../forms.js';
 
 const WRONG_KEYS_PER_MINUTE = 10;
 
