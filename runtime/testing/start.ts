@@ -27,6 +27,7 @@ import { findTemporalProgram } from '../dev/temporal/temporal-program.js';
 import { readGateways } from '../embedded/gateways.js';
 import { loggerFor } from '../embedded/logger.js';
 import type { TestEpisodic, TestEpisodicOptions } from './options.js';
+import { OrphanLocks } from './orphan-locks.js';
 import { readCharges, WebhookLog } from './records.js';
 import { after, futureInstant, TestTime } from './test-time.js';
 
@@ -81,7 +82,8 @@ async function startParts(options: TestEpisodicOptions, onStop: OnStop): Promise
   });
   onStop(() => server.teardown());
   const { client, nativeConnection: connection } = server;
-  const time = new TestTime(server);
+  const orphans = new OrphanLocks(server);
+  const time = new TestTime(server, orphans);
   if (startAt !== undefined) await time.skipTo(startAt);
 
   const folder = await mkdtemp(join(tmpdir(), 'episodic-testing-'));
@@ -107,7 +109,10 @@ async function startParts(options: TestEpisodicOptions, onStop: OnStop): Promise
   // The background jobs go by the host's clock, and the watchdog lists workflows, which this server cannot do. So the
   // worker runs alone, and notices and webhooks are made between steps.
   const logger = loggerFor(options.logger ?? Runtime.instance().logger);
-  const worker = await startWorker({ ...parts, connection, logger, sdkOptions: { interceptors, sinks } });
+  if (options.logger === undefined) logger.level = 'warn';
+  const activity = [...(interceptors?.activity ?? []), orphans.interceptor];
+  const sdkOptions = { interceptors: { ...interceptors, activity }, sinks };
+  const worker = await startWorker({ ...parts, connection, logger, sdkOptions });
   onStop(() => worker.stop());
 
   const noticeMs = Math.ceil(upcomingNoticeHours * HOUR_MS);

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { TestWorkflowEnvironment } from '@temporalio/testing';
 import { DateTime } from 'luxon';
 import { z } from 'zod';
@@ -7,11 +8,14 @@ import { GRPC_CODES, grpcCode } from '../../platform/grpc-code.js';
 import { DAY_MS, formatInstant, type Instant, MINUTE_MS } from '../../schedule/civil-date.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import type { Span } from './options.js';
+import type { OrphanLocks } from './orphan-locks.js';
 
 /** The server skips no time while any task is open. So once it has skipped this far, the work before it is done. */
 const SETTLING_MS = MINUTE_MS;
 /** Real time. It is less than `SETTLING_MS`, so that a task that hangs cannot pass for one that is done. */
 const STEP_TIMEOUT_MS = 0.9 * SETTLING_MS;
+/** Real time. A skip that takes longer may be held up by a lock that nobody will release. */
+const PROMPT_SKIP_MS = 100;
 
 const spanSchema = z.partialRecord(z.enum(['years', 'months', 'weeks', 'days', 'hours', 'minutes']), z.int().min(0));
 
@@ -33,7 +37,7 @@ export function futureInstant(field: string, time: Date | string, now: Instant):
 export class TestTime {
   private leadMs = 0;
 
-  constructor(private readonly server: TestWorkflowEnvironment) {}
+  constructor(private readonly server: TestWorkflowEnvironment, private readonly orphans: OrphanLocks) {}
 
   /** Right until the server next skips. */
   readonly clock = (): Instant => Date.now() + this.leadMs;
@@ -71,7 +75,9 @@ export class TestTime {
     const { server } = this;
     const durationMs = Math.max(1, target - (await this.read()));
     try {
-      await server.connection.withDeadline(Date.now() + STEP_TIMEOUT_MS, () => server.sleep(durationMs));
+      const skip = server.connection.withDeadline(Date.now() + STEP_TIMEOUT_MS, () => server.sleep(durationMs));
+      const skipped = skip.then(() => true);
+      while (!(await Promise.race([skipped, sleep(PROMPT_SKIP_MS, false)]))) await this.orphans.release();
     } catch (error) {
       if (grpcCode(error) !== GRPC_CODES.DEADLINE_EXCEEDED) throw error;
       const causes = 'a workflow or activity on a task queue with no worker, a failing workflow, or a call that hangs';

@@ -1,9 +1,11 @@
+import { join } from 'node:path';
+import { Worker } from '@temporalio/worker';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { pauseSignal, paymentSchedule, scheduleOptions } from '../../client/temporal/index.js';
-import { eventDataSchemas } from '../../client/webhook-events.js';
-import { startTestEpisodic, type TestEpisodic } from '../../runtime/testing/index.js';
-import { findTestProgram } from '../support/programs.js';
-import { dueNow } from '../support/system.js';
+import { pauseSignal, paymentSchedule, scheduleOptions } from '../../../client/temporal/index.js';
+import { eventDataSchemas } from '../../../client/webhook-events.js';
+import { startTestEpisodic, type TestEpisodic } from '../../../runtime/testing/index.js';
+import { findTestProgram } from '../../support/programs.js';
+import { dueNow } from '../../support/system.js';
 
 // The tests share one clock, so each starts on a date later than the last one's end.
 
@@ -90,6 +92,27 @@ test('time passes while a gateway is down, and the charge is made once it is bac
   isOwnGatewayUp = true;
   await episodic.advance('1 day');
   expect(await episodic.charges(id)).toMatchObject([{ episode: 1, outcome: 'PAID' }]);
+});
+
+test('time goes on after a schedule is cancelled while its gateway is down', async () => {
+  isOwnGatewayUp = false;
+  const { id } = await episodic.schedules.create(monthly('tok_1', {}, { gateway: 'own' }));
+  await episodic.advance('1 day');
+  await episodic.schedules.command(id, 'cancel', {});
+  await episodic.advance('1 day');
+  expect((await episodic.charges(id)).filter(({ outcome }) => outcome !== 'NOT_SENT')).toEqual([]);
+});
+
+test("a schedule outlives the merchant's workflow that started it, and time goes on after it ends", async () => {
+  const workflowsPath = join(import.meta.dirname, 'merchant-workflow.ts');
+  const merchant = await Worker.create({ connection: episodic.connection, taskQueue: 'shop', workflowsPath });
+  const [first, second] = [monthly('tok_ok'), monthly('tok_ok', { terminator: { episodeLimit: 5 } })];
+  await merchant.runUntil(() =>
+    episodic.client.workflow.execute('subscribe', { taskQueue: 'shop', workflowId: 'order', args: [first, second] }),
+  );
+  await episodic.advance('6 months');
+  expect([(await episodic.charges(first.id)).length, (await episodic.charges(second.id)).length]).toEqual([3, 5]);
+  expect(await episodic.schedules.get(second.id)).toMatchObject({ status: 'COMPLETED' });
 });
 
 test('the handler heard every webhook once and in order, and each has the data that its type promises', async () => {
