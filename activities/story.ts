@@ -2,7 +2,7 @@ import { owedSum } from '../schedule/balance/balance.js';
 import { formatInstant, type Instant, SECOND_MS } from '../schedule/civil-date.js';
 import { describeTerms } from '../schedule/describe.js';
 import { bookedCancelAt, dueOperation, nextAttempt } from '../schedule/machine/outlook.js';
-import type { Operation, OperationStatus, ScheduleState } from '../schedule/machine/state.js';
+import { NO_EPISODE, type Operation, type OperationStatus, type ScheduleState } from '../schedule/machine/state.js';
 import { formatMoney } from '../schedule/money.js';
 import { retryPolicies } from '../schedule/retry-policies.js';
 
@@ -37,6 +37,7 @@ function nextAttemptSummary(state: ScheduleState): string | undefined {
 }
 
 function operationSummary({ terms }: ScheduleState, { episode, type, number, amountMinor }: Operation): string {
+  if (episode === NO_EPISODE) return "The customer's card check";
   return `Episode ${episode}, ${OPERATION_WORDS[type]} ${number}: ${formatMoney(amountMinor, terms.currency)}`;
 }
 

@@ -18,8 +18,11 @@ export class Alarm {
     this.wakeSleeper?.();
   }
 
-  /** A timer that is already right is left running, because starting one is billed. */
-  set(at: Instant, summary: string): void {
+  /**
+   * A timer that is already right is left running, because starting one is billed.
+   * @param label What the Web UI shows. A change in this alone starts no timer.
+   */
+  set(at: Instant, summary: string, label = summary): void {
     if (this.timer?.at === at && this.timer.summary === summary) return;
     this.clear();
     const timer = { at, summary, scope: new CancellationScope() };
@@ -29,7 +32,7 @@ export class Alarm {
       this.ring();
     };
     // It rejects only when cleared.
-    timer.scope.run(() => sleep(at - Date.now(), { summary })).then(fired, () => undefined);
+    timer.scope.run(() => sleep(at - Date.now(), { summary: label })).then(fired, () => undefined);
   }
 
   clear(): void {

@@ -36,6 +36,14 @@ export function signalKey(firstRunId: string, count: number, name: string): stri
   return `signal/${firstRunId}/${count}/${name.slice(0, 50)}`;
 }
 
+/** For the Web UI. It cannot change once the workflow has started, so it says where to look and not how things stand. */
+export const STATIC_DESCRIPTION = {
+  staticSummary: 'A payment schedule. Its newest timer says how it stands.',
+  staticDetails:
+    'It is Running until it ends, even while paused. A green charge means that the gateway answered: the timer after ' +
+    'it says whether it was paid. To stop it, send the signal `pause` or `cancel`.',
+};
+
 export const SEARCH_ATTRIBUTES = {
   status: { name: 'EpisodicStatus', type: 'KEYWORD' },
   gateway: { name: 'EpisodicGateway', type: 'KEYWORD' },
@@ -62,6 +70,8 @@ export interface Snapshot extends WorkflowStatus {
     /** In a crowd: when to call it instead, with a `Wait`, and when it will have answered. */
     ahead?: { at: Instant; reportAt: Instant };
   };
+  /** One line for the Web UI, such as "Episode 3 DECLINED. 25.00 GBP owed". Absent in snapshots from 0.1.0. */
+  standing?: string;
   /** Markdown for the Web UI. */
   details: string;
   /** Absent where the namespace lacks our search attributes. */

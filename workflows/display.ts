@@ -1,6 +1,19 @@
 import type { SearchAttributeUpdatePair } from '@temporalio/common';
 import { setCurrentDetails, upsertSearchAttributes, workflowInfo } from '@temporalio/workflow';
+import { COMMAND_TYPES } from '../schedule/command.js';
 import { SEARCH_ATTRIBUTES, type Snapshot } from './contract.js';
+import type { Message } from './inbox.js';
+
+/** For the timer that the workflow sleeps on, which is all that the Web UI's first tab shows of the present. */
+export function waitLabel({ standing, wake }: Snapshot): string | undefined {
+  if (standing === undefined) return undefined;
+  return `${standing}. ${wake === undefined ? 'Nothing is planned' : `Next: ${wake.summary}`}`;
+}
+
+/** A signal's name is whatever its sender wrote, so only a known one is shown. */
+export function messageLabel({ via, name }: Pick<Message, 'via' | 'name'>): string {
+  return `${via === 'signal' ? 'Signal' : 'Update'}: ${COMMAND_TYPES.find((type) => type === name) ?? 'not known'}`;
+}
 
 /** Shows the schedule in the Web UI. An upsert is billed, so there is at most one, and only for what has changed. */
 export function display({ details, index, status, nextDueAt }: Snapshot): void {

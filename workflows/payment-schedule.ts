@@ -24,7 +24,7 @@ import {
   type Wait,
   type WorkflowStatus,
 } from './contract.js';
-import { display } from './display.js';
+import { display, messageLabel, waitLabel } from './display.js';
 import { Inbox, type Message } from './inbox.js';
 
 // Replay hazard: any change to the order of timers, activities and upserts here needs `patched()`. See docs/upgrading.md.
@@ -40,15 +40,20 @@ const REPORT_GRACE_MS = 15 * SECOND_MS;
 const OUTAGE_WAIT_MS = { first: 5 * SECOND_MS, last: 5 * MINUTE_MS };
 
 // Each of these is one ledger transaction that is safe to repeat. None can move money.
-const opening = proxyLocalActivities<Pick<Activities, 'register' | 'load'>>({
-  startToCloseTimeout: '2 minutes',
-  retry: { initialInterval: '500 milliseconds', maximumInterval: OUTAGE_WAIT_MS.last },
-  localRetryThreshold: OUTAGE_WAIT_MS.first,
-});
-const ledger = proxyLocalActivities<Pick<Activities, 'obey' | 'refresh' | 'workflowStopped'>>({
-  startToCloseTimeout: '2 minutes',
-  retry: { initialInterval: '500 milliseconds', maximumAttempts: 3 },
-});
+// Their names cannot change, so each call is given a summary for the Web UI.
+const opening = (summary: string): Pick<Activities, 'register' | 'load'> =>
+  proxyLocalActivities<Activities>({
+    summary,
+    startToCloseTimeout: '2 minutes',
+    retry: { initialInterval: '500 milliseconds', maximumInterval: OUTAGE_WAIT_MS.last },
+    localRetryThreshold: OUTAGE_WAIT_MS.first,
+  });
+const ledger = (summary: string): Pick<Activities, 'obey' | 'refresh' | 'workflowStopped'> =>
+  proxyLocalActivities<Activities>({
+    summary,
+    startToCloseTimeout: '2 minutes',
+    retry: { initialInterval: '500 milliseconds', maximumAttempts: 3 },
+  });
 
 /** One schedule, from its creation to its last episode. Takes a request, or the `Carried` state of a recorded one. */
 export async function paymentSchedule(input: unknown): Promise<WorkflowStatus> {
@@ -61,8 +66,8 @@ export async function paymentSchedule(input: unknown): Promise<WorkflowStatus> {
   return CancellationScope.nonCancellable(async () => {
     const snapshot =
       carried === undefined
-        ? await opening.register(input, workflowInfo().workflowId, Date.now())
-        : (carried.snapshot ?? (await opening.load(carried.id)));
+        ? await opening('Record the schedule').register(input, workflowInfo().workflowId, Date.now())
+        : (carried.snapshot ?? (await opening('Read the schedule').load(carried.id)));
     return new ScheduleRun(snapshot, inbox, alarm).run();
   });
 }
@@ -131,8 +136,9 @@ class ScheduleRun {
         this.alarm.clear();
         this.startCharge(wake.summary, ahead && { actAt: wake.at, reportAt: ahead.reportAt });
       } else {
-        if (wake !== undefined && wakeAt < this.rollOverAt) this.alarm.set(wakeAt, wake.summary);
-        else this.alarm.set(this.rollOverAt, `Start a fresh history${wake ? `, then ${wake.summary}` : ''}`);
+        const label = waitLabel(this.snapshot);
+        if (wake !== undefined && wakeAt < this.rollOverAt) this.alarm.set(wakeAt, wake.summary, label);
+        else this.alarm.set(this.rollOverAt, `Start a fresh history${wake ? `, then ${wake.summary}` : ''}`, label);
         await this.alarm.wait();
       }
     }
@@ -140,7 +146,7 @@ class ScheduleRun {
 
   /** Cancelled in Temporal, not by the `cancel` command: the ledger must not go on saying ACTIVE. */
   private async stop(): Promise<never> {
-    this.adopt(await this.patiently(() => ledger.workflowStopped(this.known)));
+    this.adopt(await this.patiently(() => ledger('Suspend the schedule').workflowStopped(this.known)));
     for (let message; (message = this.inbox.messages.shift());) await this.handle(message);
     display(this.snapshot);
     throw new CancelledFailure('The workflow was cancelled, so its schedule is suspended.');
@@ -177,9 +183,9 @@ class ScheduleRun {
   private async handle({ answer, ...message }: Message): Promise<void> {
     const before = this.snapshot.version;
     if (message.via === 'signal' && message.name === REFRESH_SIGNAL) {
-      this.adopt(await this.patiently(() => ledger.refresh(this.known)));
+      this.adopt(await this.patiently(() => ledger('Read what has changed').refresh(this.known)));
     } else {
-      const { snapshot, result } = await this.patiently(() => ledger.obey(this.known, message));
+      const { snapshot, result } = await this.patiently(() => ledger(messageLabel(message)).obey(this.known, message));
       this.adopt(snapshot);
       this.hasAnswered ||= answer !== undefined;
       if (result !== undefined)

@@ -1,5 +1,5 @@
 import type { ScheduleRequest } from '../../schedule/input/request-schema.js';
-import { DEFAULT_TASK_QUEUE, WORKFLOW_TYPE, workflowIdOf, type WorkflowStatus } from '../../workflows/contract.js';
+import { DEFAULT_TASK_QUEUE, STATIC_DESCRIPTION, WORKFLOW_TYPE, workflowIdOf, type WorkflowStatus } from '../../workflows/contract.js';
 
 /** Names and types the workflow, for `start` and `startChild`. Its code runs only in Episodic's worker. */
 export const paymentSchedule: (request: ScheduleRequest) => Promise<WorkflowStatus> = Object.defineProperty(
@@ -13,6 +13,8 @@ export interface ScheduleStartOptions {
   workflowId: string;
   taskQueue: string;
   args: [ScheduleRequest];
+  staticSummary: string;
+  staticDetails: string;
 }
 
 /** For `client.workflow.start(paymentSchedule, …)`. */
@@ -20,7 +22,7 @@ export function scheduleOptions(
   request: ScheduleRequest & { id: string },
   taskQueue = DEFAULT_TASK_QUEUE,
 ): ScheduleStartOptions {
-  return { workflowId: workflowIdOf(request.id), taskQueue, args: [request] };
+  return { workflowId: workflowIdOf(request.id), taskQueue, args: [request], ...STATIC_DESCRIPTION };
 }
 
 /** For `startChild(paymentSchedule, …)`. With Temporal's defaults, the schedule would stop when its parent did. */

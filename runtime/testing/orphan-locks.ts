@@ -31,8 +31,8 @@ export class OrphanLocks {
       const { parentExecution: parent, status, closeTime } = await workflow.getHandle(workflowId, runId).describe();
       if (parent !== undefined && status.name === 'RUNNING') continue;
       this.watched.delete(runId);
-      if (parent === undefined || closeTime === undefined || !REPORTED.includes(status.name)) continue;
-      const { closeTime: parentClosed } = await workflow.getHandle(parent.workflowId, parent.runId).describe();
+      if (parent?.workflowId == null || closeTime === undefined || !REPORTED.includes(status.name)) continue;
+      const { closeTime: parentClosed } = await workflow.getHandle(parent.workflowId, parent.runId ?? undefined).describe();
       if (parentClosed !== undefined && parentClosed <= closeTime) {
         await this.server.connection.testService?.unlockTimeSkipping({});
       }

@@ -33,6 +33,9 @@ import { after, futureInstant, TestTime } from './test-time.js';
 
 type OnStop = (step: () => unknown) => void;
 
+/** A charge that is woken ahead of a crowd would wait for its time by the host's clock. */
+const NO_PACING = 100_000;
+
 const checkedWhereUsed = z.unknown().optional();
 
 const optionsSchema = z.strictObject({
@@ -112,7 +115,7 @@ async function startParts(options: TestEpisodicOptions, onStop: OnStop): Promise
   if (options.logger === undefined) logger.level = 'warn';
   const activity = [...(interceptors?.activity ?? []), orphans.interceptor];
   const sdkOptions = { interceptors: { ...interceptors, activity }, sinks };
-  const worker = await startWorker({ ...parts, connection, logger, sdkOptions });
+  const worker = await startWorker({ ...parts, connection, logger, sdkOptions, wakesPerSecond: NO_PACING });
   onStop(() => worker.stop());
 
   const noticeMs = Math.ceil(upcomingNoticeHours * HOUR_MS);

@@ -282,12 +282,37 @@ test('the Web UI is given attributes, details and summaries, and nothing private
   const summaries = events.flatMap(({ userMetadata }) =>
     userMetadata?.summary ? [Buffer.from(userMetadata.summary.data).toString()] : [],
   );
-  expect(summaries).toEqual(['"Episode 1: 25.00 GBP"', '"Episode 2: 25.00 GBP"']);
+  expect(summaries).toEqual(['"A payment schedule. Its newest timer says how it stands."', '"Read the schedule"', '"Episode 1: 25.00 GBP"', '"Episode 1 paid. Next: Episode 2: 25.00 GBP"']);
   const stored = JSON.stringify(events, (key, value) =>
     key === 'data' && typeof value === 'string' ? atob(value) : value,
   );
   expect(stored).toContain('25.00 GBP');
   expect(stored).not.toMatch(/tok_ok|example\.com|bold/);
+});
+
+test("the Web UI's labels tell of a decline, its retries, what is owed and a pause, with no extra timer", async () => {
+  const retry = { unit: 'DAY', quantity: 1, maxRetries: 3 };
+  const { id } = await system.service.create(dueNow('tok_soft_decline', { retry }));
+  const labels = async () =>
+    (await handleOf(id).fetchHistory()).events.flatMap(({ userMetadata }) =>
+      userMetadata?.summary ? [JSON.parse(Buffer.from(userMetadata.summary.data).toString())] : [],
+    );
+  const declined = 'Episode 1 DECLINED. 25.00 GBP owed. Next: Episode 1, retry 1 of 3: 25.00 GBP';
+  await eventually(async () => expect(await labels()).toContain(declined));
+  await handleOf(id).executeUpdate('pause');
+  await handleOf(id).executeUpdate('settle', { args: [{ episode: 1, amount: '5.00' }] });
+  await handleOf(id).signal('**stop**');
+  await eventually(async () =>
+    expect((await labels()).slice(3)).toEqual([
+      declined,
+      'Update: pause',
+      'PAUSED. Episode 1 DECLINED. 25.00 GBP owed. Nothing is planned',
+      'Update: settle',
+      'Signal: not known',
+    ]),
+  );
+  const { currentDetails } = await handleOf(id).query<{ currentDetails: string }>('__temporal_workflow_metadata');
+  expect(currentDetails).toContain('**Owed:** 20.00 GBP');
 });
 
 test('a worker with another ledger refuses to start', async () => {

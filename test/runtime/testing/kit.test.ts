@@ -87,7 +87,7 @@ test("the sandbox's callbacks arrive on the test's date", async () => {
 test('time passes while a gateway is down, and the charge is made once it is back', async () => {
   await episodic.advanceTo(`${year}-11-01`);
   const { id } = await episodic.schedules.create(monthly('tok_1', {}, { gateway: 'own' }));
-  await episodic.advance('12 hours');
+  await episodic.advance('10 hours');
   expect(await episodic.webhooks('payment.delayed')).toHaveLength(1);
   isOwnGatewayUp = true;
   await episodic.advance('1 day');
@@ -96,11 +96,19 @@ test('time passes while a gateway is down, and the charge is made once it is bac
 
 test('time goes on after a schedule is cancelled while its gateway is down', async () => {
   isOwnGatewayUp = false;
-  const { id } = await episodic.schedules.create(monthly('tok_1', {}, { gateway: 'own' }));
-  await episodic.advance('1 day');
+  const { id } = await episodic.schedules.create(dueNow('tok_1', {}, { gateway: 'own' }));
+  await episodic.advance('10 minutes');
   await episodic.schedules.command(id, 'cancel', {});
+  isOwnGatewayUp = true;
   await episodic.advance('1 day');
   expect((await episodic.charges(id)).filter(({ outcome }) => outcome !== 'NOT_SENT')).toEqual([]);
+});
+
+test('a crowd that is due at one instant is charged without a wait', async () => {
+  const requests = Array.from({ length: 30 }, () => monthly('tok_ok', { terminator: { episodeLimit: 2 } }));
+  await Promise.all(requests.map((request) => episodic.schedules.create(request)));
+  await episodic.advance('5 weeks');
+  for (const { id } of requests) expect(await episodic.charges(id)).toMatchObject([{ episode: 1 }, { episode: 2 }]);
 });
 
 test("a schedule outlives the merchant's workflow that started it, and time goes on after it ends", async () => {
