@@ -37,7 +37,11 @@ function ofBroken(snapshot: Snapshot, state: ScheduleState): Snapshot {
   };
 }
 
-function workedOut(context: ActivityContext, { state, version, updatedAt }: StoredSchedule, recent: StoredOperation[]): Snapshot {
+function workedOut(
+  context: ActivityContext,
+  { state, version, updatedAt }: StoredSchedule,
+  recent: StoredOperation[],
+): Snapshot {
   const next = nextAttempt(state);
   const wakeAt = nextWakeAt(state);
   const { gateway, customer, definition } = state.terms;
@@ -49,7 +53,11 @@ function workedOut(context: ActivityContext, { state, version, updatedAt }: Stor
     nextDueAt: next === undefined ? null : formatInstant(next.at),
     nextEpisode: next?.episode.index ?? null,
     wake: wakeAt === undefined ? undefined : { at: wakeAt, summary: wakeSummary(state, wakeAt) },
-    ...storyOf(state, recent.map(({ operation }) => operation), Math.max(Date.now(), updatedAt)),
+    ...storyOf(
+      state,
+      recent.map(({ operation }) => operation),
+      Math.max(Date.now(), updatedAt),
+    ),
     index: context.searchAttributes ? { gateway, customer: customer?.reference } : undefined,
     faults: retryPolicies(definition.retry).faults,
     newestBegun: state.newestBegun,

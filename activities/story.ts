@@ -66,7 +66,11 @@ function statusText(state: ScheduleState, status: string): string {
 }
 
 /** `standing` is one line, for the label of the timer that comes next. `details` is Markdown. */
-export function storyOf(state: ScheduleState, recent: Operation[], now: Instant): { standing: string; details: string } {
+export function storyOf(
+  state: ScheduleState,
+  recent: Operation[],
+  now: Instant,
+): { standing: string; details: string } {
   const latest = recent.toSorted((first, second) => second.startedAt - first.startedAt || second.number - first.number);
   const attempt = latest.find(({ type }) => type === 'CHARGE');
   const owedMinor = owedSum(state, now);

@@ -1,6 +1,13 @@
 import { type Client, WorkflowExecutionAlreadyStartedError, type WorkflowStartOptions } from '@temporalio/client';
 import type { Ledger } from '../ledger/ledger.js';
-import { type Carried, CARRIED_FORMAT, REFRESH_SIGNAL, STATIC_DESCRIPTION, WORKFLOW_TYPE, workflowIdOf } from '../workflows/contract.js';
+import {
+  type Carried,
+  CARRIED_FORMAT,
+  REFRESH_SIGNAL,
+  STATIC_DESCRIPTION,
+  WORKFLOW_TYPE,
+  workflowIdOf,
+} from '../workflows/contract.js';
 
 export interface TemporalTarget {
   client: Client;
@@ -9,7 +16,12 @@ export interface TemporalTarget {
 
 /** Starts a schedule's workflow from the ledger's state. Doing so again, even after it has ended, is harmless. */
 export function startFromLedger({ taskQueue }: TemporalTarget, id: string): WorkflowStartOptions & { args: [Carried] } {
-  return { workflowId: workflowIdOf(id), taskQueue, ...STATIC_DESCRIPTION, args: [{ carriedFormat: CARRIED_FORMAT, id }] };
+  return {
+    workflowId: workflowIdOf(id),
+    taskQueue,
+    ...STATIC_DESCRIPTION,
+    args: [{ carriedFormat: CARRIED_FORMAT, id }],
+  };
 }
 
 /** Makes sure that a workflow is running and has read this version of the schedule, then notes that in the ledger. */

@@ -1,5 +1,11 @@
 import type { ScheduleRequest } from '../../schedule/input/request-schema.js';
-import { DEFAULT_TASK_QUEUE, STATIC_DESCRIPTION, WORKFLOW_TYPE, workflowIdOf, type WorkflowStatus } from '../../workflows/contract.js';
+import {
+  DEFAULT_TASK_QUEUE,
+  STATIC_DESCRIPTION,
+  WORKFLOW_TYPE,
+  workflowIdOf,
+  type WorkflowStatus,
+} from '../../workflows/contract.js';
 
 /** Names and types the workflow, for `start` and `startChild`. Its code runs only in Episodic's worker. */
 export const paymentSchedule: (request: ScheduleRequest) => Promise<WorkflowStatus> = Object.defineProperty(

@@ -32,7 +32,9 @@ export class OrphanLocks {
       if (parent !== undefined && status.name === 'RUNNING') continue;
       this.watched.delete(runId);
       if (parent?.workflowId == null || closeTime === undefined || !REPORTED.includes(status.name)) continue;
-      const { closeTime: parentClosed } = await workflow.getHandle(parent.workflowId, parent.runId ?? undefined).describe();
+      const { closeTime: parentClosed } = await workflow
+        .getHandle(parent.workflowId, parent.runId ?? undefined)
+        .describe();
       if (parentClosed !== undefined && parentClosed <= closeTime) {
         await this.server.connection.testService?.unlockTimeSkipping({});
       }

@@ -37,7 +37,10 @@ export function futureInstant(field: string, time: Date | string, now: Instant):
 export class TestTime {
   private leadMs = 0;
 
-  constructor(private readonly server: TestWorkflowEnvironment, private readonly orphans: OrphanLocks) {}
+  constructor(
+    private readonly server: TestWorkflowEnvironment,
+    private readonly orphans: OrphanLocks,
+  ) {}
 
   /** Right until the server next skips. */
   readonly clock = (): Instant => Date.now() + this.leadMs;

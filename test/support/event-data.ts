@@ -7,6 +7,7 @@ export function expectTypedData(events: { type: string; data: object }[]): void 
     // The ledger adds the reference, and drops what is undefined.
     const stored = JSON.parse(JSON.stringify({ ...data, ...('operation' in data && { reference: 'R' }) }));
     const { error } = eventDataSchemas[type].strict().safeParse(stored);
-    if (error) expect.fail(`client/webhook-events.ts does not describe ${type} ${JSON.stringify(data)}: ${error.message}`);
+    if (error)
+      expect.fail(`client/webhook-events.ts does not describe ${type} ${JSON.stringify(data)}: ${error.message}`);
   }
 }

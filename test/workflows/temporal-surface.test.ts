@@ -282,7 +282,12 @@ test('the Web UI is given attributes, details and summaries, and nothing private
   const summaries = events.flatMap(({ userMetadata }) =>
     userMetadata?.summary ? [Buffer.from(userMetadata.summary.data).toString()] : [],
   );
-  expect(summaries).toEqual(['"A payment schedule. Its newest timer says how it stands."', '"Read the schedule"', '"Episode 1: 25.00 GBP"', '"Episode 1 paid. Next: Episode 2: 25.00 GBP"']);
+  expect(summaries).toEqual([
+    '"A payment schedule. Its newest timer says how it stands."',
+    '"Read the schedule"',
+    '"Episode 1: 25.00 GBP"',
+    '"Episode 1 paid. Next: Episode 2: 25.00 GBP"',
+  ]);
   const stored = JSON.stringify(events, (key, value) =>
     key === 'data' && typeof value === 'string' ? atob(value) : value,
   );
@@ -293,10 +298,12 @@ test('the Web UI is given attributes, details and summaries, and nothing private
 test("the Web UI's labels tell of a decline, its retries, what is owed and a pause, with no extra timer", async () => {
   const retry = { unit: 'DAY', quantity: 1, maxRetries: 3 };
   const { id } = await system.service.create(dueNow('tok_soft_decline', { retry }));
+  // A timer's cancellation repeats its label, and the sweep may send a refresh at any time.
   const labels = async () =>
-    (await handleOf(id).fetchHistory()).events.flatMap(({ userMetadata }) =>
-      userMetadata?.summary ? [JSON.parse(Buffer.from(userMetadata.summary.data).toString())] : [],
-    );
+    (await handleOf(id).fetchHistory()).events
+      .filter((event) => event.userMetadata?.summary && !event.timerCanceledEventAttributes)
+      .map(({ userMetadata }) => JSON.parse(Buffer.from(userMetadata.summary.data).toString()))
+      .filter((label) => label !== 'Read what has changed');
   const declined = 'Episode 1 DECLINED. 25.00 GBP owed. Next: Episode 1, retry 1 of 3: 25.00 GBP';
   await eventually(async () => expect(await labels()).toContain(declined));
   await handleOf(id).executeUpdate('pause');
