@@ -4,9 +4,11 @@ import { folded } from '../../ledger/staff/search.js';
 import type { Customer } from '../../schedule/terms.js';
 import type { ScheduleReader } from '../reader.js';
 import { scheduleView } from '../views.js';
+import { hasEnded } from '../../schedule/machine/state.js';
 
 export const MAX_CUSTOMER_SCHEDULES = 100;
-const MAX_CANDIDATES = 20;
+const MAX_CANDIDATES = 200;
+const MAX_DUPLICATES = 5;
 
 /** The strongest sign that two customers are one, if there is any. Two references that differ are two customers. */
 function sharedDetail(first: Customer, second: Customer): keyof Customer | undefined {
@@ -37,13 +39,13 @@ export interface Namesake {
 /** Schedules that have not ended, and that a new one for this customer might repeat. */
 export async function possibleDuplicates(reader: ScheduleReader, customer: Customer | undefined): Promise<Namesake[]> {
   if (customer === undefined) return [];
-  const rows = await listSchedules(reader.ledger, {
-    resembles: customer,
-    statuses: ['PENDING', 'ACTIVE', 'PAUSED', 'SUSPENDED'],
-    limit: MAX_CANDIDATES,
-  });
-  return rows.flatMap((row) => {
+  // Statuses are sifted here: one scan of the table is quicker than reaching most of it through their index.
+  const rows = await listSchedules(reader.ledger, { resembles: customer, limit: MAX_CANDIDATES });
+  const found = rows.flatMap((row) => {
     const shares = sharedDetail(customer, row.state.terms.customer ?? {});
-    return shares === undefined ? [] : [{ schedule: scheduleView(row, null, reader.clock()), shares }];
+    return shares === undefined || hasEnded(row.state) ? [] : [{ row, shares }];
   });
+  return found
+    .slice(0, MAX_DUPLICATES)
+    .map(({ row, shares }) => ({ schedule: scheduleView(row, null, reader.clock()), shares }));
 }
