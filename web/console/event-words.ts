@@ -113,11 +113,12 @@ export function describeEvent({ type, episode, data }: AnyEvent, kind: Terms['ki
     case 'payment.upcoming':
       return `Advance notice of ${payment}`;
     case 'payment.requested':
+      if (data.trigger === 'CUSTOMER') return `The customer set out to pay ${payment} (${amount})`;
       return `${operation === 'attempt' ? 'Retry' : capitalised(operation)} of ${payment} requested (${amount})`;
     case 'payment.delayed':
       return joined(`${subject} held up`, gatewayWords(data));
     case 'payment.pending':
-      return `${subject} is waiting for the gateway`;
+      return `${subject} is waiting for the ${data.trigger === 'CUSTOMER' ? 'customer' : 'gateway'}`;
     case 'payment.authorised':
       return `${Payment} authorised (${amount})`;
     case 'payment.succeeded':
@@ -190,6 +191,7 @@ export function describeActor(actor: string): string {
   if (via === 'console') return `${name}, in the console`;
   if (via === 'key') return `${name}, through the API`;
   if (via === 'gateway') return `Gateway ${name}`;
+  if (actor === 'customer') return 'The customer';
   if (actor === 'signal' || actor === 'update' || actor === 'temporal') return 'Through Temporal';
   if (actor === 'customer') return 'The customer';
   return actor === 'workflow' ? 'Automatic' : actor;

@@ -1,3 +1,4 @@
+import { isCardCheck } from '../../../schedule/machine/state.js';
 import { commandAddress, type CommandTarget } from '../addresses.js';
 import { localDateText, minorMoney } from '../format.js';
 import { type Content, type Html, html } from '../html.js';
@@ -27,7 +28,8 @@ export interface Diagnosis {
 export function diagnose({ schedule, rehearsal, cause: event }: Case): Diagnosis | undefined {
   const { attention, statusReason, kind, currency } = schedule;
   if (attention === null) return undefined;
-  const { operations, terms } = rehearsal.state;
+  const { terms } = rehearsal.state;
+  const operations = rehearsal.state.operations.filter((operation) => !isCardCheck(operation));
   const { advice } = ATTENTION_WORDS[attention];
   const evidence = event === undefined ? '' : gatewayWords(event.data);
 
