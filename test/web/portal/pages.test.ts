@@ -186,12 +186,16 @@ describe('paying', () => {
     await Promise.all(races);
   });
 
-  test('a retry that falls due while the page is open waits, and runs only if the customer does not pay', async () => {
+  test('a retry that is due while the page is open waits, and runs only if the customer does not pay', async () => {
     const schedule = { retry: { after: ['3d'] }, terminator: { suspend: { failureCount: 1 } } };
     const cases = ['pay', 'decline'].map(async (decision) => {
       const { id, link } = await create('tok_decline_then_pay', 'RETRYING', schedule);
+      // Continuing makes the retry due. The workflow is not told, so it finds the retry and the page together.
+      await system.ledger.change(id, (transaction) =>
+        transaction.apply({ type: 'command', command: { type: 'continue' } }, { actor: 'test', now: Date.now() }),
+      );
+      expect(Date.parse((await system.service.get(id)).nextDueAt!)).toBeLessThanOrEqual(Date.now());
       const left = await press(await open(link), 'pay');
-      await system.service.command(id, 'continue', {});
       expect((await open(`${site.url}/pay/return`, left.cookie)).text).toMatch(/not complete yet.*Continue to pay/);
       expect(system.books(id)).toHaveLength(2);
       expect((await finish(left, decision)).text).toContain(decision === 'pay' ? 'is received' : 'did not go through');
