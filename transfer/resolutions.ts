@@ -4,7 +4,7 @@ import { type InputFault, InvalidInputError } from '../schedule/invalid-input.js
 import { redactCardNumbers } from '../schedule/input/card-number.js';
 import { quote } from '../schedule/text/quote.js';
 import { RESOLUTIONS, type Statement } from '../service/bulk-resolution.js';
-import { unguardCell } from './files/cell-guard.js';
+import { unguardCell } from '../platform/cell-guard.js';
 import { csvRows } from './files/csv-rows.js';
 import { decodeChunks, type DecodeOptions, detectEncoding } from './files/encoding.js';
 import { inFile } from './files/file-errors.js';

@@ -62,7 +62,7 @@ export function addResolveManyCommands(program: Command): void {
 async function printUnknown({ ledger }: Backend): Promise<void> {
   const { unknownOperations } = await import('../../ledger/schedules/operation-queries.js');
   const { formatAmount } = await import('../../schedule/money.js');
-  const { guardCell } = await import('../../transfer/files/cell-guard.js');
+  const { guardCell } = await import('../../platform/cell-guard.js');
   printLine('reference,outcome,gatewayId,gateway,scheduleId,episode,operation,amount,currency,sentAt');
   for (const { reference, gateway, scheduleId, currency, operation } of await unknownOperations(ledger)) {
     const { episode, type, amountMinor, startedAt } = operation;

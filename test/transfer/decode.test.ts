@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
-import { guardCell, unguardCell } from '../../transfer/files/cell-guard.js';
+import { guardCell, unguardCell } from '../../platform/cell-guard.js';
 import { decodeText, readJsonFile } from '../../transfer/files/decode.js';
 import { readJson } from '../../platform/json-parser.js';
 import { jsonRecords } from '../../transfer/files/json-records.js';

@@ -1,7 +1,7 @@
 import { attemptView, followUpView } from '../../service/views.js';
 import type { ExportedOperation } from '../../ledger/schedules/scans.js';
 import { formatAmount } from '../../schedule/money.js';
-import { guardCell } from '../files/cell-guard.js';
+import { guardCell } from '../../platform/cell-guard.js';
 
 export const PAYMENT_HEADER = [
   'at',

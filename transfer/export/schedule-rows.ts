@@ -8,7 +8,7 @@ import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { formatAmount } from '../../schedule/money.js';
 import type { JsonObject, JsonValue } from '../../schedule/terms.js';
 import type { ScheduleStatus } from '../../schedule/vocabulary.js';
-import { guardCell } from '../files/cell-guard.js';
+import { guardCell } from '../../platform/cell-guard.js';
 import { type Column, COLUMNS } from '../import/columns.js';
 import { exportMark, termsDigest } from '../import/identity.js';
 import { continuationOf } from './continuation.js';

@@ -1,7 +1,7 @@
 import { quote } from '../../../schedule/text/quote.js';
 import { currencyDigits } from '../../../schedule/money.js';
 import type { JsonValue } from '../../../schedule/terms.js';
-import { isGuarded, unguardCell } from '../../files/cell-guard.js';
+import { isGuarded, unguardCell } from '../../../platform/cell-guard.js';
 import { readJson } from '../../../platform/json-parser.js';
 import type { NumberCell } from '../../files/sheet.js';
 import { checkFormat, fromMinorUnits, readAmount } from './amounts.js';

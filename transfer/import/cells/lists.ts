@@ -1,5 +1,5 @@
 import type { JsonValue } from '../../../schedule/terms.js';
-import { isGuarded, unguardCell } from '../../files/cell-guard.js';
+import { isGuarded, unguardCell } from '../../../platform/cell-guard.js';
 import { readJson } from '../../../platform/json-parser.js';
 import type { Column } from '../columns.js';
 import { type Cell, cellFault } from '../sources/records.js';

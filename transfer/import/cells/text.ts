@@ -1,4 +1,4 @@
-import { unguardCell } from '../../files/cell-guard.js';
+import { unguardCell } from '../../../platform/cell-guard.js';
 import type { Column } from '../columns.js';
 import type { Cell } from '../sources/records.js';
 
