@@ -11,6 +11,7 @@ import type { ApiKey } from './keys.js';
 import { parseQuery, type RawQuery } from './query.js';
 import type { Route } from './route.js';
 import { RoleLimits } from './role-limits.js';
+import { Download } from '../service/payments.js';
 import type { ScheduleReader } from '../service/reader.js';
 
 declare module 'fastify' {
@@ -86,10 +87,12 @@ async function serve(
     limits,
     shown,
     origin: `${request.protocol}://${request.host}`,
+    accept: request.headers.accept,
     markCreated: (location) => void reply.code(201).headers(location === undefined ? {} : { location }),
   });
   const result = await answer.catch(async (error: unknown) => {
     throw await limits.shownFailure(error, params.id);
   });
+  if (result instanceof Download) return reply.headers(result.headers).send(result.body);
   return typeof result === 'string' ? result : shown(result);
 }

@@ -17,6 +17,8 @@ export interface Call<Path extends string, Query> {
   shown: <Value>(value: Value) => Promise<Value>;
   /** The scheme, host and port by which the caller reached this server. */
   origin: string;
+  /** The request's Accept header. */
+  accept: string | undefined;
   /** Answers 201, and says where the new resource is. */
   markCreated: (location?: string) => void;
 }
@@ -43,7 +45,7 @@ export interface Route<Path extends string = string, Query extends z.ZodObject =
   creates?: true | 'always';
   /** Beyond those that any route can give. */
   problems?: ProblemCode[];
-  /** Resolves to the reply, or to its JSON text. */
+  /** Resolves to the reply, to its JSON text, or to a `Download`. */
   handle(call: Call<Path, z.output<Query>>): Promise<object | string>;
 }
 

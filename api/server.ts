@@ -25,6 +25,7 @@ import { dryRunRoutes } from './routes/dry-runs.js';
 import { healthRoutes } from './routes/health.js';
 import { importRoutes } from './routes/imports.js';
 import { linkRoutes } from './routes/links.js';
+import { paymentRoutes } from './routes/payments.js';
 import { scheduleRoutes } from './routes/schedules.js';
 
 export interface ApiSetup {
@@ -97,6 +98,7 @@ export async function createApi(setup: ApiSetup): Promise<FastifyInstance> {
     ...dryRunRoutes(dryRunner),
     ...administrationRoutes(service),
     ...reportRoutes(service),
+    ...paymentRoutes(service),
   ];
   let document: object | undefined;
   app.get('/openapi.json', async () => (document ??= openApiDocument(routes)));

@@ -98,7 +98,9 @@ export const eventDataSchemas = {
   'payment.refunded': operation,
   'payment.refund_failed': operation.extend({ reversed: z.literal(true).optional() }),
   'payment.charged_back': dispute,
-  'payment.chargeback_reversed': dispute,
+  'payment.chargeback_reversed': dispute.extend({
+    early: z.literal(true).optional().describe('It came before its chargeback, and is sent again after that.'),
+  }),
 } satisfies Record<EventType, z.ZodObject>;
 
 type DataByType = { [Type in EventType]: z.output<(typeof eventDataSchemas)[Type]> };

@@ -7,6 +7,7 @@ import type {
   EpisodeStatus,
   EventType,
   OperationType,
+  PaymentType,
   ScheduleStatus,
 } from '../schedule/vocabulary.js';
 import type { FlowTables } from './gateways/tables.js';
@@ -93,6 +94,11 @@ export interface EventsTable {
   at: Instant;
   actor: string;
   data: string;
+  /** These three are set on events that move money or fail to, which are the list of payments. */
+  payment_type: PaymentType | null;
+  currency: string | null;
+  /** What it adds to the merchant's money. Zero if it failed. */
+  net_minor: MinorUnits | null;
 }
 
 /**

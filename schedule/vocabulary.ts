@@ -112,3 +112,20 @@ export const EVENT_TYPES = [
   'payment.chargeback_reversed',
 ] as const;
 export type EventType = (typeof EVENT_TYPES)[number];
+
+/** Every way in which money moves, as finance sees it. */
+export const PAYMENT_TYPES = [
+  'CHARGE',
+  'PAYOUT',
+  'REFUND',
+  'REFUND_REVERSAL',
+  'CHARGEBACK',
+  'CHARGEBACK_REVERSAL',
+  'RETURN',
+  'CORRECTION',
+  'OUTSIDE',
+] as const;
+export type PaymentType = (typeof PAYMENT_TYPES)[number];
+
+export const PAYMENT_STATUSES = ['PAID', 'FAILED'] as const;
+export type PaymentStatus = (typeof PAYMENT_STATUSES)[number];

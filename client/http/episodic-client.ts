@@ -16,6 +16,7 @@ import type {
   ScheduleOperations,
   WriteOptions,
 } from '../operations.js';
+import type { PaymentFilter, PaymentPage } from '../payment-resources.js';
 import type { Forecast, ForecastOptions, Overview, OverviewOptions } from '../report-resources.js';
 import type { CommandResult, CreatedSchedule, Episode, Page, Schedule, ScheduleEvent } from '../resources.js';
 import { pathPart } from './encoding.js';
@@ -160,6 +161,11 @@ export class EpisodicClient implements ScheduleOperations, Record<CommandType, u
   /** Ends every link that the schedule has been given, those in emails too. */
   async revokeLinks(id: string): Promise<RevokedLinks> {
     return this.#transport.send({ method: 'DELETE', path: `${schedulePath(id)}/links`, write: {} });
+  }
+
+  /** Charges, refunds, chargebacks, returns and outside payments, oldest first. The first page has the totals. */
+  async payments(filter?: PaymentFilter): Promise<PaymentPage> {
+    return this.#transport.send({ method: 'GET', path: '/payments', query: filter });
   }
 
   /** What was collected, failed, recovered and refunded, for each currency. */

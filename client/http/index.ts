@@ -38,5 +38,6 @@ export type { FaultCode, InputFault } from '../../schedule/invalid-input.js';
 export type { Preview } from '../../schedule/preview.js';
 export type { Simulation } from '../../schedule/simulate.js';
 export type { EpisodeStatus, EventType, Outcome, ScheduleStatus } from '../../schedule/vocabulary.js';
+export type { Payment, PaymentFilter, PaymentPage, PaymentTotals } from '../payment-resources.js';
 export type { Forecast, ForecastOptions, Overview, OverviewOptions } from '../report-resources.js';
 export type { EventData, WebhookBody } from '../webhook-events.js';

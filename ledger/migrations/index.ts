@@ -9,9 +9,10 @@ import { flow } from './006-flow.js';
 import { concurrency } from './007-concurrency.js';
 import { staff } from './010-staff.js';
 import { emails } from './011-emails.js';
+import { payments } from './012-payments.js';
 import type { Migration } from './migration.js';
 
-const MIGRATIONS: Migration[] = [schedules, webhooks, reports, balances, flow, concurrency, staff, emails];
+const MIGRATIONS: Migration[] = [schedules, webhooks, reports, balances, flow, concurrency, staff, emails, payments];
 
 const SERIAL_KEY = {
   sqlite: 'integer primary key autoincrement',

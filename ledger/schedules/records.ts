@@ -111,6 +111,7 @@ export function operationFromRow(row: OperationsTable): StoredOperation {
   };
 }
 
-export function eventFromRow({ schedule_id, episode, data, ...row }: Selectable<EventsTable>): StoredEvent {
-  return { ...row, scheduleId: schedule_id, episode: episode ?? undefined, data: JSON.parse(data) as JsonObject };
+export function eventFromRow(row: Selectable<EventsTable>): StoredEvent {
+  const { id, schedule_id: scheduleId, sequence, type, episode, at, actor, data } = row;
+  return { id, scheduleId, sequence, type, episode: episode ?? undefined, at, actor, data: JSON.parse(data) as JsonObject };
 }

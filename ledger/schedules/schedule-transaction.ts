@@ -15,6 +15,7 @@ import {
 import { type MachineEvent, step, subjectOf } from '../../schedule/machine/step.js';
 import { OPERATION_TYPES } from '../../schedule/vocabulary.js';
 import { brokenReason, cancelWithoutCalendar, MachineFailedError } from './broken.js';
+import { paymentColumns } from '../payments/columns.js';
 import { findDebts } from './debts.js';
 import { episodeFromRow, operationFromRow, type StoredOperation, type StoredSchedule } from './records.js';
 import { fingerprintOf, referenceOf } from '../reference.js';
@@ -316,6 +317,7 @@ export class ScheduleTransaction {
       at: event.now,
       actor: event.actor,
       data: JSON.stringify({ ...event.data, ...this.identifiers(event), note: event.note }),
+      ...paymentColumns(event, this.state.terms),
     }));
     // Written last, because readers of the log wait from here until the commit.
     for (let start = 0; start < rows.length; start += ROWS_PER_INSERT) {

@@ -54,7 +54,7 @@ export async function matching(db: Database, search: string): Promise<Expression
 }
 
 /** Gateways' ids are indexed within each gateway, so this hops from one gateway to the next along that index. */
-async function schedulesOfPayment(db: Database, text: string): Promise<string[]> {
+export async function schedulesOfPayment(db: Database, text: string): Promise<string[]> {
   const { rows } = await sql<{ schedule_id: string }>`
     with recursive used (name) as (
       select min(gateway) from operations where gateway_id is not null

@@ -5,6 +5,7 @@ import { serveAssets } from './assets.js';
 import { attentionRoutes } from './routes/attention.js';
 import { commandRoutes } from './routes/commands.js';
 import { newScheduleRoutes } from './routes/new-schedule.js';
+import { paymentRoutes } from './routes/payments.js';
 import { readingRoutes } from './routes/reading.js';
 import { signInRoutes } from './routes/sign-in.js';
 import { CookieJar } from './session.js';
@@ -37,6 +38,7 @@ export function consoleRoutes({
     serveAssets(scope);
     await signInRoutes(site, logger);
     readingRoutes(site, service, temporalUiUrl);
+    paymentRoutes(site, service);
     attentionRoutes(site, service);
     commandRoutes(site, service);
     customerRoutes(site, service, links);

@@ -17,6 +17,7 @@ const SECTIONS = [
   ['/attention', 'Needs attention'],
   ['/past-due', 'Past due'],
   ['/schedules', 'Schedules'],
+  ['/payments', 'Payments'],
   ['/activity', 'Activity'],
   ['/new', html`New<span class="spare"> schedule</span>`],
 ] as const;

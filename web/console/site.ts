@@ -13,6 +13,7 @@ import { claimedSession, type CookieJar, type Notice, type Session, sessionOf } 
 import { RoleLimits } from '../../api/role-limits.js';
 import { may, type May, requireRight, type Right } from '../../api/roles.js';
 import type { MissingPage } from '../../api/server.js';
+import { Download } from '../../service/payments.js';
 import type { ScheduleReader } from '../../service/reader.js';
 import { acceptFormsOnly, formOf, queryOf } from '../forms.js';
 
@@ -51,7 +52,7 @@ export interface Visit {
   report: (error: unknown) => EpisodicError;
 }
 
-export type Answer = View | { goTo: string; notice?: Notice };
+export type Answer = View | Download | { goTo: string; notice?: Notice };
 
 /** A request with neither header is not a browser's, so no cookie was attached on anyone else's behalf. */
 function isFromOwnPage({ headers, host }: FastifyRequest): boolean {
@@ -143,6 +144,7 @@ export class Site {
 
   send(reply: FastifyReply, answer: Answer, session?: Session): FastifyReply {
     const { method, headers } = reply.request;
+    if (answer instanceof Download) return reply.headers(answer.headers).send(answer.body);
     if ('goTo' in answer) {
       if (session && answer.notice) this.cookies.leaveNotice(reply, session, answer.notice);
       // `fetch` would follow a redirect itself, and use up the notice on a page that nobody sees.

@@ -26,7 +26,7 @@ export function recordChargeback(draft: Draft, { episode: index, id, reversed, a
   if (episode.status === 'PAID') episode.reason = episode.chargedBackMinor > 0 ? 'CHARGEBACK' : undefined;
   draft.emit(
     reversed ? 'payment.chargeback_reversed' : 'payment.charged_back',
-    { id, ...draft.money(amountMinor) },
+    { id, ...draft.money(amountMinor), early: (reversed && before === 0) || undefined },
     index,
   );
   if (!reversed) suspendFromOutside(draft, 'CHARGEBACK');
