@@ -177,10 +177,11 @@ function applyNotSent(draft: Draft, operation: Operation, result: NotSent): void
   }
   const isAutomatic =
     operation.type === 'CHARGE' && (operation.trigger === 'SCHEDULE' || operation.trigger === 'RETRY');
-  const isStillWanted = cause !== 'INVALID' && mayResend(state, operation);
+  // What the gateway found invalid may have been the instrument that has since been replaced.
+  const isStillWanted = (cause !== 'INVALID' || operation.onReplacedInstrument === true) && mayResend(state, operation);
   if (!isAutomatic && isStillWanted) {
     const queued = keepsReference ? operation : underNewNumber(draft, operation);
-    draft.saveOperation({ ...queued, status: 'QUEUED', nextAt: notBefore, checks: 0 });
+    draft.saveOperation({ ...queued, status: 'QUEUED', nextAt: notBefore, checks: 0, onReplacedInstrument: undefined });
     return;
   }
   if (operation.type !== 'CHARGE') {

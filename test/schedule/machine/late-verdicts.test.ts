@@ -259,3 +259,12 @@ test('a cancel voids a hold whose episode an earlier attempt has since paid', ()
   obey({ type: 'cancel' });
   expect(record.state.operations.map(({ type }) => type)).toEqual(['CHARGE', 'VOID']);
 });
+
+test('a first payment rejected on a card that has since been replaced is sent again on the new one', () => {
+  const { send, tell, obey, record } = schedule({}, { initialPayment: '25.00' });
+  send('UNKNOWN');
+  obey({ type: 'update', changes: { instrument: { token: 'new' } } });
+  tell(1, { outcome: 'NOT_SENT', cause: 'INVALID' }, 'CHARGE', 0);
+  send('PAID');
+  expect(record.state.status).toBe('ACTIVE');
+});

@@ -9,6 +9,7 @@ import { createSchedule } from '../../../schedule/machine/creation.js';
 import { MemoryRecord } from '../../../schedule/machine/memory-record.js';
 import { dueOperation, nextWakeAt } from '../../../schedule/machine/outlook.js';
 import { formatAmount } from '../../../schedule/money.js';
+import { expectTypedData } from '../../support/event-data.js';
 import { Life } from './life.js';
 import { NEW_YEAR } from './plays.js';
 import { lives } from './random-lives.js';
@@ -73,6 +74,8 @@ test('whatever is done to a schedule, its money is right and the machine never t
     for (const action of actions) life.play(action);
     if (actions.some((action) => 'relabel' in action)) checkLabelsChangeNothing(life, terms, actions);
     checkImpact(life, last);
+    // A sample, because it costs more than all the rest.
+    if (actions.length % 8 === 0) expectTypedData(life.record.events);
   });
   fc.assert(property, { seed: Number(process.env.SEED ?? 20270101), numRuns: RUNS, endOnFailure: true });
 });
