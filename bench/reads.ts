@@ -3,6 +3,7 @@ import { Client, Connection } from '@temporalio/client';
 import { sql } from 'kysely';
 import { openGateways } from '../activities/throttled-gateway.js';
 import { catchUpReports } from '../service/reports.js';
+import { payments } from '../service/payments.js';
 import { ScheduleService } from '../service/schedule-service.js';
 import { loadAttention, loadOverview, loadSchedule, loadSchedules } from '../web/console/page-data.js';
 import { Ledger } from '../ledger/ledger.js';
@@ -87,6 +88,10 @@ async function readAll(ledger: Ledger, id: string): Promise<Pick<ReadTimes, 'lis
       'schedules, tokens hidden': async () => support.shown(await service.list({ cursor: '60_0' })),
       'events by actor, no match': () => service.events({ actor: 'key:absent' }),
       'events from a date': () => service.events({ from: addDays(today, -100) }),
+      'payments of 30 days, with totals': () =>
+        payments(ledger, { from: addDays(today, -30), timeZone: 'Europe/London' }),
+      'payments by customer': () => payments(ledger, { customer: customer?.reference ?? 'nobody' }),
+      'payments by reference': () => payments(ledger, { reference: gatewayId }),
       episodes: () => service.episodes(id),
       events: () => service.events({ order: 'newest' }),
       'events by schedule': () => service.events({ scheduleId: id }),

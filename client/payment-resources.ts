@@ -36,7 +36,12 @@ export type PaymentTotals = z.output<typeof totalsSchema>;
 export const paymentPageSchema = z.object({
   data: z.array(paymentSchema),
   nextCursor: text.describe('Pass it as `cursor`, with the same filters. Null on the last page.'),
-  totals: z.array(totalsSchema).nullable().describe('Of all pages, for each currency. Given on the first page only.'),
+  totals: z
+    .array(totalsSchema)
+    .nullable()
+    .describe(
+      'Of all pages, for each currency. On the first page, given `from`, a customer, a schedule or a reference.',
+    ),
 });
 export type PaymentPage = z.output<typeof paymentPageSchema>;
 

@@ -3,7 +3,13 @@ import { stringify } from 'csv-stringify/sync';
 import type { Payment, PaymentFilter, PaymentPage, PaymentTotals } from '../client/payment-resources.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { refuseNul } from '../ledger/nul.js';
-import { listPayments, type PaymentSelection, type PaymentSum, type StoredPayment, sumPayments } from '../ledger/payments/queries.js';
+import {
+  listPayments,
+  type PaymentSelection,
+  type PaymentSum,
+  type StoredPayment,
+  sumPayments,
+} from '../ledger/payments/queries.js';
 import { eventView } from '../ledger/schedules/event-view.js';
 import { guardCell } from '../platform/cell-guard.js';
 import { addDays } from '../schedule/civil-date.js';
@@ -25,7 +31,10 @@ function selectionOf(filter: PaymentFilter): PaymentSelection {
   if (from !== undefined && to !== undefined && to < from) refuse('to', to, `a day that is not before ${from}`);
   refuseNul({ gateway, customer, scheduleId, reference });
   const startOf = (date: string): number => instantOf(date, '00:00:00', timeZone);
-  const period = { from: from === undefined ? undefined : startOf(from), before: to === undefined ? undefined : startOf(addDays(to, 1)) };
+  const period = {
+    from: from === undefined ? undefined : startOf(from),
+    before: to === undefined ? undefined : startOf(addDays(to, 1)),
+  };
   return { ...period, status, types, gateway, customer, scheduleId, reference };
 }
 
@@ -58,7 +67,10 @@ function totalsOf(sums: PaymentSum[]): PaymentTotals[] {
     const own = PAYMENT_TYPES.flatMap((type) => sums.filter((sum) => sum.currency === currency && sum.type === type));
     const total = (isOutside: boolean): string => {
       const counted = own.filter(({ type }) => (type === 'OUTSIDE') === isOutside);
-      return formatAmount(counted.reduce((sum, { netMinor }) => sum + netMinor, 0n), currency);
+      return formatAmount(
+        counted.reduce((sum, { netMinor }) => sum + netMinor, 0n),
+        currency,
+      );
     };
     const byType = own.map(({ type, count, netMinor }) => ({ type, count, net: formatAmount(netMinor, currency) }));
     return { currency, throughGateways: total(false), outside: total(true), byType };
@@ -73,16 +85,26 @@ export async function payments({ db }: Ledger, filter: PaymentFilter): Promise<P
   const after = place && { at: Number(place[1]), id: Number(place[2]) };
   const found = await listPayments(db, selection, { after, limit: limit + 1 });
   const last = found.length > limit ? found[limit - 1]?.event : undefined;
+  // Summing all time would read the whole log.
+  const isBounded = (filter.from ?? filter.customer ?? filter.scheduleId ?? filter.reference) !== undefined;
   return {
     data: found.slice(0, limit).map((payment) => paymentView(payment, timeZone)),
     nextCursor: last === undefined ? null : `${last.at}-${last.id}`,
-    totals: cursor === undefined ? totalsOf(await sumPayments(db, selection)) : null,
+    totals: cursor === undefined && isBounded ? totalsOf(await sumPayments(db, selection)) : null,
   };
 }
 
 function cellsOf(payment: Payment): string[] {
-  const texts = [...Object.values(CUSTOMER_COLUMNS).map((field) => payment.customer?.[field]), ...TEXT_COLUMNS.map((column) => payment[column])];
-  return [...LEADING_COLUMNS.map((column) => payment[column]), String(payment.episode ?? ''), ...texts.map((text) => guardCell(text ?? '')), payment.id];
+  const texts = [
+    ...Object.values(CUSTOMER_COLUMNS).map((field) => payment.customer?.[field]),
+    ...TEXT_COLUMNS.map((column) => payment[column]),
+  ];
+  return [
+    ...LEADING_COLUMNS.map((column) => payment[column]),
+    String(payment.episode ?? ''),
+    ...texts.map((text) => guardCell(text ?? '')),
+    payment.id,
+  ];
 }
 
 /** A file for a browser or program to save. */
@@ -93,20 +115,26 @@ export class Download {
   ) {}
 
   get headers(): Record<string, string> {
-    return { 'content-type': 'text/csv; charset=utf-8', 'content-disposition': `attachment; filename="${this.fileName}"` };
+    return {
+      'content-type': 'text/csv; charset=utf-8',
+      'content-disposition': `attachment; filename="${this.fileName}"`,
+    };
   }
 }
 
 /** Every page as one CSV file. Each is a query of its own, so a slow reader holds no transaction open. */
 export async function paymentsFile({ db }: Ledger, filter: PaymentFilter): Promise<Download> {
-  if (filter.cursor !== undefined || filter.limit !== undefined) refuse('format', 'csv', 'no cursor or limit with it: the file has every page');
+  if (filter.cursor !== undefined || filter.limit !== undefined)
+    refuse('format', 'csv', 'no cursor or limit with it: the file has every page');
   const selection = selectionOf(filter);
   // Read before anything is sent, so that an outage is an error and not an empty file.
   const first = await listPayments(db, selection, { limit: ROWS_PER_READ });
   async function* lines(): AsyncGenerator<string> {
     // Without the mark Excel misreads every accent.
-    yield stringify([[...LEADING_COLUMNS, 'episode', ...Object.keys(CUSTOMER_COLUMNS), ...TEXT_COLUMNS, 'id']], { bom: true });
-    for (let page = first; page.length > 0; ) {
+    yield stringify([[...LEADING_COLUMNS, 'episode', ...Object.keys(CUSTOMER_COLUMNS), ...TEXT_COLUMNS, 'id']], {
+      bom: true,
+    });
+    for (let page = first; page.length > 0;) {
       yield stringify(page.map((payment) => cellsOf(paymentView(payment, filter.timeZone))));
       page = await listPayments(db, selection, { after: page.at(-1)?.event, limit: ROWS_PER_READ });
     }

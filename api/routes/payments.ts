@@ -16,7 +16,9 @@ export const paymentQuery = pageQuery.extend({
   customer: text.describe("The customer's reference.").optional(),
   scheduleId: text.optional(),
   reference: text.describe("Episodic's reference, or the gateway's id.").optional(),
-  format: oneOf(['JSON', 'CSV']).describe('CSV gives every page as one file. So does `Accept: text/csv`. Default JSON.').optional(),
+  format: oneOf(['JSON', 'CSV'])
+    .describe('CSV gives every page as one file. So does `Accept: text/csv`. Default JSON.')
+    .optional(),
 });
 
 export function paymentRoutes({ ledger }: Pick<ScheduleService, 'ledger'>): Route[] {
@@ -31,7 +33,9 @@ export function paymentRoutes({ ledger }: Pick<ScheduleService, 'ledger'>): Rout
       query: paymentQuery,
       reply: paymentPageSchema,
       handle: ({ query: { format, ...filter }, accept }) =>
-        (format ?? (accept?.startsWith('text/csv') ? 'CSV' : 'JSON')) === 'CSV' ? paymentsFile(ledger, filter) : payments(ledger, filter),
+        (format ?? (accept?.startsWith('text/csv') ? 'CSV' : 'JSON')) === 'CSV'
+          ? paymentsFile(ledger, filter)
+          : payments(ledger, filter),
     }),
   ];
 }

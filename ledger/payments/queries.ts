@@ -48,7 +48,8 @@ async function selected(db: Database, selection: PaymentSelection): Promise<{ qu
   if (types !== undefined) query = query.where('payment_type', 'in', types);
   if (scheduleId !== undefined) query = query.where('schedule_id', '=', scheduleId);
   const schedules = db.selectFrom('schedules').select('schedules.id');
-  if (customer !== undefined) query = query.where('schedule_id', 'in', schedules.where('customer_reference', '=', customer));
+  if (customer !== undefined)
+    query = query.where('schedule_id', 'in', schedules.where('customer_reference', '=', customer));
   if (gateway !== undefined) {
     const own = sql<string>`(select gateway from schedules where schedules.id = events.schedule_id)`;
     query = query.where(own, '=', gateway);
@@ -56,7 +57,9 @@ async function selected(db: Database, selection: PaymentSelection): Promise<{ qu
   if (reference === undefined) return { query };
   const ids = await schedulesOfPayment(db, reference);
   const rows = ids.length === 0 ? [] : await query.where('schedule_id', 'in', ids).selectAll().execute();
-  const named = rows.map(eventFromRow).filter(({ data }) => data.reference === reference.toLowerCase() || data.gatewayId === reference);
+  const named = rows
+    .map(eventFromRow)
+    .filter(({ data }) => data.reference === reference.toLowerCase() || data.gatewayId === reference);
   return { query: query.where('id', 'in', [0, ...named.map(({ id }) => id)]) };
 }
 
@@ -108,5 +111,10 @@ export async function sumPayments(db: Database, selection: PaymentSelection): Pr
     .groupBy(['currency', 'payment_type'])
     .orderBy('currency')
     .execute();
-  return rows.map(({ currency, type, count, net }) => ({ currency, type, count: Number(count), netMinor: BigInt(net) }));
+  return rows.map(({ currency, type, count, net }) => ({
+    currency,
+    type,
+    count: Number(count),
+    netMinor: BigInt(net),
+  }));
 }

@@ -113,5 +113,14 @@ export function operationFromRow(row: OperationsTable): StoredOperation {
 
 export function eventFromRow(row: Selectable<EventsTable>): StoredEvent {
   const { id, schedule_id: scheduleId, sequence, type, episode, at, actor, data } = row;
-  return { id, scheduleId, sequence, type, episode: episode ?? undefined, at, actor, data: JSON.parse(data) as JsonObject };
+  return {
+    id,
+    scheduleId,
+    sequence,
+    type,
+    episode: episode ?? undefined,
+    at,
+    actor,
+    data: JSON.parse(data) as JsonObject,
+  };
 }

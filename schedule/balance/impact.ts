@@ -8,7 +8,7 @@ import { calendarEntries } from '../position.js';
 import type { Terms } from '../terms.js';
 import { localDateOf } from '../zone.js';
 import { type Balance, balanceSums, type BalanceSums, formatBalance } from './balance.js';
-import { playUntilSteady, projectCharges, type ProjectedCharge } from './projection.js';
+import { PLAYED_SPAN_MS, playUntilSteady, projectCharges, type ProjectedCharge } from './projection.js';
 
 export const NEXT_SHOWN = 6;
 /** Ends the search in a calendar that goes on for ever and charges nothing. */
@@ -124,7 +124,7 @@ export function assess(state: ScheduleState, command: Command, result: StepResul
     warnings.push(`${money(sumOf(brought))} is charged at once${count}.`);
   }
   warnings.push(...crowdWarnings(before, after, money));
-  if (command.type === 'pause') warnings.push(...openPauseWarnings(result.state, command));
+  if (command.type === 'pause') warnings.push(...openPauseWarnings(result.state, command, now));
   if (command.type === 'update') warnings.push(...planWarnings(before, after, money));
   if ((command.type === 'cancel' || (hasEnded(after.state) && !hasEnded(state))) && after.sums.owed > 0n) {
     warnings.push(`${money(after.sums.owed)} is owed. Once the schedule has ended, nothing collects it automatically.`);
@@ -150,10 +150,14 @@ function crowdWarnings(before: Prospect, after: Prospect, money: (minor: number)
   });
 }
 
-/** A pause with no end gives up no sum that can be known. */
-function openPauseWarnings({ terms }: ScheduleState, { until, missed }: Extract<Command, { type: 'pause' }>): string[] {
+/** A pause with no end in view gives up no sum that can be known. */
+function openPauseWarnings(
+  { terms }: ScheduleState,
+  { until, missed }: Extract<Command, { type: 'pause' }>,
+  now: Instant,
+): string[] {
   const skips = (missed ?? (terms.definition.totalAmountMinor === undefined ? 'SKIP' : 'DEFER')) === 'SKIP';
-  return until === undefined && skips
+  return (until ?? Infinity) > now + PLAYED_SPAN_MS && skips
     ? [
         'Each episode that falls due during the pause will be skipped and never charged, unless "continue" says otherwise.',
       ]

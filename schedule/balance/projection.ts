@@ -23,7 +23,7 @@ export interface ProjectedCharge {
 }
 
 /** Nothing that is booked further off is played: ending a pause of centuries would list every day of it. */
-const PLAYED_SPAN_MS = 10 * 366 * DAY_MS;
+export const PLAYED_SPAN_MS = 10 * 366 * DAY_MS;
 
 /** Stands in for the card that a hosted page will store. */
 const FUTURE_INSTRUMENT = { token: 'projected' };

@@ -46,12 +46,26 @@ async function writeBooks(ledger: Ledger) {
   await member('06-10T23:30', tick, { outcome: 'SOFT_DECLINE' });
   await member('06-11T10:00', { command: 'settle', input: { episode: 2, method: 'cash' } });
   await member('06-20T23:30', tick);
-  await member('06-21T10:00', { type: 'result', operation: charge(3), result: { outcome: 'HARD_DECLINE', freshness: 'CURRENT' } });
+  await member('06-21T10:00', {
+    type: 'result',
+    operation: charge(3),
+    result: { outcome: 'HARD_DECLINE', freshness: 'CURRENT' },
+  });
   await member('06-25T23:30', tick);
-  await member('06-26T10:00', { type: 'result', operation: charge(4), result: { outcome: 'PAID', amountMinor: 2900, freshness: 'CURRENT' } });
-  for (const reversed of [true, false, true]) await member('06-27T10:00', { type: 'chargeback', episode: 4, id: 'd1', reversed, amountMinor: 900 });
+  await member('06-26T10:00', {
+    type: 'result',
+    operation: charge(4),
+    result: { outcome: 'PAID', amountMinor: 2900, freshness: 'CURRENT' },
+  });
+  for (const reversed of [true, false, true])
+    await member('06-27T10:00', { type: 'chargeback', episode: 4, id: 'd1', reversed, amountMinor: 900 });
   await member('06-28T10:00', { type: 'chargeback', episode: 4, id: 'd2', reversed: false, amountMinor: 800 });
-  const supplier = await start('supplier', { kind: 'PAYOUT', currency: 'JPY', amount: 700, schedule: { fixed: ['2020-06-15'] } });
+  const supplier = await start('supplier', {
+    kind: 'PAYOUT',
+    currency: 'JPY',
+    amount: 700,
+    schedule: { fixed: ['2020-06-15'] },
+  });
   await supplier('06-15T09:00', tick);
 }
 
@@ -106,12 +120,16 @@ describe('over HTTP and in the console', () => {
     expect(await found({ type: ['PAYOUT', 'REFUND'] })).toEqual([JUNE_LINES[1], JUNE_LINES[4]]);
     expect(await found({ customer: 'c-1' })).toHaveLength(11);
     expect(await found({ gateway: 'other' })).toEqual([]);
-    for (const reference of [first.data[5].reference, 'gw_member_06-20']) expect(await found({ reference })).toEqual(JUNE_LINES.slice(5, 7));
+    for (const reference of [first.data[5].reference, 'gw_member_06-20'])
+      expect(await found({ reference })).toEqual(JUNE_LINES.slice(5, 7));
   });
 
-  test.each(['from=2020-06-02&to=2020-06-01', 'timeZone=Mars', 'cursor=x', 'status=OWED', 'format=csv&limit=1'])('refuses %s', async (query) => {
-    expect((await api.call('GET', `/v1/payments?${query}`)).status).toBe(400);
-  });
+  test.each(['from=2020-06-02&to=2020-06-01', 'timeZone=Mars', 'cursor=x', 'status=OWED', 'format=csv&limit=1'])(
+    'refuses %s',
+    async (query) => {
+      expect((await api.call('GET', `/v1/payments?${query}`)).status).toBe(400);
+    },
+  );
 
   test.each([
     ['&format=csv', {}],
@@ -174,7 +192,9 @@ test('PostgreSQL gives the same, and migrates the events of the kinds that 0.1.0
     await writeBooks(ledger);
     const june = await payments(ledger, JUNE);
     expect([lines(june), june.totals]).toMatchObject([JUNE_LINES, JUNE_TOTALS]);
-    await sql`alter table events drop column payment_type, drop column currency, drop column net_minor`.execute(ledger.db);
+    await sql`alter table events drop column payment_type, drop column currency, drop column net_minor`.execute(
+      ledger.db,
+    );
     await sql`delete from ledger_migrations where name = '012-payments'`.execute(ledger.db);
     await ledger.close();
 

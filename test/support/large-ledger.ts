@@ -2,6 +2,7 @@ import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { CompiledQuery, sql } from 'kysely';
 import type { Ledger } from '../../ledger/ledger.js';
 import { fingerprintOf, referenceOf } from '../../ledger/reference.js';
+import { paymentColumns } from '../../ledger/payments/columns.js';
 import { episodeRow, operationRow, scheduleColumns, stateJson } from '../../ledger/schedules/rows.js';
 import type { Database } from '../../ledger/tables.js';
 import { DAY_MS, HOUR_MS, utcDateOf } from '../../schedule/civil-date.js';
@@ -218,7 +219,16 @@ async function writeEvents(writer: BulkWriter, ledger: Ledger, histories: Histor
     const key = data.operation && ({ type: data.operation, episode, number: data.number } as OperationKey);
     for (const id of copies.map(idOf)) {
       const json = JSON.stringify({ ...data, ...(key && identify(ledger, id, key)) });
-      await writer.add('events', { schedule_id: id, sequence, type, episode: episode ?? null, at, actor, data: json });
+      await writer.add('events', {
+        schedule_id: id,
+        sequence,
+        type,
+        episode: episode ?? null,
+        at,
+        actor,
+        data: json,
+        ...paymentColumns({ type, data }, record.state.terms),
+      });
     }
   }
 }

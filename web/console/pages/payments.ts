@@ -40,13 +40,15 @@ export function paymentsPage({ values: { cursor, ...values }, gateways, months, 
   ${form.select('type', 'Type', [any, ...PAYMENT_TYPES.map((type): Choice => [type, TYPE_WORDS[type]])])}
   ${form.select('status', 'Result', [any, ['PAID', 'Money moved'], ['FAILED', 'Failed']])}
   ${gateways.length > 1 && form.select('gateway', 'Gateway', [any, ...gateways.map((name): Choice => [name, name])])}
-  ${form.input('customer', "Customer's reference")} ${form.input('reference', "Payment's reference")}`;
+  ${form.input('customer', 'Customer ref.')} ${form.input('reference', 'Payment ref.')}`;
   const nextCursor = found?.page.nextCursor ?? undefined;
   const body = html`<div class="heading">
       <h1>Payments</h1>
       ${found && html`<a class="button" href="${address(PAYMENTS_PATH, { ...values, format: 'csv' })}" download>Download CSV</a>`}
     </div>
-    <form class="filters payments" role="search" action="${PAYMENTS_PATH}">${controls} <button class="button">Show</button></form>
+    <form class="filters payments" role="search" action="${PAYMENTS_PATH}">
+      ${controls} <button class="button">Show</button>
+    </form>
     ${form.otherFaults().map((message) => html`<p class="notice bad" role="alert">${message}</p>`)}
     <nav class="tabs" aria-label="Month">
       ${months.map(({ label, from, to }) => tab(address(PAYMENTS_PATH, { ...values, from, to }), from === values.from && to === values.to, label))}
@@ -84,7 +86,7 @@ function totalsCard({ currency, throughGateways, byType }: PaymentTotals): Html 
       ${byType.filter(({ type }) => type === 'OUTSIDE').map(row)}
     </tbody>
   </table>`;
-  return html`<section class="card">
+  return html`<section class="card payment-totals">
     <h2>Totals in ${currency}</h2>
     ${scrollable(`Totals in ${currency}, by type`, grid)}
   </section>`;
@@ -101,7 +103,9 @@ function table(payments: Payment[], timeZone: string): Html {
       </td>
       <td>${TYPE_WORDS[type]} <small>${payment.method ?? payment.gatewayId ?? payment.reference}</small></td>
       <td>${timeText(payment.at, timeZone)} ${status === 'FAILED' && badge(['Failed', 'bad'])}</td>
-      <td class="number">${status === 'FAILED' ? html`<s>${money(payment.amount, currency)}</s>` : money(payment.net, currency)}</td>
+      <td class="number">
+        ${status === 'FAILED' ? html`<s>${money(payment.amount, currency)}</s>` : money(payment.net, currency)}
+      </td>
     </tr>`;
   });
   return html`<table class="schedules">
@@ -113,6 +117,8 @@ function table(payments: Payment[], timeZone: string): Html {
         <th scope="col" class="number">Amount</th>
       </tr>
     </thead>
-    <tbody>${rows}</tbody>
+    <tbody>
+      ${rows}
+    </tbody>
   </table>`;
 }
