@@ -124,9 +124,10 @@ export class Trial {
 
   /** Asks until `isEnough` holds or patience runs out, and returns the last answer. */
   async until<Value>(ask: () => Promise<Value>, isEnough: (value: Value) => boolean): Promise<Value> {
-    for (const deadline = Date.now() + this.account.patienceMs; ; await sleep(POLL_MS)) {
+    for (const deadline = Date.now() + this.account.patienceMs; ;) {
       const value = await ask();
       if (isEnough(value) || Date.now() + POLL_MS > deadline) return value;
+      await sleep(POLL_MS);
     }
   }
 
