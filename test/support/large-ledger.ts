@@ -211,10 +211,16 @@ async function writeSchedule(writer: BulkWriter, ledger: Ledger, { record, creat
 async function writeEvents(writer: BulkWriter, ledger: Ledger, histories: History[]) {
   const events = histories
     .flatMap(({ record, copies }) =>
-      record.events.map((event, index) => ({ ...event, at: Date.parse(event.at), sequence: index + 1, copies })),
+      record.events.map((event, index) => ({
+        ...event,
+        at: Date.parse(event.at),
+        sequence: index + 1,
+        copies,
+        terms: record.state.terms,
+      })),
     )
     .sort((first, second) => first.at - second.at);
-  for (const { type, episode, at, data, sequence, copies } of events) {
+  for (const { type, episode, at, data, sequence, copies, terms } of events) {
     const actor = /^(schedule\.(created|paused|cancelled)|payment\.requested)$/.test(type) ? 'key:shop' : 'workflow';
     const key = data.operation && ({ type: data.operation, episode, number: data.number } as OperationKey);
     for (const id of copies.map(idOf)) {
@@ -227,7 +233,7 @@ async function writeEvents(writer: BulkWriter, ledger: Ledger, histories: Histor
         at,
         actor,
         data: json,
-        ...paymentColumns({ type, data }, record.state.terms),
+        ...paymentColumns({ type, data }, terms),
       });
     }
   }
