@@ -121,6 +121,13 @@ describe('packed', { timeout: 300_000 }, () => {
 
   test('episodic dev charges a schedule that the typed client creates', () => expectClientToCharge(app, dev.url));
 
+  test("the import's presets are in the package", async () => {
+    const header = 'subscription_id,order_total,order_currency,billing_period,next_payment_date,token';
+    writeFileSync(join(app, 'woo.csv'), `${header}\n101,18.00,GBP,month,2040-02-09 14:22:05,tok_ok\n`);
+    const words = 'import woo.csv --from woocommerce --gateway sandbox --dry-run'.split(' ');
+    expect(await run(app, join(app, 'node_modules/.bin/episodic'), ...words)).toMatch(/101 +2040-02-09 +18.00 GBP/);
+  });
+
   test('wrong requests and payloads for Temporal do not compile', async () => {
     await compile(app, '--noEmit', '--skipLibCheck', '--module', 'nodenext', copyInto(app, 'typed-temporal.mts'));
   });

@@ -334,6 +334,8 @@ test('after any history, every coming charge is either carried over exactly or n
           if (!isRefusal(error)) throw error;
         }
       }
+      // Any step lets go of the waived episodes that have passed, and so does an export.
+      if (life.record.state.status === 'PAUSED') life.record.apply({ type: 'tick' }, life.now);
       const old = life.record.state;
       const { state, faults, record } = await life.move({ outstanding: 'write-off' });
       expect(faults).toEqual([]);

@@ -19,7 +19,8 @@ export interface Restatement extends Restart {
   notes: string[];
 }
 
-const WRITTEN_IN = 'its booked prices and outside payments are written into its amounts, and cannot be withdrawn';
+const WRITTEN_IN =
+  'its waivers, booked prices and outside payments are written into its amounts, and cannot be withdrawn';
 
 /** Keeps booked prices and outside payments as what they are, so that a later change still respects them. */
 function restateWithCommands(state: ScheduleState, nextDate: CivilDate, now: Instant): Restatement | undefined {
@@ -54,12 +55,19 @@ function restateWithCommands(state: ScheduleState, nextDate: CivilDate, now: Ins
 }
 
 /** Terms and commands that charge what the state's calendar still would, from its position. Undefined if none can. */
-export function restate(given: ScheduleState, nextDate: CivilDate, now: Instant): Restatement | undefined {
+export function restate(
+  given: ScheduleState,
+  nextDate: CivilDate,
+  now: Instant,
+  hasPause: boolean,
+): Restatement | undefined {
   const { terms, position } = given;
   const waived = given.waived.filter((index) => index >= position.index);
   const prepaid = given.prepaid?.filter(({ episode }) => episode >= position.index) ?? [];
   const today = localDateOf(now, terms.definition.timeZone);
-  const needsCommands = prepaid.length > 0 || position.prices?.some(({ from }) => from > today) === true;
+  // A pause that misses only a waived episode defers nothing, but one that misses an amount of zero does.
+  const needsCommands =
+    (hasPause && waived.length > 0) || prepaid.length > 0 || position.prices?.some(({ from }) => from > today) === true;
   const state = { ...given, waived, prepaid };
   const withCommands = needsCommands ? restateWithCommands(state, nextDate, now) : undefined;
   if (withCommands !== undefined) return withCommands;

@@ -5,6 +5,7 @@ import { sumsOf, unpaidMinor } from '../../schedule/machine/episode-money.js';
 import { chargeableMinor } from '../../schedule/machine/outlook.js';
 import { hasEnded, type ScheduleState, type Stop } from '../../schedule/machine/state.js';
 import { resume } from '../../schedule/machine/stopping.js';
+import { recordPassedOver } from '../../schedule/machine/tick.js';
 import { formatMoney } from '../../schedule/money.js';
 import { calendarEntries, type PlannedEpisode } from '../../schedule/position.js';
 import type { JsonObject, MinorUnits, Terms } from '../../schedule/terms.js';
@@ -53,12 +54,13 @@ function standingOf(
   passTime(draft, now, { endsPause: true });
   const { status, stop } = draft.state;
   if (status !== 'PAUSED') return { state: draft.result.state, status };
+  recordPassedOver(draft);
   resume(draft, now, stop?.pause?.missed);
   return { state: draft.result.state, status, stop };
 }
 
 export function continuationOf(stored: ScheduleState, now: Instant): Continuation {
-  const { state, status, stop = {} } = standingOf(stored, now);
+  const { state, status, stop = { since: now } } = standingOf(stored, now);
   const { terms, booked = {} } = state;
   const standing = { status, owedMinor: sumsOf(state.totals).owed };
   const owed: string[] = [];
@@ -80,7 +82,9 @@ export function continuationOf(stored: ScheduleState, now: Instant): Continuatio
     const isOverdue = episode.date < overdueBefore;
     const dueMinor = dueFor(state, episode);
     if (dueMinor === 0 && hasNoChargeLeft({ ...state, position })) break;
-    const restated = isOverdue ? undefined : restate({ ...state, position }, episode.date, now);
+    const restated = isOverdue
+      ? undefined
+      : restate({ ...state, position }, episode.date, now, (stop.pause ?? booked.pause) !== undefined);
     if (restated) {
       const stops = stopCommands(stop, booked, terms, restated.terms);
       const notes = [numberingNote(terms, episode.index, restated.nextIndex) ?? [], restated.notes, stops.notes].flat();
