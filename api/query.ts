@@ -16,15 +16,20 @@ export type RawQuery = Record<string, string | string[]>;
 export function parseQuery<Schema extends z.ZodObject>(schema: Schema, query: RawQuery): z.output<Schema> {
   const faults = new Faults();
   const fields = new Map(Object.entries<z.core.$ZodType>(schema.shape));
-  const given: RawQuery = {};
+  const given: Record<string, string | string[] | Record<string, string>> = {};
   for (const [name, value] of Object.entries(query)) {
-    const field = fields.get(name);
+    // A record is given an entry at a time, as `metadata.plan=gold` or OpenAPI's `metadata[plan]=gold`.
+    const [, parent = '', dotted, bracketed] = /^(\w+)(?:\.(.+)|\[(.+)\])$/s.exec(name) ?? [];
+    const label = isRecord(fields.get(parent)) ? (dotted ?? bracketed) : undefined;
+    const field = fields.get(label === undefined ? name : parent);
     const values = [value].flat();
     if (field === undefined)
       faults.add(printable(name), `is not a known parameter; ${remedy(name, [...fields.keys()])}`, 'unknown_field');
     else if (values.some((entry) => entry.trim() === '')) faults.add(name, 'is empty; give a value or leave it out');
     else if (takesList(field)) given[name] = values.flatMap((entry) => entry.split(','));
     else if (values.length > 1) faults.add(name, `is given ${values.length} times; give it once`);
+    else if (label !== undefined) given[parent] = { ...(given[parent] as object | undefined), [label]: String(value) };
+    else if (isRecord(field)) faults.add(name, `needs a label; write it like ${name}.plan=gold`);
     else given[name] = value;
   }
   return completeDraft(schema, readDraft(schema, admitJson(given, faults), undefined, faults), faults);
@@ -32,6 +37,10 @@ export function parseQuery<Schema extends z.ZodObject>(schema: Schema, query: Ra
 
 function takesList(field: z.core.$ZodType): boolean {
   return field instanceof z.ZodOptional && field.unwrap() instanceof z.ZodArray;
+}
+
+function isRecord(field: z.core.$ZodType | undefined): boolean {
+  return field instanceof z.ZodOptional && field.unwrap() instanceof z.ZodRecord;
 }
 
 function remedy(name: string, known: string[]): string {

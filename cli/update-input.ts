@@ -44,7 +44,7 @@ function calendarFrom(json: string): unknown {
 }
 
 /** `name=value` sets a field, and `name=` removes it. */
-function fieldsFrom(flag: string, pairs: unknown): Record<string, string | null> | undefined {
+export function fieldsFrom(flag: string, pairs: unknown): Record<string, string | null> | undefined {
   if (!Array.isArray(pairs)) return undefined;
   const fields = pairs.map((pair): [string, string | null] => {
     const [, name, value] = /^([^=]+)=(.*)$/s.exec(String(pair)) ?? [];

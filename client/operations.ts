@@ -22,6 +22,9 @@ export interface ScheduleFilter extends PageOptions {
   /** The customer's `reference`. */
   customer?: string;
   gateway?: string;
+  currency?: string;
+  /** Labels that it must have, each with exactly this value. */
+  metadata?: Record<string, string>;
   /** Words from the id, customer or metadata, in any order; or a payment's reference or gateway id. */
   search?: string;
   needsAttention?: boolean;

@@ -34,8 +34,8 @@ export class ScheduleReader {
 
   async list(filter: ScheduleFilter = {}): Promise<Page<Schedule>> {
     return withPublicErrors(async () => {
-      const { customer, gateway, search, needsAttention, owing } = filter;
-      refuseNul({ customer, gateway, search });
+      const { customer, gateway, search, needsAttention, owing, currency, metadata } = filter;
+      refuseNul({ customer, gateway, search, currency, metadata: Object.entries(metadata ?? {}).join() });
       const limit = pageSize(filter);
       const [serial, nextDueAt] = cursorNumbers(filter.cursor, /^(\d{1,15})_(\d{1,15})$/);
       const rows = await listSchedules(this.ledger, {
@@ -45,6 +45,8 @@ export class ScheduleReader {
         search,
         needsAttention,
         owing,
+        currency: currency?.toUpperCase(),
+        metadata,
         dueFrom: moment('dueFrom', filter.dueFrom),
         dueBefore: moment('dueBefore', filter.dueBefore),
         after: serial === undefined || nextDueAt === undefined ? undefined : { serial, nextDueAt },

@@ -1,3 +1,4 @@
+import { z } from 'zod';
 import { DEFAULT_UPCOMING, MAX_UPCOMING } from '../../client/operations.js';
 import { createdScheduleSchema, episodeSchema, eventSchema, scheduleSchema } from '../../client/resources.js';
 import type { ScheduleService } from '../../service/schedule-service.js';
@@ -11,6 +12,8 @@ const scheduleQuery = pageQuery.extend({
   status: listOf(oneOf(SCHEDULE_STATUSES), 'ACTIVE,PAUSED').describe('Repeated, or divided by commas.').optional(),
   customer: text.describe("The customer's `reference`.").optional(),
   gateway: text.describe("The gateway's name in the configuration.").optional(),
+  currency: text.describe('An ISO 4217 code.').optional(),
+  metadata: z.record(z.string(), text).describe('Written `metadata.plan=gold`. Each label must have exactly that value.').optional(),
   search: text
     .describe(
       "Words from the id, customer or metadata, in any order and without regard to accents; or a payment's reference or gateway id.",

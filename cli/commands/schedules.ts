@@ -17,6 +17,7 @@ import { ForeseenError } from '../../platform/foreseen-error.js';
 import { keyedWrite, type KeyOption, keyOption } from '../keyed-write.js';
 import { printJson, printLine, printWarning, toned } from '../output.js';
 import { addPagingOptions, fetchPages, type PagingOptions, printPage } from '../paging.js';
+import { fieldsFrom } from '../update-input.js';
 import { isAboveZero } from '../views/money.js';
 import { nextSteps, printNextSteps } from '../views/next-steps.js';
 import { callsOf, printEpisode, printEpisodes, printSchedule, SCHEDULE_COLUMNS, zoneOf } from '../views/schedules.js';
@@ -25,7 +26,7 @@ import { counted } from '../../schedule/text/words.js';
 const PAST_EPISODES_SHOWN = 12;
 
 type CreateOptions = ConnectionOptions & JsonOption & KeyOption & { encoding?: string };
-type ListOptions = ConnectionOptions & PagingOptions & ScheduleFilter;
+type ListOptions = ConnectionOptions & PagingOptions & Omit<ScheduleFilter, 'metadata'> & { metadata?: string[] };
 type ShowOptions = ConnectionOptions & JsonOption & { upcoming: number; all?: boolean };
 
 export function addScheduleCommands(program: Command): void {
@@ -47,6 +48,8 @@ export function addScheduleCommands(program: Command): void {
     .option('--status <statuses>', `any of ${SCHEDULE_STATUSES.join(', ')}, with commas between`, moreStatuses)
     .option('--customer <reference>', "the customer's reference")
     .option('--gateway <name>', "the gateway's name")
+    .option('--currency <code>', 'an ISO 4217 code')
+    .option('--metadata <label=value...>', 'labels that it must have')
     .option('--search <text>', "words from the id, customer or metadata, or a payment's reference")
     .option('--needs-attention', 'only those that a person should look at')
     .option('--owing', 'only those that are owed money')
@@ -105,7 +108,8 @@ async function runCreate(file: string, options: CreateOptions): Promise<void> {
 
 async function runList(options: ListOptions): Promise<void> {
   const { status, customer, gateway, search, needsAttention, owing, dueFrom, dueBefore } = options;
-  const filter = { status, customer, gateway, search, needsAttention, owing, dueFrom, dueBefore };
+  const metadata = fieldsFrom('--metadata', options.metadata) as ScheduleFilter['metadata'];
+  const filter = { currency: options.currency, metadata, status, customer, gateway, search, needsAttention, owing, dueFrom, dueBefore };
   const client = connect(options);
   const page = await fetchPages(options, (paging) => client.list({ ...filter, ...paging }));
   const isFiltered = Object.values(filter).some((value) => value !== undefined);

@@ -13,6 +13,8 @@ import {
   oneOf,
   wholeNumber,
 } from '../arguments.js';
+import { type BulkType, isBulkType } from '../bulk/filter.js';
+import { addBulkOptions, type BulkFlags, checkSubject } from '../bulk/flags.js';
 import { addConnectionOptions, connect, type ConnectionOptions } from '../connect.js';
 import { ForeseenError } from '../../platform/foreseen-error.js';
 import { keyedWrite, type KeyOption, keyOption } from '../keyed-write.js';
@@ -37,7 +39,7 @@ interface Verb {
   examples: string[];
 }
 
-type VerbOptions = ConnectionOptions & JsonOption & KeyOption & Record<string, unknown>;
+type VerbOptions = ConnectionOptions & JsonOption & KeyOption & BulkFlags & Record<string, unknown>;
 
 const missedOption = (): Option =>
   new Option(
@@ -56,16 +58,17 @@ const verbs = (): Record<CommandType, Verb> => ({
       'gym-1042',
       'gym-1042 --until 2027-09-01 --missed defer --reason "Away for the summer"',
       'gym-1042 --from 2027-07-01 --until 2027-09-01 --dry-run',
+      '--where metadata.site=leeds --until 2027-03-01',
     ],
   },
   continue: {
     options: [missedOption(), new Option('--force', 'even after a hard decline, for which card schemes may fine you')],
-    examples: ['gym-1042', 'gym-1042 --missed charge'],
+    examples: ['gym-1042', 'gym-1042 --missed charge', '--all'],
   },
   cancel: {
     more: 'A charge that had already left is named, and may yet succeed.',
     options: [new Option('--on <date>', "a date, or PERIOD_END for the next episode's date (default: now)")],
-    examples: ['gym-1042 --reason "Moved away"', 'gym-1042 --on period_end'],
+    examples: ['gym-1042 --reason "Moved away"', 'gym-1042 --on period_end', '--where status=suspended --where owing=true'],
   },
   update: {
     more: 'An episode dated before today keeps its date and amount.',
@@ -94,6 +97,7 @@ const verbs = (): Record<CommandType, Verb> => ({
       'gym-1042 --amounts 10.00 30.00',
       'gym-1042 --customer email=new@example.com',
       'gym-1042 --file changes.json',
+      '--where metadata.plan=gold --amount 30.00 --from 2027-04-01 --dry-run',
     ],
   },
   withdraw: {
@@ -144,17 +148,24 @@ export function addVerbCommands(program: Command): void {
       .command(type)
       .summary(summary)
       .description(`${capitalised(summary)}. ${more}`.trim())
-      .argument('<id>', "the schedule's id");
+      .argument(isBulkType(type) ? '[id]' : '<id>', "the schedule's id");
     if (takesEpisode) command.argument('<episode>', "the episode's number; 0 is the initial payment", episodeNumber);
     const fields = [...options, new Option('--reason <text>', 'why, for the event log')];
     const dryRunOption = new Option('--dry-run', 'show what it would do to the money, and change nothing');
     for (const option of [...fields, dryRunOption, keyOption(), jsonOption()]) command.addOption(option);
+    if (isBulkType(type)) addBulkOptions(command);
 
     command.action(async () => {
-      const [id, episode] = command.processedArgs as [string, number?];
+      const [id, episode] = command.processedArgs as [string | undefined, number?];
       const given = command.opts<VerbOptions>();
       const flags = Object.fromEntries(fields.map((option) => [option.attributeName(), given[option.attributeName()]]));
+      checkSubject(id, given);
       const input = type === 'update' ? await updateInput(flags) : { ...flags, episode };
+      if (id === undefined) {
+        const { runBulk } = await import('../bulk/run-bulk.js');
+        await runBulk(type as BulkType, { ...input }, given);
+        return;
+      }
       const client = connect(given);
       // The server checks it, against the schedule's currency and zone.
       const send = (write: CommandWriteOptions): Promise<CommandResult> =>

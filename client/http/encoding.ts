@@ -15,6 +15,10 @@ export function pathPart(field: string, value: unknown): string {
 export function queryString(filter: object = {}): string {
   const query = new URLSearchParams();
   for (const [name, value] of Object.entries(filter) as [string, Date | string | string[] | undefined][]) {
+    const labels = name === 'metadata' ? Object.entries<unknown>((value ?? {}) as Record<string, unknown>) : [];
+    // A label with no value is sent blank, and refused.
+    for (const [label, text] of labels) query.set(`${name}.${label}`, typeof text === 'string' ? text : '');
+    if (labels.length > 0) continue;
     // An empty list is sent blank, and refused. Left out, it would match everything.
     if (value !== undefined) query.set(name, value instanceof Date ? value.toJSON() : [value].flat().join(','));
   }

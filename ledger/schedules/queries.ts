@@ -12,6 +12,7 @@ import {
   type StoredOperation,
   type StoredSchedule,
 } from './records.js';
+import { hasLabel } from './label-filter.js';
 import { scheduleOrStandIn } from './stand-in.js';
 import { matching, resembling } from '../staff/search.js';
 import type { Customer } from '../../schedule/terms.js';
@@ -20,6 +21,8 @@ export interface ScheduleQuery {
   statuses?: ScheduleStatus[];
   customer?: string;
   gateway?: string;
+  currency?: string;
+  metadata?: Record<string, string>;
   /** See `matching`. */
   search?: string;
   /** See `resembling`. */
@@ -42,13 +45,15 @@ export interface ListedSchedule extends StoredSchedule {
 }
 
 /** Newest first; with a due filter, soonest due first. */
-export async function listSchedules({ db }: Ledger, query: ScheduleQuery): Promise<ListedSchedule[]> {
+export async function listSchedules({ db, engine }: Ledger, query: ScheduleQuery): Promise<ListedSchedule[]> {
   const { statuses = [], customer, gateway, search, needsAttention, owing, dueFrom, dueBefore, after } = query;
   const byDue = dueFrom !== undefined || dueBefore !== undefined;
   let page = db.selectFrom('schedules').select('serial').limit(query.limit);
   if (statuses.length > 0) page = page.where('status', 'in', statuses);
   if (customer !== undefined) page = page.where('customer_reference', '=', customer);
   if (gateway !== undefined) page = page.where('gateway', '=', gateway);
+  if (query.currency !== undefined) page = page.where('currency', '=', query.currency);
+  for (const [label, value] of Object.entries(query.metadata ?? {})) page = page.where(hasLabel(engine, label, value));
   if (needsAttention !== undefined) page = page.where('attention', needsAttention ? 'is not' : 'is', null);
   // A literal, so that the partial index is used.
   if (owing !== undefined) page = page.where('owed_minor', owing ? '>' : '=', sql.lit(0));
