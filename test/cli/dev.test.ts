@@ -36,6 +36,7 @@ describe('dev, through its life', () => {
   it('charges the examples, and shows each charge', async () => {
     await first.until(/example-monthly +payment\.succeeded +episode 1: 25\.00 GBP paid/);
     await first.until(/example-declined +payment\.failed +episode 1: 9\.99 EUR declined \(51 .*retry at/);
+    await first.until(/Email to b@example\.com: Your payment of 9\.99 EUR [^]*\/pay\/[\w-]+\n/);
     expect((await first.client.list()).data).toHaveLength(3);
     expect(first.output.stderr).toMatch(
       /^warning: EPISODIC_DATABASE_URL is ignored.*\nwarning: TEMPORAL_ADDRESS is ignored.*\n$/,

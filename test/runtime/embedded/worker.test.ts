@@ -5,6 +5,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { pauseSignal, paymentSchedule, scheduleOptions, statusQuery } from '../../../client/temporal/index.js';
 import { type EpisodicWorker, startEpisodicWorker } from '../../../runtime/embedded/index.js';
 import { eventually } from '../../support/eventually.js';
+import { openMailbox } from '../../support/mailbox.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { dueNow } from '../../support/system.js';
 import { startTestTemporal, type TestTemporal } from '../../support/temporal.js';
@@ -19,11 +20,13 @@ let server: TestTemporal;
 let connection: NativeConnection;
 let client: Client;
 let worker: EpisodicWorker;
+let mailbox;
 let listenersBefore: number[];
 
 async function charge(request) {
   calls.push(request);
   if (request.instrument.token === 'tok_throws') throw new Error('The socket closed on tok_throws.');
+  if (request.instrument.token === 'tok_declines') return { outcome: 'SOFT_DECLINE' } as const;
   return { outcome: 'PAID', gatewayId: 'pay_1' } as const;
 }
 
@@ -33,7 +36,11 @@ beforeAll(async () => {
   client = new Client({ connection, dataConverter });
   listenersBefore = signalListeners();
   const log = (message, fields) => lines.push({ message, ...fields });
+  mailbox = await openMailbox();
   worker = await startEpisodicWorker({
+    publicUrl: 'https://pay.example.com',
+    merchant: { name: 'Example Gym' },
+    email: { smtpUrl: mailbox.smtpUrl, from: 'billing@example.com' },
     connection,
     databaseUrl,
     dataConverter,
@@ -48,6 +55,7 @@ beforeAll(async () => {
 });
 afterAll(async () => {
   await worker?.stop();
+  await mailbox?.close();
   await connection.close();
   await server.stop();
 });
@@ -83,7 +91,17 @@ test('an exception is UNKNOWN, is logged without its message, and is not sent ag
   expect(JSON.stringify(lines)).not.toContain('tok_throws');
 });
 
+test('emails the customer whose payment is declined', async () => {
+  await worker.schedules.create(dueNow('tok_declines', {}, { gateway: 'own', customer: { email: 'a@example.com' } }));
+  expect(await mailbox.next()).toMatchObject({
+    recipients: ['a@example.com'],
+    subject: 'Your payment of 25.00 GBP to Example Gym did not go through',
+    link: expect.stringContaining('https://pay.example.com/pay/'),
+  });
+});
+
 test.each([
+  [{ email: { smtpUrl: 'smtp://localhost', from: 'a@example.com' } }, 'publicUrl'],
   [{ connection: {} }, 'options.connection'],
   [{ gateways: {} }, 'options.gateways'],
   [{ gateways: { own: 'stripe' } }, 'gateways.own'],
