@@ -173,7 +173,13 @@ function pathParameters(path: string): object[] {
 function queryParameters(query: z.ZodObject | undefined): object[] {
   return Object.entries<z.ZodType>(query?.shape ?? {}).map(([name, field]) => {
     const { $schema, description, ...schema } = z.toJSONSchema(field);
-    return { name, in: 'query', description, schema, ...(schema.type === 'object' && { style: 'deepObject', explode: true }) };
+    return {
+      name,
+      in: 'query',
+      description,
+      schema,
+      ...(schema.type === 'object' && { style: 'deepObject', explode: true }),
+    };
   });
 }
 

@@ -22,7 +22,8 @@ export interface DevRecord {
   sandbox?: { type: string } & Record<string, unknown>;
 }
 
-type FileName = 'ledger.sqlite' | 'temporal.sqlite' | 'api-key' | 'dev.json' | 'dev.lock' | `${'sandbox' | 'bulk'}-${string}`;
+type FileName =
+  'ledger.sqlite' | 'temporal.sqlite' | 'api-key' | 'dev.json' | 'dev.lock' | `${'sandbox' | 'bulk'}-${string}`;
 
 /** Where `dev` keeps everything, and where the ledger is by default. */
 export class DataFolder {

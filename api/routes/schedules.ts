@@ -13,7 +13,10 @@ const scheduleQuery = pageQuery.extend({
   customer: text.describe("The customer's `reference`.").optional(),
   gateway: text.describe("The gateway's name in the configuration.").optional(),
   currency: text.describe('An ISO 4217 code.').optional(),
-  metadata: z.record(z.string(), text).describe('Written `metadata.plan=gold`. Each label must have exactly that value.').optional(),
+  metadata: z
+    .record(z.string(), text)
+    .describe('Written `metadata.plan=gold`. Each label must have exactly that value.')
+    .optional(),
   search: text
     .describe(
       "Words from the id, customer or metadata, in any order and without regard to accents; or a payment's reference or gateway id.",

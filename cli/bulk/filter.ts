@@ -34,7 +34,8 @@ export function filterFrom(type: BulkType, conditions: string[]): ScheduleFilter
     else if (name === 'currency') filter.currency = value.toUpperCase();
     else if (name === 'owing' && (value === 'true' || value === 'false')) filter.owing = value === 'true';
     else if (name === 'owing') throw refusal(`owing is true or false, not ${quote(value)}`);
-    else if (/^metadata\../s.test(name)) filter.metadata = { ...filter.metadata, [name.slice('metadata.'.length)]: value };
+    else if (/^metadata\../s.test(name))
+      filter.metadata = { ...filter.metadata, [name.slice('metadata.'.length)]: value };
     else {
       const near = nearest(name, FIELDS);
       throw refusal(`${quote(name)} is not a filter; ${near ? `did you mean "${near}"?` : `use ${FIELDS.join(', ')}`}`);

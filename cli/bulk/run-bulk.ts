@@ -55,10 +55,17 @@ export async function runBulk(type: BulkType, input: BulkInput, options: BulkOpt
     throw InvalidInputError.at('--key', 'is not valid; give 1 to 255 printable ASCII characters');
   }
   if (!dryRun && !yes && (json || !process.stdin.isTTY)) {
-    throw InvalidInputError.at('--yes', 'is needed with --json, or where there is no terminal to ask at. Try --dry-run first');
+    throw InvalidInputError.at(
+      '--yes',
+      'is needed with --json, or where there is no terminal to ask at. Try --dry-run first',
+    );
   }
   const client = connect(options);
-  const journal = new Journal(new DataFolder(options), { type, input, filter, url: options.url ?? variable('EPISODIC_URL') }, key);
+  const journal = new Journal(
+    new DataFolder(options),
+    { type, input, filter, url: options.url ?? variable('EPISODIC_URL') },
+    key,
+  );
   const run = { client, type, input, filter, journal, progress: new Progress(process.stderr) };
   const print = json ? printJson : printReport;
   if (journal.isResumed) printNote('An earlier run of this command did not finish. This one carries it on.');
@@ -96,7 +103,7 @@ function emptyReport(dryRun: boolean): BulkReport {
 
 /** The cursor is a place in the order of creation, so it holds while the command changes who matches. */
 async function* pagesOf({ client, filter }: Run, limit: number): AsyncGenerator<Schedule[]> {
-  for (let cursor: string | null | undefined; cursor !== null; ) {
+  for (let cursor: string | null | undefined; cursor !== null;) {
     const page = await client.list({ ...filter, limit, cursor });
     yield page.data;
     cursor = page.nextCursor;

@@ -109,7 +109,18 @@ async function runCreate(file: string, options: CreateOptions): Promise<void> {
 async function runList(options: ListOptions): Promise<void> {
   const { status, customer, gateway, search, needsAttention, owing, dueFrom, dueBefore } = options;
   const metadata = fieldsFrom('--metadata', options.metadata) as ScheduleFilter['metadata'];
-  const filter = { currency: options.currency, metadata, status, customer, gateway, search, needsAttention, owing, dueFrom, dueBefore };
+  const filter = {
+    currency: options.currency,
+    metadata,
+    status,
+    customer,
+    gateway,
+    search,
+    needsAttention,
+    owing,
+    dueFrom,
+    dueBefore,
+  };
   const client = connect(options);
   const page = await fetchPages(options, (paging) => client.list({ ...filter, ...paging }));
   const isFiltered = Object.values(filter).some((value) => value !== undefined);

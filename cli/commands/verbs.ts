@@ -68,7 +68,11 @@ const verbs = (): Record<CommandType, Verb> => ({
   cancel: {
     more: 'A charge that had already left is named, and may yet succeed.',
     options: [new Option('--on <date>', "a date, or PERIOD_END for the next episode's date (default: now)")],
-    examples: ['gym-1042 --reason "Moved away"', 'gym-1042 --on period_end', '--where status=suspended --where owing=true'],
+    examples: [
+      'gym-1042 --reason "Moved away"',
+      'gym-1042 --on period_end',
+      '--where status=suspended --where owing=true',
+    ],
   },
   update: {
     more: 'An episode dated before today keeps its date and amount.',

@@ -75,13 +75,22 @@ it('raises a price in one currency, leaves instalments alone, and does nothing a
   const ids = ['rise-a', 'rise-b', 'rise-yearly'];
   expect(await report(...rise, '--yes')).toMatchObject({ code: 0, changed: ids });
   expect(await report(...rise, '--yes')).toMatchObject({ code: 0, changed: [], alreadyDone: ids });
-  expect((await api.client.get('rise-a')).planned).toEqual([{ change: 'PRICE', from: `${YEAR}-03-01`, amount: '30.00' }]);
-  const booked = await Promise.all([...ids, 'rise-plan', 'rise-yen'].map((id) => countOf(id, 'schedule.change_planned')));
+  expect((await api.client.get('rise-a')).planned).toEqual([
+    { change: 'PRICE', from: `${YEAR}-03-01`, amount: '30.00' },
+  ]);
+  const booked = await Promise.all(
+    [...ids, 'rise-plan', 'rise-yen'].map((id) => countOf(id, 'schedule.change_planned')),
+  );
   expect(booked).toEqual([1, 1, 1, 0, 0]);
 });
 
 it('totals what is given up by currency, lists refusals, and can pause again what was continued', async () => {
-  await Promise.all([create('shut-a'), create('shut-b'), create('shut-gone'), create('shut-yen', { currency: 'JPY', amount: '3000' })]);
+  await Promise.all([
+    create('shut-a'),
+    create('shut-b'),
+    create('shut-gone'),
+    create('shut-yen', { currency: 'JPY', amount: '3000' }),
+  ]);
   await api.client.cancel('shut-gone');
   const shut = ['--where', 'metadata.group=shut'];
   const pause = ['pause', ...shut, '--until', `${YEAR}-03-01`];
@@ -95,10 +104,12 @@ it('totals what is given up by currency, lists refusals, and can pause again wha
     expect(await report(...command, '--yes')).toMatchObject({ code: 0, changed });
   }
   expect(await countOf('shut-a', 'schedule.paused')).toBe(2);
-  expect(await report('cancel', ...shut, '--where', 'status=paused,cancelled', '--on', 'never', '--yes')).toMatchObject({
-    code: 2,
-    changed: [],
-  });
+  expect(await report('cancel', ...shut, '--where', 'status=paused,cancelled', '--on', 'never', '--yes')).toMatchObject(
+    {
+      code: 2,
+      changed: [],
+    },
+  );
 });
 
 it('does nothing twice when it is killed and run again, even if it had noted nothing', async () => {
@@ -128,7 +139,9 @@ it('asks at a terminal, and changes only what was agreed and still matches', asy
     const stdin = Object.assign(new PassThrough(), { isTTY: true });
     vi.spyOn(process, 'stdin', 'get').mockReturnValue(stdin as any);
     const running = episodic('cancel', '--where', 'metadata.group=ask');
-    await expect.poll(() => stdin.listenerCount('data') + stdin.listenerCount('keypress'), { timeout: 20_000 }).not.toBe(0);
+    await expect
+      .poll(() => stdin.listenerCount('data') + stdin.listenerCount('keypress'), { timeout: 20_000 })
+      .not.toBe(0);
     await meanwhile();
     stdin.write(`${text}\n`);
     return running;
@@ -139,7 +152,9 @@ it('asks at a terminal, and changes only what was agreed and still matches', asy
     await create('ask-joins');
   });
   expect(result).toMatchObject({ code: 0, stdout: expect.stringContaining('1 schedule changed, 1 left out.') });
-  const statuses = await Promise.all(['ask-stays', 'ask-leaves', 'ask-joins'].map(async (id) => (await api.client.get(id)).status));
+  const statuses = await Promise.all(
+    ['ask-stays', 'ask-leaves', 'ask-joins'].map(async (id) => (await api.client.get(id)).status),
+  );
   expect(statuses).toEqual(['CANCELLED', 'ACTIVE', 'ACTIVE']);
 });
 
