@@ -117,7 +117,7 @@ function standing({ schedule, timeZone, awaitedEpisode, history }: Account): Con
   if (status === 'CANCELLED') return 'Your plan is cancelled.';
   if (status === 'COMPLETED') return 'Your plan has ended.';
   if (status === 'SUSPENDED') return 'Your plan is on hold.';
-  if (status === 'PENDING') return 'Your plan starts once it is set up.';
+  if (status === 'PENDING') return `Your plan starts once it is set up: ${schedule.summary.replace(/\.$/, '')}.`;
   if (status === 'PAUSED') {
     return `Your plan is paused${pausedUntil === null ? '' : ` until ${localDateText(pausedUntil, timeZone)}`}.`;
   }
@@ -176,7 +176,6 @@ function cardSection(account: Account, { link, merchant }: Context): Content {
   } else if (pay !== undefined) change = html`<p class="muted">The card that you pay with takes its place.</p>`;
   return html`<section>
     <h2>Your card</h2>
-    <p>${cardText(card)}</p>
-    ${change}
+    ${card !== null && html`<p>${cardText(card)}</p>`} ${change}
   </section>`;
 }

@@ -22,7 +22,7 @@ function standingOf(episode: Episode, { awaitedEpisode, schedule }: Account): St
 }
 
 export function historySection(account: Account): Content {
-  if (account.history.length === 0) return false;
+  if (account.history.length === 0 || account.schedule.status === 'PENDING') return false;
   const rows = account.history.map((episode) => {
     const [tone, text] = standingOf(episode, account);
     const amount = tone === 'good' ? episode.paidAmount : episode.amount;

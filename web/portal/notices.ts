@@ -28,8 +28,9 @@ export function outcomeNotice({ operation, dispatch, currency }: StoredOperation
   const payment = `payment of ${minorMoney(amountMinor, currency)}`;
   const waiting = (text: string): Notice => ({ tone: 'warning', text, isWaiting: true });
   switch (status) {
+    // With no amount, because the other debts may have been collected after this one.
     case 'PAID':
-      return { tone: 'good', text: isCardOnly ? 'Your card is saved.' : `Thank you. Your ${payment} is received.` };
+      return { tone: 'good', text: isCardOnly ? 'Your card is saved.' : 'Thank you. Your payment is received.' };
     case 'AUTHORISED':
       return { tone: 'good', text: `Thank you. Your ${payment} is approved.` };
     case 'SOFT_DECLINE':

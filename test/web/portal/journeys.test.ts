@@ -67,8 +67,8 @@ const shows = (page: Page, text: RegExp) =>
 async function expectUsable(page: Page, name: string) {
   await page.evaluate(AXE);
   const faults = `axe.run().then(({ violations }) => violations.map(({ id, nodes }) => id + ': ' + nodes[0].html))`;
-  expect(await page.evaluate(faults), name).toEqual([]);
-  expect(await page.evaluate('document.documentElement.scrollWidth'), name).toBe(PHONE.width);
+  expect.soft(await page.evaluate(faults), name).toEqual([]);
+  expect.soft(await page.evaluate('document.documentElement.scrollWidth'), name).toBe(PHONE.width);
   const folder = process.env.EPISODIC_SCREENSHOTS;
   for (const [width, size] of folder === undefined ? [] : Object.entries({ desk: DESK, phone: PHONE })) {
     await page.setViewportSize(size);
@@ -93,7 +93,7 @@ test('from a decline through the email to a paid, active schedule on the sandbox
   await shows(page, /did not go through.*You owe 25.00 GBP/);
   await press(page, 'Pay 25.00 GBP');
   await press(page, 'Pay');
-  await shows(page, /payment of 25.00 GBP is received.*Nothing to pay now.*Visa ending 4242/);
+  await shows(page, /payment is received.*Nothing to pay now.*Visa ending 4242/);
   expect(await system.service.get(id)).toMatchObject({ status: 'ACTIVE', balance: { paid: '25.00', owed: '0.00' } });
   expect(system.books(id).map(({ outcome }) => outcome)).toEqual(['HARD_DECLINE', 'SOFT_DECLINE', 'PAID']);
 });
@@ -109,7 +109,7 @@ test('the same on Stripe, for a card that needs its holder, which is then replac
   await expectUsable(page, 'unfinished');
   await press(page, 'Continue to pay 25.00 GBP');
   await press(page, 'Pay');
-  await shows(page, /payment of 25.00 GBP is received.*Nothing to pay now/);
+  await shows(page, /payment is received.*Nothing to pay now/);
   expect(await system.service.get(id)).toMatchObject({
     status: 'ACTIVE',
     balance: { paid: '25.00', owed: '0.00' },

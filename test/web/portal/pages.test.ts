@@ -155,7 +155,7 @@ describe('paying', () => {
     expect(page.text).toMatch(/You owe 100.00 GBP.*asks for 33.34 GBP. The other 66.66 GBP .*Pay 100.00 GBP/);
 
     const back = await finish(await press(page, 'pay'));
-    expect(back.text).toMatch(/Your payment of 33.34 GBP is received.*Nothing to pay now/);
+    expect(back.text).toMatch(/Your payment is received.*Nothing to pay now/);
     expect(taken(id)).toEqual(['1: 33.34', '2: 33.33', '3: 33.33']);
     expect((await system.service.get(id)).balance).toMatchObject({ paid: '100.00', owed: '0.00' });
     expect((await press(page, 'pay')).to).toBe(`${link}?notice=changed`);
@@ -275,7 +275,7 @@ describe('paying', () => {
     const { id } = await system.service.create(dueNow('', {}, { instrument: undefined, initialPayment }));
     const page = await open(await site.linkTo(id));
     expect(page.text).toContain('Finish setting up 10.00 GBP');
-    expect((await finish(await press(page, 'start'))).text).toContain('Your payment of 10.00 GBP is received');
+    expect((await finish(await press(page, 'start'))).text).toContain('Your payment is received');
     expect((await system.service.get(id)).status).toBe('ACTIVE');
   });
 });
