@@ -12,7 +12,7 @@ await catchUpReports(system.ledger);
 const site = await startConsole(system.service);
 const browser = await launchChromium();
 try {
-  const page = await browser.newPage({ viewport: { width: 1200, height: 1146 } });
+  const page = await browser.newPage({ viewport: { width: 1200, height: 1210 } });
   await page.goto(`${site.url}/?range=13-weeks`);
   await page.getByLabel('API key').fill(FINANCE.key);
   await page.keyboard.press('Enter');
