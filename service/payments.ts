@@ -122,8 +122,15 @@ export class Download {
   }
 }
 
-/** Every page as one CSV file. Each is a query of its own, so a slow reader holds no transaction open. */
-export async function paymentsFile({ db }: Ledger, filter: PaymentFilter): Promise<Download> {
+/**
+ * Every page as one CSV file. Each is a query of its own, so a slow reader holds no transaction open.
+ * @param shown Hides what the reader may not see: on some gateways a payment's id is the card's token.
+ */
+export async function paymentsFile(
+  { db }: Ledger,
+  filter: PaymentFilter,
+  shown: (rows: Payment[]) => Promise<Payment[]>,
+): Promise<Download> {
   if (filter.cursor !== undefined || filter.limit !== undefined)
     refuse('format', 'csv', 'no cursor or limit with it: the file has every page');
   const selection = selectionOf(filter);
@@ -135,7 +142,8 @@ export async function paymentsFile({ db }: Ledger, filter: PaymentFilter): Promi
       bom: true,
     });
     for (let page = first; page.length > 0;) {
-      yield stringify(page.map((payment) => cellsOf(paymentView(payment, filter.timeZone))));
+      const rows = await shown(page.map((payment) => paymentView(payment, filter.timeZone)));
+      yield stringify(rows.map(cellsOf));
       page = await listPayments(db, selection, { after: page.at(-1)?.event, limit: ROWS_PER_READ });
     }
   }

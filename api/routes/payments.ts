@@ -32,9 +32,9 @@ export function paymentRoutes({ ledger }: Pick<ScheduleService, 'ledger'>): Rout
       access: 'read',
       query: paymentQuery,
       reply: paymentPageSchema,
-      handle: ({ query: { format, ...filter }, accept }) =>
+      handle: ({ query: { format, ...filter }, accept, shown }) =>
         (format ?? (accept?.startsWith('text/csv') ? 'CSV' : 'JSON')) === 'CSV'
-          ? paymentsFile(ledger, filter)
+          ? paymentsFile(ledger, filter, shown)
           : payments(ledger, filter),
     }),
   ];

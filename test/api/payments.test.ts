@@ -19,10 +19,13 @@ import { READ_KEY, type RunningApi, startApi } from './running-api.js';
 
 const NAME = '=Zoë <b>Müller</b>';
 
+/** As on Pay360, where the first payment's id is the token. */
+const TOKEN = 'gw_member_05-31';
+
 /** Plays June 2020 into the ledger. The first charge is on 31 May in UTC, and on 1 June in London. */
 async function writeBooks(ledger: Ledger) {
   const schedule = { fixed: ['2020-05-31', '2020-06-10', '2020-06-20', '2020-06-25'], timeOfDay: '23:30' };
-  const request = { gateway: 'sandbox', instrument: { token: 'tok_ok' }, currency: 'GBP', amount: '30.00', schedule };
+  const request = { gateway: 'sandbox', instrument: { token: TOKEN }, currency: 'GBP', amount: '30.00', schedule };
   const created = { actor: 'test', now: Date.parse('2020-05-01') };
   const start = async (id: string, more: object) => {
     await ledger.create(createSchedule(id, parseRequest({ ...request, ...more }).terms, created.now), id, created);
@@ -141,6 +144,17 @@ describe('over HTTP and in the console', () => {
     const rows = parse(await response.text(), { columns: true, bom: true });
     expect(rows.reduce((sum, { net }) => sum + Number(net.replace('.', '')), 0)).toBe(7600);
     expect(rows[0]).toMatchObject({ date: '2020-06-01', customerName: `'${NAME}`, net: '30.00' });
+  });
+
+  test('hides a token from a finance key, in the file too', async () => {
+    const finance = { name: 'books', key: 'finance-key-for-tests', access: 'finance' } as const;
+    const limited = await startApi(system, { keys: [finance] });
+    for (const format of ['json', 'csv']) {
+      const headers = { authorization: `Bearer ${finance.key}` };
+      const text = await (await fetch(`${limited.url}/v1/payments?format=${format}`, { headers })).text();
+      expect([text.includes('gw_member_06-02'), text.includes(TOKEN)]).toEqual([true, false]);
+    }
+    await limited.stop();
   });
 
   test('has a page that shows a month, downloads it, and names a wrong zone', async () => {

@@ -26,7 +26,7 @@ export function paymentRoutes(site: Site, { ledger, gateways }: ScheduleService)
     const view = { values, gateways: [...gateways.keys()], months, faults: [] };
     try {
       const { format, ...filter } = parseQuery(paymentQuery, values);
-      if (format === 'CSV') return await paymentsFile(ledger, filter);
+      if (format === 'CSV') return await paymentsFile(ledger, filter, shown);
       return paymentsPage({ ...view, found: { filter, page: await shown(await payments(ledger, filter)) } });
     } catch (error) {
       if (!(error instanceof InvalidInputError)) throw error;
