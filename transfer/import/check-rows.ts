@@ -235,8 +235,8 @@ export class RowChecker {
     const warnings = forecast === undefined ? [{ field: '', message: FINISHED }] : planWarnings(terms, plan, forecast);
     if (forecast !== undefined && source === undefined) warnings.push(...dateWarnings(terms, standing, today));
     const { nextDate } = standing;
-    if (forecast !== undefined && (nextDate ?? '') >= today && forecast.nextDate !== nextDate) {
-      const message = `${nextDate} is not a day on which this plan charges: the next is ${forecast.nextDate}; correct one`;
+    if (forecast !== undefined && typeof nextDate === 'string' && nextDate >= today && forecast.nextDate !== nextDate) {
+      const message = `${nextDate} is not a day on which this plan charges: the next is ${forecast.nextDate ?? 'none'}; correct one`;
       obstacles.push({ field: 'standing.nextDate', message });
     }
     if (note !== undefined) warnings.push({ field: '', message: sentence(note) });

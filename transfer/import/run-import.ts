@@ -138,7 +138,7 @@ class Import {
       if (outcome !== 'created') return;
       report.addSchedule(planned);
       if (nextDueAt === null || nextDueAt === forecast.nextDueAt) return;
-      const message = `the day changed after it was checked, so it is next due at ${nextDueAt} and not ${forecast.nextDueAt}`;
+      const message = `the day changed after it was checked, so it is next due at ${nextDueAt} and not ${forecast.nextDueAt ?? 'never'}`;
       report.warnings.push({ row, message });
     } catch (error) {
       if (!(error instanceof EpisodicError)) throw error;

@@ -16,7 +16,7 @@ const text = z.string('must be text').trim().min(1, 'is empty');
 const flag = z.boolean('must be true or false');
 const value = z.union([z.string(), z.number(), z.boolean()], 'must be text').transform(String);
 const listOf = <Entry extends z.ZodType>(entry: Entry): z.ZodPreprocess<z.ZodArray<Entry>> =>
-  z.preprocess((given) => (Array.isArray(given) ? given : [given]), z.array(entry));
+  z.preprocess((given): unknown => (Array.isArray(given) ? given : [given]), z.array(entry));
 
 const column = text.transform((name, context) => {
   const known = columnNamed(name);

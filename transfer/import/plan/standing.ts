@@ -29,7 +29,8 @@ const standingSchema = z.object({
 
 export interface Standing extends Omit<z.output<typeof standingSchema>, 'cancelAtPeriodEnd' | 'cancelOn'> {
   status: RowStatus;
-  cancelOn?: CivilDate | 'PERIOD_END';
+  /** Or `PERIOD_END`. */
+  cancelOn?: CivilDate;
 }
 
 /** Reads the cells, and settles what they say between them. */

@@ -45,7 +45,7 @@ export function planWarnings(
   if (unbilledCount > 0 && status !== 'PAUSED') {
     if (typeof nextDate === 'string')
       warn('standing.nextDate', `${nextDate} has passed, so ${which} before today, and will never be billed`);
-    else if (request.paidThrough !== undefined)
+    else if (request.paidThrough !== undefined && paidThrough !== undefined)
       warn('paidThrough', `${which} after ${paidThrough} and before today, and will never be billed`);
   }
   if (definition.startDate === undefined && definition.calendar.type === 'frequency')
