@@ -27,7 +27,7 @@ import {
 import { display, messageLabel, waitLabel } from './display.js';
 import { Inbox, type Message } from './inbox.js';
 
-// Replay hazard: any change to the order of timers, activities and upserts here needs `patched()`. See docs/upgrading.md.
+// Replay hazard: any change to the order of timers, activities and upserts here needs `patched()`. See docs/compatibility.md.
 // The rules themselves run inside the activities' ledger transactions, and can change freely.
 
 /** A monthly schedule has left the worker's cache by its next episode, so each one replays the whole run. */

@@ -7,17 +7,17 @@ import { EpisodicClient, EpisodicError, type WebhookBody, workflowIdOf } from 'e
 import { Webhook, WebhookVerificationError } from 'standardwebhooks';
 
 interface Member {
-  status: string;
-  paidEpisodes: number[];
-  /** The newest event that set `status`. */
+  /** Whether they may use the gym, debts aside. */
+  standing: string;
+  /** The newest event that set `standing`. */
   sequence: number;
+  paidEpisodes: number[];
+  failedEpisodes: number[];
 }
 
 type Reply = [status: number, body: unknown];
 
-const STATUS_AFTER: Partial<Record<WebhookBody['type'], string>> = {
-  'payment.succeeded': 'active',
-  'payment.failed': 'overdue',
+const STANDING_AFTER: Partial<Record<WebhookBody['type'], string>> = {
   'schedule.paused': 'frozen',
   'schedule.continued': 'active',
   'schedule.cancelled': 'left',
@@ -60,18 +60,28 @@ async function signal(id: string, name: 'pause' | 'continue'): Promise<Reply> {
   return [202, {}];
 }
 
+function addOnce(episodes: number[], episode: number | null): void {
+  if (episode !== null && !episodes.includes(episode)) episodes.push(episode);
+}
+
+/** Only a payment ends a debt. Coming back from a freeze does not. */
+function statusOf({ standing, paidEpisodes, failedEpisodes }: Member): string {
+  if (standing !== 'active') return standing;
+  if (failedEpisodes.some((episode) => !paidEpisodes.includes(episode))) return 'overdue';
+  return paidEpisodes.length === 0 ? 'joining' : 'active';
+}
+
 /** A webhook may come twice, or after a later one. Neither may change what we end up believing. */
 async function receiveWebhook(request: IncomingMessage): Promise<Reply> {
   // The signature covers the exact text, so it is checked before any parsing.
   const { type, data } = webhooks.verify(await text(request), request.headers as Record<string, string>) as WebhookBody;
-  const member = members.get(data.scheduleId) ?? { status: 'joining', paidEpisodes: [], sequence: 0 };
+  const member = members.get(data.scheduleId) ?? { standing: 'active', sequence: 0, paidEpisodes: [], failedEpisodes: [] };
   members.set(data.scheduleId, member);
-  if (type === 'payment.succeeded' && data.episode !== null && !member.paidEpisodes.includes(data.episode)) {
-    member.paidEpisodes.push(data.episode);
-  }
-  const status = STATUS_AFTER[type];
-  if (status !== undefined && data.sequence > member.sequence)
-    Object.assign(member, { status, sequence: data.sequence });
+  if (type === 'payment.succeeded') addOnce(member.paidEpisodes, data.episode);
+  if (type === 'payment.failed') addOnce(member.failedEpisodes, data.episode);
+  const standing = STANDING_AFTER[type];
+  if (standing !== undefined && data.sequence > member.sequence)
+    Object.assign(member, { standing, sequence: data.sequence });
   console.log(`${data.scheduleId}: ${type}`);
   return [200, {}];
 }
@@ -82,12 +92,13 @@ async function route(request: IncomingMessage): Promise<Reply> {
 
   const [, name, action = ''] = /^\/members\/([\w-]+)(?:\/(\w+))?$/.exec(pathname) ?? [];
   if (name === undefined) return [404, { error: 'There is no such page.' }];
-  const id = `gym-${name}`;
+  const id = `member-${name}`;
   if (request.method === 'PUT' && action === '') return join(id, searchParams.get('token') ?? 'tok_ok');
-  if (!members.has(id)) return [404, { error: 'There is no such member.' }];
+  const member = members.get(id);
+  if (member === undefined) return [404, { error: 'There is no such member.' }];
   switch (`${request.method} ${action}`) {
     case 'GET ':
-      return [200, members.get(id)];
+      return [200, { status: statusOf(member), paidEpisodes: member.paidEpisodes }];
     case 'POST freeze':
       return signal(id, 'pause');
     case 'POST unfreeze':

@@ -42,8 +42,8 @@ afterAll(async () => {
 });
 
 const statusOf = async (method: string, path: string) => (await fetch(appUrl + path, { method })).status;
-const memberBecomes = (expected: object) =>
-  eventually(async () => expect(await (await fetch(`${appUrl}/members/1042`)).json()).toMatchObject(expected));
+const memberBecomes = (expected: object, name = '1042') =>
+  eventually(async () => expect(await (await fetch(`${appUrl}/members/${name}`)).json()).toMatchObject(expected));
 
 test('a member joins, pays, freezes, comes back and leaves', async () => {
   expect([await statusOf('PUT', '/members/1042'), await statusOf('PUT', '/members/1042')]).toEqual([201, 200]);
@@ -54,7 +54,7 @@ test('a member joins, pays, freezes, comes back and leaves', async () => {
   await memberBecomes({ status: 'active' });
   expect(await statusOf('DELETE', '/members/1042')).toBe(200);
   await memberBecomes({ status: 'left' });
-  expect(system.books('gym-1042')).toHaveLength(1);
+  expect(system.books('member-1042')).toHaveLength(1);
 });
 
 test('a webhook that is sent again changes nothing, and an unsigned one is refused', async () => {
@@ -63,7 +63,18 @@ test('a webhook that is sent again changes nothing, and an unsigned one is refus
     if (delivery.eventType === 'payment.succeeded') payment = delivery;
   }
   expect((await api.client.resendWebhook(payment!.id)).webhookId).toBe(payment!.webhookId);
-  await eventually(() => expect(printed.filter((line) => line === 'gym-1042: payment.succeeded')).toHaveLength(2));
+  await eventually(() => expect(printed.filter((line) => line === 'member-1042: payment.succeeded')).toHaveLength(2));
   await memberBecomes({ status: 'left', paidEpisodes: [1] });
   expect(await statusOf('POST', '/webhooks')).toBe(401);
+});
+
+test('a member who owes is still overdue after a freeze, until the debt is paid', async () => {
+  await statusOf('PUT', '/members/1043?token=tok_soft_decline');
+  await memberBecomes({ status: 'overdue' }, '1043');
+  await statusOf('POST', '/members/1043/freeze');
+  await memberBecomes({ status: 'frozen' }, '1043');
+  await statusOf('POST', '/members/1043/unfreeze');
+  await memberBecomes({ status: 'overdue', paidEpisodes: [] }, '1043');
+  await api.client.update('member-1043', { instrument: { token: 'tok_ok' }, collect: true });
+  await memberBecomes({ status: 'active', paidEpisodes: [1] }, '1043');
 });

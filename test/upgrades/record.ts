@@ -11,7 +11,7 @@ import { scriptedGateway } from '../support/scripted-gateway.js';
 import { dueNow, startSystem } from '../support/system.js';
 import { FIXTURES, shownBy } from './fixtures.js';
 
-// Records what today's code stores, for every later release to be tested against. See docs/upgrading.md.
+// Records what today's code stores, for every later release to be tested against. See docs/compatibility.md.
 
 const [release] = process.argv.slice(2);
 const folder = join(FIXTURES, release ?? '');

@@ -1,10 +1,7 @@
-import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { parseScenario } from '../../schedule/input/scenario.js';
 import { simulate } from '../../schedule/simulate.js';
-
-const page = readFileSync(new URL('../../docs/commands.md', import.meta.url), 'utf8');
-const examples = [...page.matchAll(/```json\n([^`]+)```\n\n```text\n([^`]+)\n```/g)];
+import { readPage } from './pages.js';
 
 function digestOf(scenario: string): string {
   const { attempts, status, balance, commands } = simulate(parseScenario(JSON.parse(scenario), { now: 0 }));
@@ -23,11 +20,19 @@ function digestOf(scenario: string): string {
   ].join('\n');
 }
 
-test('every example in the page on commands is one that is run', () => {
-  expect(examples).toHaveLength(page.split('```json').length - 1);
-  expect(examples.length).toBeGreaterThan(15);
-});
+describe.each([
+  ['docs/commands.md', 15],
+  ['docs/schedules.md', 5],
+])('%s', (path, atLeast) => {
+  const page = readPage(path);
+  const examples = [...page.matchAll(/```json\n([^`]+)```\n\n```text\n([^`]+)\n```/g)];
 
-test.each(examples.map(([, scenario, digest]) => [digest, scenario]))('%s', (digest, scenario) => {
-  expect(digestOf(scenario)).toBe(digest);
+  test('every scenario on the page is one that is run', () => {
+    expect(examples).toHaveLength(page.split('"now":').length - 1);
+    expect(examples.length).toBeGreaterThan(atLeast);
+  });
+
+  test.each(examples.map(([, scenario, digest]) => [digest, scenario]))('%s', (digest, scenario) => {
+    expect(digestOf(scenario)).toBe(digest);
+  });
 });
