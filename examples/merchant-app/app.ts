@@ -75,7 +75,12 @@ function statusOf({ standing, paidEpisodes, failedEpisodes }: Member): string {
 async function receiveWebhook(request: IncomingMessage): Promise<Reply> {
   // The signature covers the exact text, so it is checked before any parsing.
   const { type, data } = webhooks.verify(await text(request), request.headers as Record<string, string>) as WebhookBody;
-  const member = members.get(data.scheduleId) ?? { standing: 'active', sequence: 0, paidEpisodes: [], failedEpisodes: [] };
+  const member = members.get(data.scheduleId) ?? {
+    standing: 'active',
+    sequence: 0,
+    paidEpisodes: [],
+    failedEpisodes: [],
+  };
   members.set(data.scheduleId, member);
   if (type === 'payment.succeeded') addOnce(member.paidEpisodes, data.episode);
   if (type === 'payment.failed') addOnce(member.failedEpisodes, data.episode);

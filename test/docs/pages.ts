@@ -6,5 +6,8 @@ export const readPage = (path: string) => readFileSync(join(REPOSITORY, path), '
 
 /** A page's fenced blocks, in order. */
 export function blocksOf(path: string): { language: string; text: string }[] {
-  return Array.from(readPage(path).matchAll(/^```(\w*)\n([^]*?)\n```$/gm), ([, language, text]) => ({ language, text }));
+  return Array.from(readPage(path).matchAll(/^```(\w*)\n([^]*?)\n```$/gm), ([, language, text]) => ({
+    language,
+    text,
+  }));
 }
