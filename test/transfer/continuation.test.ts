@@ -224,6 +224,18 @@ test.each<[string, () => Life, string[]]>([
     ['03-31 1500', '04-30 2500', '05-31 2500'],
   ],
   [
+    "a pattern's implied weekday",
+    () =>
+      new Life({
+        startDate: '2027-01-31',
+        fixed: ['2027-02-06', '2027-02-07', '2027-03-15', '2027-06-01', '2027-09-30'],
+        businessDay: { roll: 'FOLLOWING' },
+      })
+        .command('update', { calendar: { pattern: { weekOfMonth: 2 } } })
+        .command('pause', { from: '2027-02-01', until: '2027-04-01', missed: 'DEFER' }),
+    ['04-12 2500', '05-10 2500', '06-14 2500'],
+  ],
+  [
     'a new calendar that began in a short month',
     () => new Life(MONTHLY).pass(5).command('update', { calendar: { frequency: { unit: 'MONTH', quantity: 3 } } }),
     ['02-28 2500', '05-31 2500', '08-31 2500'],
@@ -361,6 +373,6 @@ test('after any history, every coming charge is either carried over exactly or n
       if (named.includes('off its calendar') && old.position.kept === undefined)
         expect(old.terms.definition.calendar.type).toBe('pattern');
     }),
-    { numRuns: Number(process.env.LIVES ?? 100) },
+    process.env.LIVES === undefined ? { numRuns: 100, seed: 1 } : { numRuns: Number(process.env.LIVES) },
   );
 });

@@ -121,8 +121,6 @@ function skippedBy(terms: Terms, dates: Partial<Definition>): number | undefined
 function* proposedDates({ terms, position }: Plan, wanted: Coming[], count: number): Generator<Partial<Definition>> {
   const { calendar, startDate } = terms.definition;
   const { anchor, index, dayOfMonth } = position;
-  if (calendar.type === 'pattern' && dayOfMonth !== undefined)
-    yield { calendar: withImpliedDay(calendar, anchor, dayOfMonth), startDate: anchor };
   if (calendar.type === 'frequency') {
     const periods = (skippedBy(terms, { startDate: anchor }) ?? 0) - (index - 1);
     const length = calendar.quantity * { DAY: 1, WEEK: 7, MONTH: 1, YEAR: 12 }[calendar.unit];
@@ -134,7 +132,9 @@ function* proposedDates({ terms, position }: Plan, wanted: Coming[], count: numb
     if (dayOfMonth !== undefined)
       yield { startDate: earlier.reduce((best, date) => (partsOf(date).day > partsOf(best).day ? date : best)) };
   }
-  for (const start of new Set([startDate, anchor, wanted[0]?.unrolled])) yield { startDate: start };
+  // Another start date could imply another day, which gives the same dates only until a pause defers them.
+  const explicit = calendar.type === 'pattern' ? withImpliedDay(calendar, anchor, dayOfMonth) : calendar;
+  for (const start of new Set([startDate, anchor, wanted[0]?.unrolled])) yield { calendar: explicit, startDate: start };
   if (wanted.length > MAX_LIST_ENTRIES || wanted.length === count) return;
   yield { calendar: { type: 'fixed', dates: wanted.map(({ unrolled }) => unrolled) }, startDate: wanted[0]?.unrolled };
 }
