@@ -117,7 +117,8 @@ function standing({ schedule, timeZone, awaitedEpisode, history }: Account): Con
   if (status === 'CANCELLED') return 'Your plan is cancelled.';
   if (status === 'COMPLETED') return 'Your plan has ended.';
   if (status === 'SUSPENDED') return 'Your plan is on hold.';
-  if (status === 'PENDING') return `Your plan starts once it is set up: ${schedule.summary.replace(/\.$/, '')}.`;
+  if (status === 'PENDING')
+    return `Your plan starts once it is set up: ${schedule.summary.replace(/\d{4}-\d\d-\d\d/g, dateText)}.`;
   if (status === 'PAUSED') {
     return `Your plan is paused${pausedUntil === null ? '' : ` until ${localDateText(pausedUntil, timeZone)}`}.`;
   }
