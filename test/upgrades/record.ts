@@ -58,6 +58,12 @@ await eventually(
 );
 await service.command('cancelled', 'cancel', {});
 await handleOf('cancelled').result();
+await create('booked', 'FAILED', [{ outcome: 'SOFT_DECLINE', code: '51' }]);
+await service.command('booked', 'settle', { episode: 1, amount: '5.00', method: 'cash' });
+await service.command('booked', 'settle', { episode: 2, amount: '1.00' });
+await service.command('booked', 'update', { amount: '30.00', from: '2199-01-01' });
+await service.command('booked', 'pause', { from: '2198-01-01', until: '2198-02-01' });
+await service.command('booked', 'cancel', { on: '2199-12-31' });
 await create('refunded', 'PAID', [], { terminator: { episodeLimit: 1 } });
 await handleOf('refunded').result();
 await service.command('refunded', 'refund', { episode: 1, amount: '5.00' });
