@@ -1,5 +1,5 @@
 import type { LookupResult, NotSent, SendResult, Unknown, Verdict } from '../gateways/gateway.js';
-import { askPassage } from '../ledger/gateways/flows.js';
+import { askPassage } from '../ledger/gateway-flow/flows.js';
 import type { StoredOperation, StoredSchedule } from '../ledger/schedules/records.js';
 import type { Cause, ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
 import { type Instant, SECOND_MS } from '../schedule/civil-date.js';

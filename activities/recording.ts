@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { LookupResult, NotSent, SendResult } from '../gateways/gateway.js';
-import { changeFlow, noteFailure, noteSuccess } from '../ledger/gateways/flows.js';
+import { changeFlow, noteFailure, noteSuccess } from '../ledger/gateway-flow/flows.js';
 import { type Changed, NoSuchScheduleError } from '../ledger/ledger.js';
 import type { StoredOperation } from '../ledger/schedules/records.js';
 import { MachineFailedError, type ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';

@@ -10,7 +10,7 @@ import type {
   PaymentType,
   ScheduleStatus,
 } from '../schedule/vocabulary.js';
-import type { FlowTables } from './gateways/tables.js';
+import type { FlowTables } from './gateway-flow/tables.js';
 import type { EmailTables } from './notifications/tables.js';
 import type { ReportTables } from './reports/tables.js';
 

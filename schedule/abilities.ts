@@ -17,7 +17,7 @@ export function abilityFaults(
   }
   const faults: InputFault[] = [];
   const lacks = (field: string, ability: string): void => {
-    faults.push({ code: 'unsupported', field, message: `gateway "${gateway}" cannot ${ability}` });
+    faults.push({ code: 'unsupported', field, message: `gateway "${gateway ?? ''}" cannot ${ability}` });
   };
   if (kind === 'PAYOUT' && !abilities.payout) lacks('kind', 'make payouts; use one that can');
   if (capture === 'MANUAL' && !abilities.manualCapture)

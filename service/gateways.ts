@@ -1,9 +1,9 @@
 import { wakeAllWaiting } from '../activities/flow/recovery.js';
 import type { ThrottledGateway, ThrottledGateways } from '../activities/throttled-gateway.js';
 import { scrubText } from '../gateways/scrub.js';
-import { liftHalts, listHalts } from '../ledger/gateways/halts.js';
-import { clearFlows } from '../ledger/gateways/flows.js';
-import { gatewayTrouble } from '../ledger/gateways/health.js';
+import { liftHalts, listHalts } from '../ledger/gateway-flow/halts.js';
+import { clearFlows } from '../ledger/gateway-flow/flows.js';
+import { gatewayTrouble } from '../ledger/gateway-flow/health.js';
 import { schedulesUsingToken } from '../ledger/schedules/instrument-users.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { formatInstant } from '../schedule/civil-date.js';

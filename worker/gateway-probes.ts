@@ -3,9 +3,9 @@ import { bringChecksForward, checkableSchedules, wakeAllWaiting } from '../activ
 import { asVerdict, guardedCall } from '../activities/inquiry.js';
 import type { ThrottledGateway } from '../activities/throttled-gateway.js';
 import type { GatewayRequest } from '../gateways/gateway.js';
-import { afterFailedProbe, changeFlow, clearFlows, findFlow, noteSuccess } from '../ledger/gateways/flows.js';
-import { liftHalts } from '../ledger/gateways/halts.js';
-import { wakeOneOverdue } from '../ledger/gateways/health.js';
+import { afterFailedProbe, changeFlow, clearFlows, findFlow, noteSuccess } from '../ledger/gateway-flow/flows.js';
+import { liftHalts } from '../ledger/gateway-flow/halts.js';
+import { wakeOneOverdue } from '../ledger/gateway-flow/health.js';
 import { acknowledgedOperations } from '../ledger/schedules/operation-queries.js';
 import { repeat, type RepeatingTask, together } from '../platform/repeating-task.js';
 import { MINUTE_MS, SECOND_MS } from '../schedule/civil-date.js';

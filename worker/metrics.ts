@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { ResultObserver } from '../activities/context.js';
 import { deliveryBacklog } from '../ledger/notifications/deliveries.js';
-import { listHalts } from '../ledger/gateways/halts.js';
+import { listHalts } from '../ledger/gateway-flow/halts.js';
 import { findAttemptOrigins, healthCounts } from '../ledger/recovery/health.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { type Instant, SECOND_MS } from '../schedule/civil-date.js';

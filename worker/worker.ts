@@ -2,7 +2,7 @@ import { type NativeConnection, Worker, type WorkerOptions } from '@temporalio/w
 import type { ActivityContext } from '../activities/context.js';
 import { WaitingRoom } from '../activities/flow/waiting-room.js';
 import { createActivities } from '../activities/index.js';
-import { forgetPastSlots } from '../ledger/gateways/slots.js';
+import { forgetPastSlots } from '../ledger/gateway-flow/slots.js';
 import { repeat } from '../platform/repeating-task.js';
 import { HOUR_MS, SECOND_MS } from '../schedule/civil-date.js';
 import { bindLedger } from '../service/ledger-binding.js';

@@ -1,4 +1,4 @@
-import { bookSlot } from '../../ledger/gateways/slots.js';
+import { bookSlot } from '../../ledger/gateway-flow/slots.js';
 import type { StoredSchedule } from '../../ledger/schedules/records.js';
 import { dueOperation, nextAttempt } from '../../schedule/machine/outlook.js';
 import type { Snapshot } from '../../workflows/contract.js';

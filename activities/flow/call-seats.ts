@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { GatewayAbilities } from '../../gateways/gateway.js';
-import { LEASE_MS, leaseCalls } from '../../ledger/gateways/leases.js';
+import { LEASE_MS, leaseCalls } from '../../ledger/gateway-flow/leases.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
 

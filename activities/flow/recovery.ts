@@ -1,4 +1,4 @@
-import { listUnknownSchedules, wakeOverdueSchedules } from '../../ledger/gateways/health.js';
+import { listUnknownSchedules, wakeOverdueSchedules } from '../../ledger/gateway-flow/health.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { Draft } from '../../schedule/machine/draft.js';
 import type { ThrottledGateway } from '../throttled-gateway.js';

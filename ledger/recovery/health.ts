@@ -1,7 +1,7 @@
 import { sql, type SqlBool } from 'kysely';
 import { type Instant, MINUTE_MS } from '../../schedule/civil-date.js';
 import type { AttentionReason, ScheduleStatus } from '../../schedule/vocabulary.js';
-import { hasNoSlotAfter } from '../gateways/slots.js';
+import { hasNoSlotAfter } from '../gateway-flow/slots.js';
 import type { Ledger } from '../ledger.js';
 
 // What the watchdog, `doctor`, `recover` and the metrics read. None of it walks the operations or the event log.

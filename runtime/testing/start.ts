@@ -105,7 +105,9 @@ async function startParts(options: TestEpisodicOptions, onStop: OnStop): Promise
   const gateways = openGateways(ledger, { [SANDBOX_NAME]: sandbox.settings, ...entries }, { extraTypes });
   const parts = { ledger, gateways, temporal: { client, taskQueue } };
   const service = new ScheduleService({ ...parts, clock: time.clock });
-  callbacks.addHook('onRequest', async () => void (await time.read()));
+  callbacks.addHook('onRequest', async () => {
+    await time.read();
+  });
   await callbacks.register(callbackRoutes(service, MINUTE_MS));
   await callbacks.listen({ host: LOOPBACK, port: 0 });
 

@@ -1,7 +1,8 @@
 import { type Instant, laterDate } from '../civil-date.js';
-import { calendarEntries, isCountableEnd, lastEpisode, type Position, unlessEmpty } from '../position.js';
+import { calendarEntries, datesAlone, isCountableEnd, lastEpisode, type Position, unlessEmpty } from '../position.js';
 import type { Terms } from '../terms.js';
 import type { Draft } from './draft.js';
+import type { ScheduleState } from './state.js';
 
 function withoutEndOn(terms: Terms): Terms {
   return { ...terms, definition: { ...terms.definition, endOn: undefined } };
@@ -50,4 +51,13 @@ export function strandsInstalment(terms: Terms, position: Position): boolean {
   const { index, lastIndex = 0 } = position;
   if (terms.definition.totalAmountMinor === undefined || index > lastIndex) return false;
   return lastEpisode(terms, position)?.index !== lastIndex;
+}
+
+/** The episode that has been paid ahead and that this position would never reach, if there is one. */
+export function strandedPrepayment({ terms, prepaid = [] }: ScheduleState, position: Position): number | undefined {
+  const lastPrepaid = Math.max(0, ...prepaid.map(({ episode }) => episode));
+  if (lastPrepaid < position.index) return undefined;
+  for (const { episode } of calendarEntries(datesAlone(terms), position))
+    if (episode.index === lastPrepaid) return undefined;
+  return lastPrepaid;
 }

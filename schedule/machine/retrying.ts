@@ -2,7 +2,7 @@ import { rollToBusinessDay } from '../calendar.js';
 import { type Instant, laterDate } from '../civil-date.js';
 import { declineCapsClearAt } from '../retry-timing.js';
 import { catchesUp, missWhileRetrying, owe } from './backlog.js';
-import { strandsInstalment } from './deferral.js';
+import { strandedPrepayment, strandsInstalment } from './deferral.js';
 import type { Draft } from './draft.js';
 import { dueInCalendar, isBlockedByRetry } from './outlook.js';
 import type { Episode, Operation, ScheduleState } from './state.js';
@@ -62,7 +62,7 @@ export function moveAnchor(draft: Draft, episode: Episode, attempt: Operation): 
     kept: undefined,
     amountsFrom: position.amountsFrom - (position.amountsFrom > position.index ? (position.kept?.length ?? 0) : 0),
   };
-  if (strandsInstalment(state.terms, moved)) return false;
+  if (strandsInstalment(state.terms, moved) || strandedPrepayment(state, moved) !== undefined) return false;
   state.position = moved;
   return true;
 }

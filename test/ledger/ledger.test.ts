@@ -7,7 +7,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Ledger, NoSuchScheduleError } from '../../ledger/ledger.js';
 import { listEpisodes, listEvents, listSchedules } from '../../ledger/schedules/queries.js';
 import { listUnclaimedRefreshes } from '../../ledger/recovery/refresh-claims.js';
-import { bookTurn } from '../../ledger/gateways/rate-buckets.js';
+import { bookTurn } from '../../ledger/gateway-flow/rate-buckets.js';
 import { referenceOf } from '../../ledger/reference.js';
 import { parseRequest } from '../../schedule/input/request.js';
 import { createSchedule } from '../../schedule/machine/creation.js';

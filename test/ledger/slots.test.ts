@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { leaseCalls } from '../../ledger/gateways/leases.js';
-import { bookSlot } from '../../ledger/gateways/slots.js';
+import { leaseCalls } from '../../ledger/gateway-flow/leases.js';
+import { bookSlot } from '../../ledger/gateway-flow/slots.js';
 import { tallyOverdue } from '../../ledger/recovery/health.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../schedule/civil-date.js';
 import { ENGINES, openLedger, useDatabases, writeSchedule } from '../support/ledgers.js';

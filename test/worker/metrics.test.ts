@@ -2,7 +2,7 @@ import { pino } from 'pino';
 import { describe, expect, test } from 'vitest';
 import { ChargeRun } from '../../activities/charge.js';
 import { openGateways } from '../../activities/throttled-gateway.js';
-import { haltGateway } from '../../ledger/gateways/halts.js';
+import { haltGateway } from '../../ledger/gateway-flow/halts.js';
 import { Ledger } from '../../ledger/ledger.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../schedule/civil-date.js';
 import { createMetrics } from '../../worker/metrics.js';

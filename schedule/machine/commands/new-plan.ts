@@ -2,17 +2,9 @@ import type { Changes } from '../../command.js';
 import { isSameJson } from '../../input/json.js';
 import { InvalidInputError } from '../../invalid-input.js';
 import { formatMoney } from '../../money.js';
-import {
-  calendarEntries,
-  datesAlone,
-  listedAmount,
-  nextUnrolledDate,
-  type PlannedEpisode,
-  unlessEmpty,
-  withLastIndex,
-} from '../../position.js';
+import { listedAmount, nextUnrolledDate, type PlannedEpisode, unlessEmpty, withLastIndex } from '../../position.js';
 import type { Definition } from '../../terms.js';
-import { strandsInstalment } from '../deferral.js';
+import { strandedPrepayment, strandsInstalment } from '../deferral.js';
 import { type Draft, withAmounts } from '../draft.js';
 import { receivedMinor } from '../episode-money.js';
 import { retryingEpisodes } from '../outlook.js';
@@ -164,7 +156,8 @@ function checkHasDates({ state: { terms, position } }: Draft, root: string): voi
   );
 }
 
-function checkNothingIsStranded({ state: { terms, position, prepaid = [] } }: Draft): void {
+function checkNothingIsStranded({ state }: Draft): void {
+  const { terms, position } = state;
   const { totalAmountMinor } = terms.definition;
   const leftMinor = (totalAmountMinor ?? position.assignedMinor) - position.assignedMinor;
   if (leftMinor < 0) {
@@ -179,10 +172,9 @@ function checkNothingIsStranded({ state: { terms, position, prepaid = [] } }: Dr
         'Allow more episodes or a later end, lower totalAmount, or cancel the schedule.',
     );
   }
-  const lastPrepaid = Math.max(0, ...prepaid.map(({ episode }) => episode));
-  if (lastPrepaid < position.index) return;
-  for (const { episode } of calendarEntries(datesAlone(terms), position)) if (episode.index === lastPrepaid) return;
-  throw new CommandRefusedError(`Episode ${lastPrepaid} has been paid outside, and this would remove it.`);
+  const prepaid = strandedPrepayment(state, position);
+  if (prepaid !== undefined)
+    throw new CommandRefusedError(`Episode ${prepaid} has been paid outside, and this would remove it.`);
 }
 
 function holdRetriesToEnd(draft: Draft): void {

@@ -317,6 +317,12 @@ describe('debts', () => {
     expect(play(limited(3), [], [...ahead, shorter]).refusals[2]).toContain('Episode 3 has been paid outside');
   });
 
+  test('a late payment does not push an episode that was paid ahead past endOn', () => {
+    const schedule = monthly({ retry, terminator: { endOn: '2027-02-05' } });
+    const { collected } = play(schedule, [SOFT], [on('01-02', 'settle', { episode: 2, amount: 4 })]);
+    expect(collected).toEqual(['01-08 10.00', '02-05 6.00']);
+  });
+
   test('a debt outlives a cancellation, until it is settled or written off', () => {
     const cancel = on('02-06', 'cancel');
     const life = (...more) =>

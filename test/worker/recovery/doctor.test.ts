@@ -4,7 +4,7 @@ import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { Client, Connection } from '@temporalio/client';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { haltGateway } from '../../../ledger/gateways/halts.js';
+import { haltGateway } from '../../../ledger/gateway-flow/halts.js';
 import type { Ledger } from '../../../ledger/ledger.js';
 import { recordLostSpan } from '../../../ledger/recovery/restoration.js';
 import { DAY_MS } from '../../../schedule/civil-date.js';

@@ -1,5 +1,5 @@
 import { deliveryBacklog } from '../../../ledger/notifications/deliveries.js';
-import { listHalts } from '../../../ledger/gateways/halts.js';
+import { listHalts } from '../../../ledger/gateway-flow/halts.js';
 import {
   countUnfinished,
   countUnfinishedByGateway,
