@@ -17,7 +17,7 @@ export interface Slot {
 }
 
 /** Something that can be done only so many times a second, in the whole installation. */
-export interface Lane {
+export interface Pace {
   name: string;
   perSecond: number;
 }
@@ -27,7 +27,7 @@ export interface SlotRequest {
   dueAt: Instant;
   wakesPerSecond: number;
   /** For a call to a gateway that has a rate limit. */
-  gateway?: Lane;
+  gateway?: Pace;
   /** Gives up any slot already held, for one that does not wake ahead. */
   notAhead?: boolean;
 }
@@ -68,8 +68,8 @@ async function findSlot(db: Database, request: SlotRequest, now: Instant): Promi
   const { dueAt, wakesPerSecond: perSecond, gateway, notAhead = false } = request;
   const wakes = { name: 'wakes', perSecond };
   const from = Math.max(dueAt, now);
-  const firstFrom = async (lane: Lane, time: Instant): Promise<Instant> =>
-    Math.max(time, (await takePlace(db, lane, time, Infinity)) ?? time);
+  const firstFrom = async (pace: Pace, time: Instant): Promise<Instant> =>
+    Math.max(time, (await takePlace(db, pace, time, Infinity)) ?? time);
 
   const sendAt = gateway === undefined ? from : await firstFrom(gateway, from);
   // What is overdue keeps its own time, so that the workflow needs no timer for it.
@@ -93,23 +93,23 @@ async function findSlot(db: Database, request: SlotRequest, now: Instant): Promi
 /** Takes a place in the span with room that is nearest to `from`, looking as far as `to`, and returns its time. */
 async function takePlace(
   db: Database,
-  { name, perSecond }: Lane,
+  { name, perSecond }: Pace,
   from: Instant,
   to: Instant,
 ): Promise<Instant | undefined> {
   const room = Math.max(1, Math.floor(perSecond));
   const spanMs = (room / perSecond) * SECOND_MS;
   // Spans of another rate have other lengths, so they are counted apart.
-  const lane = `${name}/${perSecond}`;
+  const pace = `${name}/${perSecond}`;
   const step = to < from ? -1 : 1;
   const last = Math.floor(to / spanMs);
   for (let span = Math.floor(from / spanMs); (last - span) * step >= 0;) {
     const place = await db
       .insertInto('slot_counts')
-      .values({ lane, span, taken: 1, ends_at: Math.ceil((span + 1) * spanMs) })
+      .values({ pace, span, taken: 1, ends_at: Math.ceil((span + 1) * spanMs) })
       .onConflict((conflict) =>
         conflict
-          .columns(['lane', 'span'])
+          .columns(['pace', 'span'])
           .doUpdateSet({ taken: sql`slot_counts.taken + 1` })
           .where('slot_counts.taken', '<', room),
       )
@@ -121,7 +121,7 @@ async function takePlace(
     const full = await db
       .selectFrom('slot_counts')
       .select('span')
-      .where('lane', '=', lane)
+      .where('pace', '=', pace)
       .where('span', step > 0 ? '>' : '<', span)
       .where('taken', '>=', room)
       .orderBy('span', step > 0 ? 'asc' : 'desc')

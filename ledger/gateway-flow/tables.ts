@@ -29,7 +29,7 @@ export interface FlowTables {
   gateway_flows: GatewayFlowsTable;
   /** Each worker's part of a gateway's `maxConcurrency`, as JSON. */
   gateway_leases: { gateway: string; leases: string };
-  /** How many slots are taken in each span of a lane. A span lasts about a second. */
-  slot_counts: { lane: string; span: number; taken: number; ends_at: Instant };
+  /** How many slots are taken in each span of a pace. A span lasts about a second. */
+  slot_counts: { pace: string; span: number; taken: number; ends_at: Instant };
   slots: SlotsTable;
 }

@@ -11,8 +11,8 @@ export const flow: Migration = {
     `create table gateway_leases (gateway text primary key, leases text not null)`,
 
     `create table slot_counts (
-      lane text not null, span bigint not null, taken integer not null, ends_at bigint not null,
-      primary key (lane, span))`,
+      pace text not null, span bigint not null, taken integer not null, ends_at bigint not null,
+      primary key (pace, span))`,
     `create table slots (
       schedule_id text primary key, due_at bigint not null, act_at bigint not null, ahead_at bigint, report_at bigint)`,
   ],
