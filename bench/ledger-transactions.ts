@@ -17,9 +17,9 @@ const ROUND_MS = 4000;
 const ROUNDS = 3;
 const PROCESSES = 3;
 /** Twice a process's connections, so that none is ever idle. */
-const LANES = 20;
+const LOOPS = 20;
 
-const idOf = (writer: number, lane: number): string => `s-${writer}-${lane}`;
+const idOf = (writer: number, loop: number): string => `s-${writer}-${loop}`;
 
 /** Answers each message with the number of transactions that it committed in one round, and how long that took. */
 async function write(url: string, writer: number): Promise<void> {
@@ -28,14 +28,14 @@ async function write(url: string, writer: number): Promise<void> {
   process.on('message', async () => {
     const startedAt = performance.now();
     let count = 0;
-    const lanes = Array.from({ length: LANES }, async (_, lane) => {
+    const loops = Array.from({ length: LOOPS }, async (_, loop) => {
       for (; performance.now() < startedAt + ROUND_MS; count += 1) {
-        await ledger.change(idOf(writer, lane), async (transaction) =>
+        await ledger.change(idOf(writer, loop), async (transaction) =>
           transaction.record({ type: 'schedule.updated', data: {} }, { actor: 'bench', now: Date.now() }),
         );
       }
     });
-    await Promise.all(lanes);
+    await Promise.all(loops);
     process.send({ count, ms: performance.now() - startedAt });
   });
   process.send('ready');
@@ -48,14 +48,14 @@ async function compare(): Promise<void> {
   const ledger = await Ledger.open(url);
   const request = { gateway: 'g', instrument: { token: 'tok_ok' }, currency: 'GBP', amount: '25.00' };
   const { terms } = parseRequest({ ...request, schedule: { frequency: { unit: 'MONTH' } } });
-  for (let n = 0; n < PROCESSES * LANES; n += 1) {
+  for (let n = 0; n < PROCESSES * LOOPS; n += 1) {
     const [id, now] = [idOf(n % PROCESSES, Math.floor(n / PROCESSES)), Date.now()];
     await ledger.create(createSchedule(id, terms, now), id, { actor: 'bench', now });
   }
   const writers = Array.from({ length: PROCESSES }, (_, n) => fork(import.meta.filename, [proxy.url, String(n)]));
   await Promise.all(writers.map((writer) => once(writer, 'message')));
 
-  let [place, followed, written] = [0, 0, PROCESSES * LANES];
+  let [place, followed, written] = [0, 0, PROCESSES * LOOPS];
   async function follow(): Promise<void> {
     for (let page; page?.hasMore !== false; place = page.through) {
       page = await followLog(ledger, place);

@@ -1,3 +1,4 @@
+import pMap from 'p-map';
 import { AMOUNT_MISMATCH, keepTrace, recordLookUp, storedOperation } from '../../activities/answers.js';
 import { buildRequest } from '../../activities/gateway-request.js';
 import { asVerdict } from '../../activities/inquiry.js';
@@ -80,10 +81,11 @@ export class GatewayReconciliation {
     }
     progress?.begin(`${span.gateway}: checking`, await countOperations(ledger, span));
     for await (const page of operationPages(ledger, span, PAGE_SIZE)) {
-      await inLanes(page, async (stored) => {
+      const checkOne = async (stored: StoredOperation): Promise<void> => {
         await this.check(stored);
         progress?.advance();
-      });
+      };
+      await pMap(page, checkOne, { concurrency: CALLS_AT_ONCE });
     }
     const leftOver = new Set([...this.listed.keys(), ...this.listedRefunds.keys()]);
     progress?.begin(`${span.gateway}: checking the rest of its list`, leftOver.size);
@@ -273,12 +275,4 @@ export class GatewayReconciliation {
       recorded,
     });
   }
-}
-
-async function inLanes<Item>(items: Item[], work: (item: Item) => Promise<void>): Promise<void> {
-  const queue = items.values();
-  const lane = async (): Promise<void> => {
-    for (const item of queue) await work(item);
-  };
-  await Promise.all(Array.from({ length: CALLS_AT_ONCE }, lane));
 }
