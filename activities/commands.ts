@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { brokenReason } from '../ledger/schedules/broken.js';
+import { brokenReason, MachineFailedError } from '../ledger/schedules/broken.js';
 import { fingerprintOf } from '../ledger/reference.js';
-import { type Cause, MachineFailedError, type ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
+import type { Cause, ScheduleTransaction } from '../ledger/schedules/schedule-transaction.js';
 import type { Instant } from '../schedule/civil-date.js';
 import { type Command, COMMAND_TYPES, type CommandType } from '../schedule/command.js';
 import { redactCardNumbers } from '../schedule/input/card-number.js';

@@ -8,7 +8,8 @@ import { migrate } from './migrations/index.js';
 import type { StoredSchedule } from './schedules/records.js';
 import { scheduleColumns, stateJson } from './schedules/rows.js';
 import { findScheduleOrStandIn, findSchedules } from './schedules/find-schedules.js';
-import { type Cause, MachineFailedError, ScheduleTransaction } from './schedules/schedule-transaction.js';
+import { MachineFailedError } from './schedules/broken.js';
+import { type Cause, ScheduleTransaction } from './schedules/schedule-transaction.js';
 import type { Database, Engine, Tables } from './tables.js';
 
 export class NoSuchScheduleError extends Error {

@@ -1,7 +1,8 @@
 import type { Instant } from '../../schedule/civil-date.js';
 import { redactCardNumbers } from '../../schedule/input/card-number.js';
+import { CommandRefusedError } from '../../schedule/machine/refusal.js';
 import { type ScheduleState, STATE_FORMAT, type StepResult } from '../../schedule/machine/state.js';
-import { step } from '../../schedule/machine/step.js';
+import { type MachineEvent, step } from '../../schedule/machine/step.js';
 import type { Definition } from '../../schedule/terms.js';
 
 // A schedule on which the rules throw must harm no other, and must still be there for a person to find and cancel.
@@ -41,7 +42,7 @@ export function withoutCalendar(state: ScheduleState): ScheduleState {
 }
 
 /** Cancels a schedule whose calendar cannot be read. The terms stay as they were, for whoever looks into it. */
-export function cancelWithoutCalendar(state: ScheduleState, now: Instant): StepResult {
+function cancelWithoutCalendar(state: ScheduleState, now: Instant): StepResult {
   const result = step(withoutCalendar(state), { type: 'command', command: { type: 'cancel' } }, now);
   const { terms, position, waived, prepaid } = state;
   return {
@@ -67,4 +68,19 @@ export function blankState(
     ...{ totals: {}, newestBegun: 0, failedEpisodes: 0, declinesInARow: 0 },
     broken: brokenReason(error),
   };
+}
+
+export function isPlainCancel(event: MachineEvent): boolean {
+  return event.type === 'command' && event.command.type === 'cancel' && event.command.on === undefined;
+}
+
+/** Only a cancellation has a way round a failure of the machine. */
+export function despiteFailure(state: ScheduleState, event: MachineEvent, now: Instant, cause: unknown): StepResult {
+  const failure = new MachineFailedError(`The rules failed on "${event.type}" for ${state.id}.`, { cause });
+  if (!isPlainCancel(event)) throw failure;
+  try {
+    return cancelWithoutCalendar(state, now);
+  } catch (error) {
+    throw error instanceof CommandRefusedError ? error : failure;
+  }
 }

@@ -1,7 +1,7 @@
 import type { Instant } from '../../schedule/civil-date.js';
 import { InvalidInputError } from '../../schedule/invalid-input.js';
 import { isDebt } from '../../schedule/machine/episode-money.js';
-import { CommandRefusedError, isRefusal } from '../../schedule/machine/refusal.js';
+import { isRefusal } from '../../schedule/machine/refusal.js';
 import {
   attemptKeyOf,
   type Effects,
@@ -14,18 +14,14 @@ import {
 } from '../../schedule/machine/state.js';
 import { type MachineEvent, step, subjectOf } from '../../schedule/machine/step.js';
 import { OPERATION_TYPES } from '../../schedule/vocabulary.js';
-import { brokenReason, cancelWithoutCalendar, MachineFailedError } from './broken.js';
+import { brokenReason, despiteFailure, isPlainCancel } from './broken.js';
 import { paymentColumns } from '../payments/columns.js';
 import { findDebts } from './debts.js';
 import { episodeFromRow, operationFromRow, type StoredOperation, type StoredSchedule } from './records.js';
 import { fingerprintOf, referenceOf } from '../reference.js';
-import { episodeRow, operationRow, scheduleColumns, stateJson, termsColumns } from './rows.js';
+import { scheduleColumns, stateJson, termsColumns } from './rows.js';
 import type { Database } from '../tables.js';
-
-/** Well inside both engines' limits on parameters. */
-const ROWS_PER_INSERT = 500;
-
-export { MachineFailedError };
+import { insertEvents, insertOperation, saveEpisodes, updateOperation } from './writes.js';
 
 export interface Receipt {
   fingerprint: string;
@@ -216,7 +212,11 @@ export class ScheduleTransaction {
   /** Called by the ledger. Returns the schedule as it will be once committed. */
   async flush(): Promise<StoredSchedule> {
     const { db, stored } = this;
-    await this.writeOperations();
+    for (const [reference, operation] of this.operations) {
+      const asRead = this.operationsAsRead.get(reference);
+      if (asRead === undefined) await insertOperation(db, this.state, operation);
+      else if (asRead !== JSON.stringify(operation)) await updateOperation(db, this.state, operation);
+    }
     const isUntouched = this.state === stored.state && this.leastVersion === 0 && this.events.length === 0;
     if (isUntouched) return stored;
     const { status, next_due_at, wake_at, attention, owed_minor, ...fromTerms } = await this.columns();
@@ -257,7 +257,7 @@ export class ScheduleTransaction {
         .where('schedule_id', '=', state.id)
         .execute();
     }
-    await this.writeEpisodes();
+    await saveEpisodes(db, state.id, [...this.episodes.values()]);
     await this.writeEvents();
     return after;
   }
@@ -270,40 +270,6 @@ export class ScheduleTransaction {
     } catch (error) {
       if (this.state.broken === undefined) await this.markBroken(error, now);
       return { ...termsColumns(this.state), status: this.state.status, attention: 'BROKEN', next_due_at: null };
-    }
-  }
-
-  private async writeOperations(): Promise<void> {
-    for (const [reference, stored] of this.operations) {
-      const asRead = this.operationsAsRead.get(reference);
-      if (asRead === JSON.stringify(stored)) continue;
-      const row = operationRow(this.state, stored);
-      const { status, trigger, amount_minor, started_at, gateway_id, record, dispatch } = row;
-      await (asRead === undefined
-        ? this.db.insertInto('operations').values(row).execute()
-        : this.db
-            .updateTable('operations')
-            .set({ status, trigger, amount_minor, started_at, gateway_id, record, dispatch })
-            .where('reference', '=', reference)
-            .execute());
-    }
-  }
-
-  private async writeEpisodes(): Promise<void> {
-    const rows = [...this.episodes.values()].map((episode) => episodeRow(this.state.id, episode));
-    for (let start = 0; start < rows.length; start += ROWS_PER_INSERT) {
-      await this.db
-        .insertInto('episodes')
-        .values(rows.slice(start, start + ROWS_PER_INSERT))
-        .onConflict((conflict) =>
-          conflict.columns(['schedule_id', 'episode']).doUpdateSet((row) => ({
-            status: row.ref('excluded.status'),
-            amount_minor: row.ref('excluded.amount_minor'),
-            owed_minor: row.ref('excluded.owed_minor'),
-            record: row.ref('excluded.record'),
-          })),
-        )
-        .execute();
     }
   }
 
@@ -320,12 +286,7 @@ export class ScheduleTransaction {
       ...paymentColumns(event, this.state.terms),
     }));
     // Written last, because readers of the log wait from here until the commit.
-    for (let start = 0; start < rows.length; start += ROWS_PER_INSERT) {
-      await this.db
-        .insertInto('events')
-        .values(rows.slice(start, start + ROWS_PER_INSERT))
-        .execute();
-    }
+    await insertEvents(this.db, rows);
   }
 
   /** What a merchant needs to match an event about an operation to the gateway's own books. */
@@ -335,20 +296,5 @@ export class ScheduleTransaction {
     const reference = this.referenceOf({ type, episode, number: data.number });
     const { gatewayId, merchantRef } = this.operations.get(reference)?.dispatch ?? {};
     return { reference, gatewayId, merchantRef };
-  }
-}
-
-function isPlainCancel(event: MachineEvent): boolean {
-  return event.type === 'command' && event.command.type === 'cancel' && event.command.on === undefined;
-}
-
-/** Only a cancellation has a way round a failure of the machine. */
-function despiteFailure(state: ScheduleState, event: MachineEvent, now: Instant, cause: unknown): StepResult {
-  const failure = new MachineFailedError(`The rules failed on "${event.type}" for ${state.id}.`, { cause });
-  if (!isPlainCancel(event)) throw failure;
-  try {
-    return cancelWithoutCalendar(state, now);
-  } catch (error) {
-    throw error instanceof CommandRefusedError ? error : failure;
   }
 }

@@ -1,0 +1,46 @@
+import type { Insertable } from 'kysely';
+import type { Episode, ScheduleState } from '../../schedule/machine/state.js';
+import type { Database, Tables } from '../tables.js';
+import type { StoredOperation } from './records.js';
+import { episodeRow, operationRow } from './rows.js';
+
+/** Well inside both engines' limits on parameters. */
+const ROWS_PER_INSERT = 500;
+
+function* batchesOf<Row>(rows: Row[]): Generator<Row[]> {
+  for (let start = 0; start < rows.length; start += ROWS_PER_INSERT) yield rows.slice(start, start + ROWS_PER_INSERT);
+}
+
+export async function insertOperation(db: Database, state: ScheduleState, stored: StoredOperation): Promise<void> {
+  await db.insertInto('operations').values(operationRow(state, stored)).execute();
+}
+
+export async function updateOperation(db: Database, state: ScheduleState, stored: StoredOperation): Promise<void> {
+  const { status, trigger, amount_minor, started_at, gateway_id, record, dispatch } = operationRow(state, stored);
+  await db
+    .updateTable('operations')
+    .set({ status, trigger, amount_minor, started_at, gateway_id, record, dispatch })
+    .where('reference', '=', stored.reference)
+    .execute();
+}
+
+export async function saveEpisodes(db: Database, scheduleId: string, episodes: Episode[]): Promise<void> {
+  for (const rows of batchesOf(episodes.map((episode) => episodeRow(scheduleId, episode)))) {
+    await db
+      .insertInto('episodes')
+      .values(rows)
+      .onConflict((conflict) =>
+        conflict.columns(['schedule_id', 'episode']).doUpdateSet((row) => ({
+          status: row.ref('excluded.status'),
+          amount_minor: row.ref('excluded.amount_minor'),
+          owed_minor: row.ref('excluded.owed_minor'),
+          record: row.ref('excluded.record'),
+        })),
+      )
+      .execute();
+  }
+}
+
+export async function insertEvents(db: Database, events: Insertable<Tables['events']>[]): Promise<void> {
+  for (const rows of batchesOf(events)) await db.insertInto('events').values(rows).execute();
+}
