@@ -108,3 +108,12 @@ export async function clearFlows(db: Database, name: string, except = ''): Promi
   const cleared = await ofGateway.where('settings_digest', '!=', except).returning('state').execute();
   return cleared.some(({ state }) => state !== 'FLOWING');
 }
+
+/** A gateway's message can quote the cardholder, and the row does not say whose it was. The next failure brings another. */
+export async function forgetLastFailure(db: Database, name: string): Promise<void> {
+  await db
+    .updateTable('gateway_flows')
+    .set({ message: 'Its calls were failing.' })
+    .where('gateway', '=', name)
+    .execute();
+}

@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
 import type { Definition, InitialPayment, Terms } from '../../schedule/terms.js';
+import { forgetLastFailure } from '../gateway-flow/flows.js';
 import type { Ledger } from '../ledger.js';
 import { type Dispatch, eventFromRow, operationFromRow } from './records.js';
 import type { Cause, ScheduleTransaction } from './schedule-transaction.js';
@@ -60,6 +61,7 @@ export async function erasePersonalDetails(transaction: ScheduleTransaction, cau
     .execute();
   await eraseOperations(transaction);
   await eraseEvents(transaction);
+  await forgetLastFailure(db, state.terms.gateway);
   if (hasDetails || stored.fingerprint !== ERASED_FINGERPRINT) {
     transaction.record({ type: 'schedule.erased', data: {} }, cause);
   }

@@ -186,7 +186,7 @@ describe('booked changes', () => {
         { type: 'schedule.continued', actor: 'workflow' },
       ]);
       const timers = (await handleOf(id).fetchHistory()).events.filter((event) => event.timerStartedEventAttributes);
-      expect(String(timers.at(-1).userMetadata.summary.data)).toBe('"The booked cancellation"');
+      expect(String(timers.at(-1).userMetadata.summary.data)).toBe('"ACTIVE. Next: The booked cancellation"');
     });
     expect(await client.withdraw(id)).toMatchObject({ status: 'ACTIVE', planned: [] });
   });
@@ -262,7 +262,7 @@ test('the command line shows the money, and takes the new flags', async () => {
   const dry = await episodic('cancel', id, '--dry-run');
   expect(dry.stdout).toMatch(/Nothing was changed.*would be CANCELLED.*Given up +75\.00 GBP/s);
   expect(dry.stderr).toContain('25.00 GBP is owed');
-  expect((await episodic('list', '--owing', '--search', id)).stdout).toMatch(/OWED.*25\.00 GBP/s);
+  expect((await episodic('list', '--owing', '--search', id)).stdout).toMatch(/PAST DUE.*25\.00 GBP +25\.00 GBP/s);
   for (const flags of [
     ['cancel', id, '--on', 'period_end'],
     ['settle', id, '1', '--amount', '5', '--method', 'cash'],

@@ -66,7 +66,8 @@ describe('dev, through its life', () => {
       'preview',
     ]);
     for (const line of suggested) {
-      expect(await runCli(line.split(' '), { cwd: REPOSITORY }), line).toMatchObject({ code: 0, stderr: '' });
+      const stderr = line.startsWith('pause') ? expect.stringMatching(/^warning: .* will be skipped .*\n$/) : '';
+      expect(await runCli(line.split(' '), { cwd: REPOSITORY }), line).toMatchObject({ code: 0, stderr });
     }
     await first.until(/example-declined +payment\.succeeded/);
   });

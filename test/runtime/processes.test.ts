@@ -153,7 +153,8 @@ describe('worker and serve', () => {
   });
 
   it('serve refuses to start with no API key', async () => {
-    const { code, stderr } = await runCli(['serve', ...config], { env: { ...env, EPISODIC_API_KEY: '' } });
+    const keyless = ['--config', jsonFile({ taskQueue: 'billing' })];
+    const { code, stderr } = await runCli(['serve', ...keyless], { env: { ...env, EPISODIC_API_KEY: '' } });
     expect(code).toBe(2);
     expect(stderr).toContain('EPISODIC_API_KEY');
   });

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { createActivities } from '../../activities/index.js';
 import { ScheduleService } from '../../service/schedule-service.js';
 import { utcDateOf } from '../../schedule/civil-date.js';
@@ -72,9 +72,14 @@ describe('when the workflow does not get its turn', () => {
     const service = backlogged();
     const { id } = await service.create(dueNow());
     await system.client.workflow.getHandle(`schedule/${id}`).signal('pause');
-    expect(await service.command(id, 'continue', {})).toMatchObject({ status: 'ACTIVE' });
-    await expect(service.command(id, 'continue', {})).rejects.toMatchObject(REFUSED);
-    expect(await service.command(id, 'cancel', {})).toMatchObject({ status: 'CANCELLED', inFlight: [] });
+    // The updates are never answered, and the SDK throws from a timer if one outlives its connection and its server.
+    const updates = new AbortController();
+    onTestFinished(() => updates.abort());
+    await system.client.withAbortSignal(updates.signal, async () => {
+      expect(await service.command(id, 'continue', {})).toMatchObject({ status: 'ACTIVE' });
+      await expect(service.command(id, 'continue', {})).rejects.toMatchObject(REFUSED);
+      expect(await service.command(id, 'cancel', {})).toMatchObject({ status: 'CANCELLED', inFlight: [] });
+    });
     expect((await service.events({ scheduleId: id })).data.slice(1)).toMatchObject([
       { type: 'schedule.paused', actor: 'signal' },
       { type: 'schedule.continued', actor: 'library' },

@@ -1,3 +1,4 @@
+import type { CivilDate } from '../../civil-date.js';
 import type { Changes } from '../../command.js';
 import { isSameJson } from '../../input/json.js';
 import { InvalidInputError } from '../../invalid-input.js';
@@ -43,6 +44,8 @@ export function changePlan(draft: Draft, changes: Changes): void {
     return;
   }
 
+  // Read before the zone can change: a day that is over must not become today again.
+  const { today } = draft;
   const isNewCalendar = differs('calendar', 'startDate');
   const hasNewEnd = isNewCalendar || differs(...END_FIELDS);
   keepWhatHasPassed(draft, (kept) => {
@@ -64,7 +67,7 @@ export function changePlan(draft: Draft, changes: Changes): void {
     const isNewList = amountsMinor !== undefined || differs('amountsMinor');
     const pairsWithDates =
       definition.calendar.type === 'fixed' && amountsMinor === undefined && changes.calendar === undefined;
-    const repriced = isNewCalendar ? [] : repriceableEpisodes(draft);
+    const repriced = isNewCalendar ? [] : repriceableEpisodes(draft, today);
     if (pairsWithDates && (isNewList || isNewCalendar)) pairAmountsWithDates(draft, isNewCalendar);
     else if (isNewList) state.position.amountsFrom = state.position.index - repriced.length;
     if (isNewList || differs('finalAmountMinor')) reprice(draft, repriced, isNewList && !pairsWithDates);
@@ -116,7 +119,7 @@ function forgetOldPrices({ state, today, warnings }: Draft): void {
 }
 
 /** Taken from the calendar with nothing sent or paid, and either dated today or rejected by the gateway as invalid. */
-function repriceableEpisodes({ state, today }: Draft): Episode[] {
+function repriceableEpisodes({ state }: Draft, today: CivilDate): Episode[] {
   const rejected = state.statusReason === 'INVALID_REQUEST' ? state.newestBegun : undefined;
   return state.episodes.filter(
     (episode) =>

@@ -1,5 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { on, play } from './plays.js';
+import { HOUR_MS } from '../../../schedule/civil-date.js';
+import { parseCommand } from '../../../schedule/input/command.js';
+import { NEW_YEAR, on, play } from './plays.js';
+import { schedule as stepped } from './stepped-schedule.js';
 
 const [SOFT, HARD] = ['SOFT_DECLINE', 'HARD_DECLINE'];
 const monthly = (more = {}) => ({ startDate: '2027-01-05', frequency: { unit: 'MONTH' }, ...more });
@@ -407,4 +410,13 @@ test('a balance does not overflow, and a plan of two billion episodes is counted
   const schedule = { frequency: { unit: 'DAY' }, terminator: { episodeLimit: 2_000_000_000 } };
   const { balance } = play(schedule, [], [], { amount: '9999999999999.99', until: '2027-01-20' });
   expect([balance.paid, balance.remaining]).toEqual(['189999999999999.81', '19999999809999980000000.19']);
+});
+
+test('a new zone in which it is still yesterday does not reprice what fell due then', () => {
+  const { record, episode } = stepped({ timeZone: 'Pacific/Auckland', timeOfDay: '23:30' });
+  const now = NEW_YEAR + 12 * HOUR_MS;
+  record.apply({ type: 'tick' }, now);
+  const command = parseCommand('update', { amount: '99.00', schedule: { timeZone: 'UTC' } }, record.state.terms);
+  record.apply({ type: 'command', command }, now);
+  expect(episode()).toMatchObject({ date: '2027-01-01', status: 'SCHEDULED', amountMinor: 1000 });
 });
