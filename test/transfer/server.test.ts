@@ -74,17 +74,12 @@ describe('import', () => {
     const file = sheet(
       { id: 'held', token: 'tok_held', ...dueAtOnce, status: 'on hold' },
       { id: 'leaving', token: 'tok_leaving', nextDate: '2040-01-31', cancelAtPeriodEnd: 'true' },
-      { id: 'beside', ...dueAtOnce, amount: '7' },
+      { id: 'beside', token: 'tok_beside', ...dueAtOnce, amount: '7' },
     );
-    // The rows may go in several batches.
-    let written = 0;
     const dying = {
       ...meddling(async () => undefined),
-      async importSchedules(requests) {
-        const reply = await api.client.importSchedules(requests);
-        if ((written += requests.length) === 3) throw new Error('Killed.');
-        return reply;
-      },
+      importSchedules: (requests) =>
+        api.client.importSchedules(requests).then(() => Promise.reject(new Error('Killed.'))),
     };
     await expect(importFile(file, { connect: () => dying, paused: 'import' })).rejects.toThrow('Killed.');
     await eventually(() => expect(system.books('beside')).toHaveLength(1));

@@ -413,10 +413,10 @@ test('a balance does not overflow, and a plan of two billion episodes is counted
 });
 
 test('a new zone in which it is still yesterday does not reprice what fell due then', () => {
-  const { record, episode } = stepped({ timeZone: 'Pacific/Auckland', timeOfDay: '23:30' });
-  const now = NEW_YEAR + 12 * HOUR_MS;
+  const { record } = stepped({ frequency: { unit: 'DAY' }, timeZone: 'Pacific/Auckland', timeOfDay: '23:30' });
+  const now = NEW_YEAR + 36 * HOUR_MS;
   record.apply({ type: 'tick' }, now);
   const command = parseCommand('update', { amount: '99.00', schedule: { timeZone: 'UTC' } }, record.state.terms);
   record.apply({ type: 'command', command }, now);
-  expect(episode()).toMatchObject({ date: '2027-01-01', status: 'SCHEDULED', amountMinor: 1000 });
+  expect(record.episodes.get(2)).toMatchObject({ date: '2027-01-02', status: 'SCHEDULED', amountMinor: 1000 });
 });
