@@ -1,41 +1,9 @@
 import { sql } from 'kysely';
-import type { Definition, InitialPayment, Terms } from '../../schedule/terms.js';
 import { forgetLastFailure } from '../gateway-flow/flows.js';
 import type { Ledger } from '../ledger.js';
-import { type Dispatch, eventFromRow, operationFromRow } from './records.js';
+import { eventFromRow, operationFromRow } from './records.js';
 import type { Cause, ScheduleTransaction } from './schedule-transaction.js';
-
-/** A field stays, goes, or is judged by its own fields. */
-type Fate = 'stays' | 'goes' | { [field: string]: Fate };
-/** Names every field, so that a new one does not compile until it is classed. */
-type Fates<Shape> = Record<keyof Shape, Fate>;
-
-const TERMS = {
-  ...all('stays', ['gateway', 'currency', 'amountMinor', 'kind', 'capture', 'paidThrough']),
-  ...all('goes', ['instrument', 'card', 'customer', 'metadata', 'gatewayOptions']),
-  initialPayment: {
-    amountMinor: 'stays',
-    expiresInMinutes: 'stays',
-    returnUrl: 'goes',
-  } satisfies Fates<InitialPayment>,
-  definition: {
-    ...all('stays', ['calendar', 'startDate', 'timeOfDay', 'timeZone', 'businessDay', 'episodeLimit', 'endOn']),
-    ...all('stays', ['amountsMinor', 'totalAmountMinor', 'finalAmountMinor', 'finalDate']),
-    ...all('stays', ['suspendAfterFailures', 'retry', 'merchantRef']),
-    description: 'goes',
-  } satisfies Fates<Definition>,
-} satisfies Fates<Terms>;
-
-const DISPATCH = {
-  ...all('stays', ['permits', 'sends', 'absentSends', 'gatewayId', 'data', 'merchantRef', 'refunds', 'refundedMinor']),
-  redirect: 'goes',
-  request: {
-    ...all('stays', ['operation', 'reference', 'requestedAt', 'scheduleId', 'episode', 'amountMinor', 'currency']),
-    ...all('stays', ['kind', 'capture', 'agreement', 'merchantRef', 'original']),
-    // A late callback is checked with a look-up, which must still know an initial payment for one.
-    initial: {},
-  },
-} satisfies Fates<Dispatch>;
+import { DISPATCH, EVENT_DATA, OPERATION, TERMS, whatStays } from './what-stays.js';
 
 /** No request has this fingerprint. A real one would confirm a guess at the details. */
 export const ERASED_FINGERPRINT = 'erased';
@@ -67,27 +35,13 @@ export async function erasePersonalDetails(transaction: ScheduleTransaction, cau
   }
 }
 
-function all<Field extends string>(fate: Fate, fields: Field[]): Record<Field, Fate> {
-  return Object.fromEntries(fields.map((field) => [field, fate])) as Record<Field, Fate>;
-}
-
-/** A field that `fates` does not name goes. */
-function whatStays<Shape extends object>(whole: Shape, fates: Record<string, Fate>): Shape {
-  const kept = Object.entries(whole).flatMap(([field, value]: [string, unknown]) => {
-    const fate = fates[field] ?? 'goes';
-    return fate === 'goes' ? [] : [[field, fate === 'stays' ? value : whatStays(value as object, fate)]];
-  });
-  return Object.fromEntries(kept) as Shape;
-}
-
 async function eraseOperations({ db, state }: ScheduleTransaction): Promise<void> {
   const rows = await db.selectFrom('operations').selectAll().where('schedule_id', '=', state.id).execute();
   for (const { reference, operation, dispatch } of rows.map(operationFromRow)) {
     await db
       .updateTable('operations')
       .set({
-        // A gateway's message can quote the cardholder.
-        record: JSON.stringify({ ...operation, message: undefined }),
+        record: JSON.stringify(whatStays(operation, OPERATION)),
         dispatch: JSON.stringify(whatStays(dispatch, DISPATCH)),
       })
       .where('reference', '=', reference)
@@ -98,9 +52,8 @@ async function eraseOperations({ db, state }: ScheduleTransaction): Promise<void
 async function eraseEvents({ db, state }: ScheduleTransaction): Promise<void> {
   const rows = await db.selectFrom('events').selectAll().where('schedule_id', '=', state.id).execute();
   for (const { id, type, data } of rows.map(eventFromRow)) {
-    const { note, message, method, ...rest } = data;
     // An ignored signal's name and refusal quote whatever its sender wrote.
-    const kept = JSON.stringify(type === 'schedule.signal_ignored' ? {} : rest);
+    const kept = JSON.stringify(type === 'schedule.signal_ignored' ? {} : whatStays(data, EVENT_DATA));
     if (kept !== JSON.stringify(data))
       await db.updateTable('events').set({ data: kept }).where('id', '=', id).execute();
   }

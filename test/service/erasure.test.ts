@@ -1,6 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { sql } from 'kysely';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { eventDataSchemas } from '../../client/webhook-events.js';
+import { EVENT_DATA } from '../../ledger/schedules/what-stays.js';
 import { eraseCustomer, eraseSchedule } from '../../service/customers.js';
 import { listDeliveries } from '../../service/webhooks.js';
 import { startWebhooks, webhookSettingsSchema } from '../../worker/notifications/index.js';
@@ -134,11 +136,13 @@ describe.each(ENGINES)('on %s', (engine) => {
     await ledger.change('a', async (transaction) => {
       const definition = { ...books.definition, memo: 'privatememo' };
       transaction.state = { ...transaction.state, terms: { ...books, instrument, phone: 'privatephone', definition } };
+      transaction.record({ type: 'schedule.card_expiring', data: { holder: 'privateholder' } }, { actor: 'a', now });
     });
-    expect(privateWords(await wholeLedger(ledger))).toEqual(['privatememo', 'privatephone']);
+    expect(privateWords(await wholeLedger(ledger))).toEqual(['privateholder', 'privatememo', 'privatephone']);
 
     await eraseSchedule({ ledger }, 'a');
     expect((await ledger.find('a')).state.terms).toEqual(books);
+    expect(privateWords(await wholeLedger(ledger))).toEqual([]);
   });
 
   test('a customer with no reference is erased by schedule, but not while an attempt is unsettled', async () => {
@@ -192,4 +196,9 @@ describe("SQLite's file", () => {
     expect(privateWords(fileText(path))).toEqual([]);
     expect((await run('pragma freelist_count')).rows).not.toEqual([{ freelist_count: 0 }]);
   });
+});
+
+test('every field of every event is classed as staying or going', () => {
+  const declared = Object.values(eventDataSchemas).flatMap(({ shape }) => Object.keys(shape));
+  expect(new Set(Object.keys(EVENT_DATA))).toEqual(new Set(declared));
 });
