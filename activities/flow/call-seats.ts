@@ -87,7 +87,7 @@ export class CallSeats {
       const waiter: Waiter = {
         rank,
         admit: () => end(() => resolve(true)),
-        fail: (error) => end(() => reject(error)),
+        fail: (error) => end(() => reject(error instanceof Error ? error : new Error(String(error)))),
       };
       const abort = (): void => waiter.fail(signal.reason);
       const timer = setTimeout(() => end(() => resolve(false)), patienceMs);
