@@ -74,12 +74,16 @@ describe('import', () => {
     const file = sheet(
       { id: 'held', token: 'tok_held', ...dueAtOnce, status: 'on hold' },
       { id: 'leaving', token: 'tok_leaving', nextDate: '2040-01-31', cancelAtPeriodEnd: 'true' },
-      { id: 'beside', token: 'tok_beside', ...dueAtOnce, amount: '7' },
+      { id: 'beside', ...dueAtOnce, amount: '7' },
     );
     const dying = {
       ...meddling(async () => undefined),
-      importSchedules: (requests) =>
-        api.client.importSchedules(requests).then(() => Promise.reject(new Error('Killed.'))),
+      async importSchedules(requests) {
+        const reply = await api.client.importSchedules(requests);
+        // Calls that only compare a row with an earlier schedule come first.
+        if (reply.data.some(({ outcome }) => outcome === 'created')) throw new Error('Killed.');
+        return reply;
+      },
     };
     await expect(importFile(file, { connect: () => dying, paused: 'import' })).rejects.toThrow('Killed.');
     await eventually(() => expect(system.books('beside')).toHaveLength(1));
