@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { batchesOf } from '../platform/batches.js';
 import { IdTakenError, registerSchedule } from '../activities/registration.js';
 import { type ImportReply, type ImportResult, MAX_IMPORT_BATCH } from '../client/import-resources.js';
 import type { StoredSchedule } from '../ledger/schedules/records.js';
@@ -38,8 +39,7 @@ export async function importSchedules(
     await service.checkTemporal();
     const { schedules } = parsed.data;
     const data: ImportResult[] = [];
-    for (let start = 0; start < schedules.length; start += WRITTEN_TOGETHER) {
-      const some = schedules.slice(start, start + WRITTEN_TOGETHER);
+    for (const some of batchesOf(schedules, WRITTEN_TOGETHER)) {
       data.push(...(await Promise.all(some.map((entry) => importOne(service, entry, actor)))));
     }
     return { data };

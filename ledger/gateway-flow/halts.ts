@@ -20,20 +20,6 @@ export async function haltGateway(
     .execute();
 }
 
-/** The gateway's own words on rejecting these settings, if it has. */
-export async function haltMessage(
-  db: Database,
-  { name, settingsDigest }: GatewayIdentity,
-): Promise<string | undefined> {
-  const row = await db
-    .selectFrom('gateway_halts')
-    .select('message')
-    .where('gateway', '=', name)
-    .where('settings_digest', '=', settingsDigest)
-    .executeTakeFirst();
-  return row?.message;
-}
-
 export async function listHalts(db: Database): Promise<GatewayHaltsTable[]> {
   return db.selectFrom('gateway_halts').selectAll().orderBy('since').execute();
 }

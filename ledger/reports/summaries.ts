@@ -1,3 +1,4 @@
+import { batchesOf } from '../../platform/batches.js';
 import type { CivilDate } from '../../schedule/civil-date.js';
 import type { MinorUnits, Terms } from '../../schedule/terms.js';
 import { lastReadableEvent } from '../event-log.js';
@@ -140,10 +141,10 @@ async function addToDays(db: Database, report: ReportDaysTable['report'], change
     addFigures(day.figures, change.figures);
     return day;
   });
-  for (let start = 0; start < after.length; start += ROWS_PER_INSERT) {
+  for (const days of batchesOf(after, ROWS_PER_INSERT)) {
     await db
       .insertInto('report_days')
-      .values(after.slice(start, start + ROWS_PER_INSERT).map(dayRow))
+      .values(days.map(dayRow))
       .onConflict((conflict) =>
         conflict
           .columns(['report', 'day', 'currency', 'kind'])

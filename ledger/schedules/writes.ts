@@ -1,4 +1,5 @@
 import type { Insertable } from 'kysely';
+import { batchesOf } from '../../platform/batches.js';
 import type { Episode, ScheduleState } from '../../schedule/machine/state.js';
 import type { Database, Tables } from '../tables.js';
 import type { StoredOperation } from './records.js';
@@ -6,10 +7,6 @@ import { episodeRow, operationRow } from './rows.js';
 
 /** Well inside both engines' limits on parameters. */
 const ROWS_PER_INSERT = 500;
-
-function* batchesOf<Row>(rows: Row[]): Generator<Row[]> {
-  for (let start = 0; start < rows.length; start += ROWS_PER_INSERT) yield rows.slice(start, start + ROWS_PER_INSERT);
-}
 
 export async function insertOperation(db: Database, state: ScheduleState, stored: StoredOperation): Promise<void> {
   await db.insertInto('operations').values(operationRow(state, stored)).execute();
@@ -25,10 +22,10 @@ export async function updateOperation(db: Database, state: ScheduleState, stored
 }
 
 export async function saveEpisodes(db: Database, scheduleId: string, episodes: Episode[]): Promise<void> {
-  for (const rows of batchesOf(episodes.map((episode) => episodeRow(scheduleId, episode)))) {
+  for (const some of batchesOf(episodes, ROWS_PER_INSERT)) {
     await db
       .insertInto('episodes')
-      .values(rows)
+      .values(some.map((episode) => episodeRow(scheduleId, episode)))
       .onConflict((conflict) =>
         conflict.columns(['schedule_id', 'episode']).doUpdateSet((row) => ({
           status: row.ref('excluded.status'),
@@ -42,5 +39,5 @@ export async function saveEpisodes(db: Database, scheduleId: string, episodes: E
 }
 
 export async function insertEvents(db: Database, events: Insertable<Tables['events']>[]): Promise<void> {
-  for (const rows of batchesOf(events)) await db.insertInto('events').values(rows).execute();
+  for (const rows of batchesOf(events, ROWS_PER_INSERT)) await db.insertInto('events').values(rows).execute();
 }

@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import { batchesOf } from '../../platform/batches.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import {
   findDebtEmail,
@@ -76,9 +77,10 @@ export async function recordReminders(
   stopping: AbortSignal,
 ): Promise<void> {
   const ids = await schedulesToRemind(ledger.db, now);
-  for (let start = 0; start < ids.length && !stopping.aborted; start += REMINDERS_PER_COMMIT) {
+  for (const batch of batchesOf(ids, REMINDERS_PER_COMMIT)) {
+    if (stopping.aborted) return;
     await togetherOrApart(
-      ids.slice(start, start + REMINDERS_PER_COMMIT),
+      batch,
       async (some) => {
         await ledger.changeTogether(some, async (transactions) => {
           for (const transaction of transactions) await remind(transaction, reminderDays, now);

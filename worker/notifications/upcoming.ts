@@ -1,5 +1,6 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { batchesOf } from '../../platform/batches.js';
 import { followLog, lastReadableEvent } from '../../ledger/event-log.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import {
@@ -45,9 +46,9 @@ export class UpcomingSweep {
       const { events, through } = await followLog(ledger, places.eventId);
       if (byTime.last === undefined && events.length === 0) return;
       const ids = [...new Set([...byTime.ids, ...(await candidatesByEvent(ledger, events, { now, horizon }))])];
-      for (let start = 0; start < ids.length; start += NOTICES_PER_COMMIT) {
+      for (const batch of batchesOf(ids, NOTICES_PER_COMMIT)) {
         await togetherOrApart(
-          ids.slice(start, start + NOTICES_PER_COMMIT),
+          batch,
           (some) => announceUpcoming(ledger, some, { now: this.clock(), horizon }),
           (scheduleId, err) => this.logger.error({ scheduleId, err }, 'an upcoming payment could not be announced'),
         );
