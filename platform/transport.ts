@@ -2,7 +2,6 @@ import http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
 import { SpanStatusCode } from '@opentelemetry/api';
-import got from 'got';
 import { startCallSpan } from './call-span.js';
 import { readJson } from './json-parser.js';
 
@@ -48,14 +47,7 @@ const agentOptions = { keepAlive: true, timeout: MAX_IDLE_MS, scheduling: 'lifo'
 const agents = { http: new http.Agent(agentOptions), https: new https.Agent(agentOptions) };
 const lastUsedAt = new WeakMap<Socket, number>();
 
-const client = got.extend({
-  agent: agents,
-  retry: { limit: 0 },
-  followRedirect: false,
-  throwHttpErrors: false,
-  decompress: false,
-  headers: { 'user-agent': 'episodic', accept: 'application/json' },
-});
+const DEFAULT_HEADERS = { 'user-agent': 'episodic', accept: 'application/json' };
 
 /** The agent's own idle timer is late when the process has been busy or frozen. */
 function closeIdleConnections(agent: http.Agent): void {
@@ -78,41 +70,16 @@ export async function callHttp(call: HttpCall): Promise<HttpResult> {
   return result;
 }
 
-function exchange({ method, url, headers = {}, body, timeoutMs }: HttpCall): Promise<HttpResult> {
+function exchange(call: HttpCall): Promise<HttpResult> {
   return new Promise((resolve) => {
     let mayHaveLeft = false;
     let outgoing: http.ClientRequest | undefined;
-    let connection: Socket | undefined;
+    const deadline = setTimeout(fail, call.timeoutMs, { code: 'ETIMEDOUT' });
 
-    function open(target: URL, options: http.RequestOptions): http.ClientRequest {
-      const secure = target.protocol === 'https:';
-      closeIdleConnections(secure ? agents.https : agents.http);
-      const request = (secure ? https : http).request(target, options);
-      request.once('socket', (socket) => {
-        connection = socket;
-        // Node holds writes back until the connection is up and, with TLS, the certificate is accepted.
-        if (request.reusedSocket) mayHaveLeft = true;
-        else socket.prependOnceListener(secure ? 'secureConnect' : 'connect', () => (mayHaveLeft = true));
-      });
-      outgoing = request;
-      return request;
-    }
-
-    const stream = client.stream(url, {
-      method,
-      headers,
-      body: method === 'GET' || method === 'HEAD' ? undefined : (body ?? ''),
-      request: open,
-    });
-    const deadline = setTimeout(() => {
-      fail('ETIMEDOUT');
-    }, timeoutMs);
-
-    function fail(code: string): void {
+    function fail({ code = 'ERR_NETWORK' }: { code?: string }): void {
       clearTimeout(deadline);
       // Destroyed before the verdict, so that a connection still opening cannot send after "never left".
       outgoing?.destroy();
-      stream.destroy();
       resolve(
         mayHaveLeft
           ? { type: 'lost', code, message: `No complete reply came from the gateway (${code}).` }
@@ -120,29 +87,53 @@ function exchange({ method, url, headers = {}, body, timeoutMs }: HttpCall): Pro
       );
     }
 
-    const chunks: Buffer[] = [];
-    let receivedBytes = 0;
-    stream.on('error', (error: NodeJS.ErrnoException) => {
-      fail(error.code ?? 'ERR_NETWORK');
-    });
-    stream.on('data', (chunk: Buffer) => {
-      receivedBytes += chunk.length;
-      if (receivedBytes > MAX_REPLY_BYTES) fail('ERR_REPLY_TOO_LARGE');
-      else chunks.push(chunk);
-    });
-    stream.once('response', (response: http.IncomingMessage) => {
-      stream.once('end', () => {
-        clearTimeout(deadline);
-        if (connection) lastUsedAt.set(connection, performance.now());
-        resolve({
-          type: 'reply',
-          status: response.statusCode ?? 0,
-          headers: joinHeaders(response.headers),
-          text: Buffer.concat(chunks).toString('utf8'),
-        });
+    function read(response: http.IncomingMessage): void {
+      const { socket, statusCode: status = 0 } = response;
+      const chunks: Buffer[] = [];
+      let receivedBytes = 0;
+      response.on('error', fail);
+      response.on('data', (chunk: Buffer) => {
+        receivedBytes += chunk.length;
+        if (receivedBytes > MAX_REPLY_BYTES) fail({ code: 'ERR_REPLY_TOO_LARGE' });
+        else chunks.push(chunk);
       });
-    });
+      response.once('end', () => {
+        clearTimeout(deadline);
+        lastUsedAt.set(socket, performance.now());
+        const text = Buffer.concat(chunks).toString('utf8');
+        resolve({ type: 'reply', status, headers: joinHeaders(response.headers), text });
+      });
+    }
+
+    try {
+      outgoing = send(call, () => (mayHaveLeft = true));
+      outgoing.on('error', fail).once('response', read);
+    } catch (error) {
+      fail(error as NodeJS.ErrnoException);
+    }
   });
+}
+
+/** Throws if the address or a header cannot be used. `onLeaving` is called before the first byte can be written. */
+function send({ method, url, headers = {}, body = '' }: HttpCall, onLeaving: () => void): http.ClientRequest {
+  const target = new URL(url);
+  const secure = target.protocol === 'https:';
+  const agent = secure ? agents.https : agents.http;
+  const content = method === 'GET' || method === 'HEAD' ? undefined : body;
+  const named = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value] as const);
+  const length = content === undefined ? {} : { 'content-length': Buffer.byteLength(content) };
+  closeIdleConnections(agent);
+  const request = (secure ? https : http).request(target, {
+    method,
+    agent,
+    headers: { ...DEFAULT_HEADERS, ...Object.fromEntries(named), ...length },
+  });
+  request.once('socket', (socket) => {
+    // Node holds writes back until the connection is up and, with TLS, the certificate is accepted.
+    if (request.reusedSocket) onLeaving();
+    else socket.prependOnceListener(secure ? 'secureConnect' : 'connect', onLeaving);
+  });
+  return request.end(content);
 }
 
 function joinHeaders(headers: http.IncomingHttpHeaders): HttpReply['headers'] {

@@ -1,9 +1,17 @@
 import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import { type AddressInfo, createServer as createTcpServer, type Server, type Socket } from 'node:net';
+import { text } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { callHttp, type HttpCall, MAX_REPLY_BYTES, parseJson, retryAfterSeconds } from '../../platform/transport.js';
+import {
+  callHttp,
+  type HttpCall,
+  type HttpReply,
+  MAX_REPLY_BYTES,
+  parseJson,
+  retryAfterSeconds,
+} from '../../platform/transport.js';
 
 async function listen(server: Server) {
   const sockets: Socket[] = [];
@@ -35,6 +43,30 @@ describe('callHttp', () => {
       expect(calls).toBe(1);
     },
   );
+
+  it.each(['POST', 'DELETE'] as const)('sends a %s with its length in bytes, and each header once', async (method) => {
+    const { url } = await serve(async (request, response) =>
+      response.end(JSON.stringify({ ...request.headers, body: await text(request) })),
+    );
+    const reply = await post(url.replace('//', '//me:p%40ss@'), {
+      method,
+      body: '£5',
+      headers: { Accept: 'text/xml' },
+    });
+    expect(JSON.parse((reply as HttpReply).text)).toMatchObject({
+      body: '£5',
+      'content-length': '3',
+      accept: 'text/xml',
+      'user-agent': 'episodic',
+      authorization: `Basic ${btoa('me:p@ss')}`,
+    });
+  });
+
+  it('knows that nothing left for an address that cannot be used', async () => {
+    const results = [await post('key-in-path'), await post('ftp://127.0.0.1/key-in-path')];
+    expect(results.map(({ type }) => type)).toEqual(['never-left', 'never-left']);
+    expect(JSON.stringify(results)).not.toContain('key-in-path');
+  });
 
   it('knows that nothing left after a refused connection, a failed handshake or an unusable header', async () => {
     let calls = 0;
