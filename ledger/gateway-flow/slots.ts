@@ -6,8 +6,8 @@ import type { Database } from '../tables.js';
 const MAX_AHEAD_MS = 10 * MINUTE_MS;
 /** The last timers of a crowd fire this long before it is due, so that Temporal is idle by then. */
 const MIN_AHEAD_MS = 3 * SECOND_MS;
-/** Reports leave the machine to the charges at first: a few seconds in a small crowd, and longer as it grows. */
-const REPORT_AFTER_MS = { least: 5 * SECOND_MS, forEach: 250, most: 30 * SECOND_MS };
+/** Reports leave the machine to the charges at first: the first to book cannot know how large the crowd will be. */
+const REPORT_AFTER_MS = { least: 10 * SECOND_MS, forEach: 250, most: 30 * SECOND_MS };
 const SPANS_READ = 1000;
 
 /** When a schedule acts on what is due. With `ahead`, its timer fires earlier, and Temporal hears the result later. */
