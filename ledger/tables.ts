@@ -193,3 +193,6 @@ export interface Tables extends EmailTables, ReportTables, FlowTables {
 
 export type Database = Kysely<Tables>;
 export type Engine = 'sqlite' | 'postgres';
+
+/** Well inside both engines' limits on parameters. */
+export const ROWS_PER_INSERT = 500;

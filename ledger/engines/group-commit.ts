@@ -1,8 +1,13 @@
-import { sql } from 'kysely';
+import { CompiledQuery } from 'kysely';
 import type { Database } from '../tables.js';
 
 /** Bounds how long one group holds the event loop and the file's lock. */
 const MAX_GROUP_SIZE = 50;
+const SAVEPOINT = {
+  begin: CompiledQuery.raw('savepoint member'),
+  undo: CompiledQuery.raw('rollback to member'),
+  end: CompiledQuery.raw('release member'),
+};
 
 interface Waiting {
   /** Returns what to do once the group has committed. */
@@ -34,15 +39,15 @@ export class GroupCommit {
     try {
       await this.db.transaction().execute(async (transaction) => {
         for (const member of group) {
-          await sql`savepoint member`.execute(transaction);
+          await transaction.executeQuery(SAVEPOINT.begin);
           try {
             replies.push(await member.run(transaction));
           } catch (error) {
             // If the fault ended the whole transaction, this throws too, and the whole group fails.
-            await sql`rollback to member`.execute(transaction).catch(() => Promise.reject(error as Error));
+            await transaction.executeQuery(SAVEPOINT.undo).catch(() => Promise.reject(error as Error));
             replies.push(() => member.fail(error));
           }
-          await sql`release member`.execute(transaction);
+          await transaction.executeQuery(SAVEPOINT.end);
         }
       });
     } catch (error) {

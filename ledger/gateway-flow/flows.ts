@@ -1,5 +1,6 @@
 import type { ExpressionBuilder, ExpressionWrapper, SqlBool } from 'kysely';
 import { type Instant, MINUTE_MS, SECOND_MS } from '../../schedule/civil-date.js';
+import { prepared } from '../engines/prepared.js';
 import type { Database, Tables } from '../tables.js';
 import { type GatewayIdentity, haltGateway, liftHalts } from './halts.js';
 import type { GatewayFlowsTable } from './tables.js';
@@ -32,8 +33,15 @@ export function isStopped({ state }: Pick<GatewayFlowsTable, 'state'>): boolean 
   return state === 'STOPPED' || state === 'OPEN_TO_PROBE';
 }
 
-export async function findFlow(db: Database, gateway: GatewayIdentity): Promise<GatewayFlowsTable | undefined> {
-  return db.selectFrom('gateway_flows').selectAll().where(isOf(gateway)).executeTakeFirst();
+const selectFlow = prepared((db, gateway: GatewayIdentity) =>
+  db.selectFrom('gateway_flows').selectAll().where(isOf(gateway)),
+);
+
+export async function findFlow(
+  db: Database,
+  { name, settingsDigest }: GatewayIdentity,
+): Promise<GatewayFlowsTable | undefined> {
+  return (await selectFlow(db, { name, settingsDigest })).rows[0];
 }
 
 /** Changes the row only if it is still as `was` says, and returns whether it did. */
@@ -87,6 +95,10 @@ export async function noteFailure(db: Database, gateway: GatewayIdentity, failur
   return stops;
 }
 
+const forgetFailures = prepared((db, gateway: GatewayIdentity) =>
+  db.updateTable('gateway_flows').set({ failures: '[]' }).where(isOf(gateway)).where('failures', '!=', '[]'),
+);
+
 /** A late answer to a call from before the stop does not end it. Only a probe's does. */
 export async function noteSuccess(db: Database, gateway: GatewayIdentity, isProbe: boolean): Promise<void> {
   if (isProbe) {
@@ -94,12 +106,7 @@ export async function noteSuccess(db: Database, gateway: GatewayIdentity, isProb
     await liftHalts(db, gateway.name);
     return;
   }
-  await db
-    .updateTable('gateway_flows')
-    .set({ failures: '[]' })
-    .where(isOf(gateway))
-    .where('failures', '!=', '[]')
-    .execute();
+  await forgetFailures(db, { name: gateway.name, settingsDigest: gateway.settingsDigest });
 }
 
 /** Forgets a gateway's troubles, apart from those of the settings with the digest `except`. Returns whether any held up work. */

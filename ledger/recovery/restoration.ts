@@ -1,4 +1,5 @@
 import type { Instant } from '../../schedule/civil-date.js';
+import { prepared } from '../engines/prepared.js';
 import { writeFact } from '../facts.js';
 import type { Database } from '../tables.js';
 
@@ -16,8 +17,13 @@ function factName(scheduleId?: string): string {
   return scheduleId === undefined ? 'lost_spans' : `lost_spans/${scheduleId}`;
 }
 
+const selectFacts = prepared((db, ...facts: { name: string }[]) => {
+  const names = facts.map(({ name }) => name);
+  return db.selectFrom('ledger_facts').select('value').where('name', 'in', names);
+});
+
 async function spansNamed(db: Database, names: string[]): Promise<LostSpan[]> {
-  const rows = await db.selectFrom('ledger_facts').select('value').where('name', 'in', names).execute();
+  const { rows } = await selectFacts(db, ...names.map((name) => ({ name })));
   return rows.flatMap(({ value }) => JSON.parse(value) as LostSpan[]);
 }
 

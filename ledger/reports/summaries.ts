@@ -7,9 +7,7 @@ import type { StoredSchedule } from '../schedules/records.js';
 import { scheduleOrStandIn } from '../schedules/stand-in.js';
 import { addFigures, type DayChanges, type DayFigures, dayFromRow, dayRow, nameOfDay } from './figures.js';
 import type { ReportDaysTable } from './tables.js';
-import type { Database } from '../tables.js';
-
-const ROWS_PER_INSERT = 500;
+import { type Database, ROWS_PER_INSERT } from '../tables.js';
 
 export interface ReportProgress {
   revision: number;

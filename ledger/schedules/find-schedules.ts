@@ -1,8 +1,28 @@
+import type { SelectQueryBuilder, Selectable } from 'kysely';
+import { prepared } from '../engines/prepared.js';
 import { hasNul } from '../nul.js';
 import { convertedState, episodesBySchedule, isFormat1 } from './format-1.js';
 import { scheduleFromRow, type StoredSchedule } from './records.js';
 import { scheduleOrStandIn } from './stand-in.js';
-import type { Database } from '../tables.js';
+import type { Database, ScheduleDocumentsTable, SchedulesTable, Tables } from '../tables.js';
+
+type Row = Selectable<SchedulesTable> & ScheduleDocumentsTable;
+
+function withIds(
+  db: Database,
+  ...wanted: { id: string }[]
+): SelectQueryBuilder<Tables, 'schedules' | 'schedule_documents', Row> {
+  const ids = wanted.map(({ id }) => id);
+  return db
+    .selectFrom('schedules')
+    .innerJoin('schedule_documents', 'schedule_id', 'id')
+    .selectAll()
+    .where('id', 'in', ids)
+    .orderBy('serial');
+}
+
+const select = prepared(withIds);
+const selectLocking = prepared((db, ...wanted: { id: string }[]) => withIds(db, ...wanted).forUpdate());
 
 /** In order of creation. Ids that the ledger does not have are left out. */
 export function findSchedules(db: Database, ids: string[], lockRows = false): Promise<StoredSchedule[]> {
@@ -22,13 +42,7 @@ async function readSchedules(
 ): Promise<StoredSchedule[]> {
   const possible = ids.filter((id) => !hasNul(id));
   if (possible.length === 0) return [];
-  const query = db
-    .selectFrom('schedules')
-    .innerJoin('schedule_documents', 'schedule_id', 'id')
-    .selectAll()
-    .where('id', 'in', possible)
-    .orderBy('serial');
-  const rows = await (lockRows ? query.forUpdate() : query).execute();
+  const { rows } = await (lockRows ? selectLocking : select)(db, ...possible.map((id) => ({ id })));
   // During an upgrade, a process of 0.1.0 that is still running can create schedules after the migration.
   const episodesOf = await episodesBySchedule(db, rows.filter(isFormat1));
   return rows.map((row) => {

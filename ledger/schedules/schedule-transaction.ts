@@ -15,13 +15,25 @@ import {
 import { type MachineEvent, step, subjectOf } from '../../schedule/machine/step.js';
 import { OPERATION_TYPES } from '../../schedule/vocabulary.js';
 import { brokenReason, despiteFailure, isPlainCancel } from './broken.js';
+import { prepared } from '../engines/prepared.js';
 import { paymentColumns } from '../payments/columns.js';
 import { findDebts } from './debts.js';
 import { episodeFromRow, operationFromRow, type StoredOperation, type StoredSchedule } from './records.js';
 import { fingerprintOf, referenceOf } from '../reference.js';
 import { scheduleColumns, stateJson, termsColumns } from './rows.js';
 import type { Database } from '../tables.js';
-import { insertEvents, insertOperation, saveEpisodes, updateOperation } from './writes.js';
+import {
+  insertEvents,
+  insertOperation,
+  saveEpisodes,
+  updateDocument,
+  updateOperation,
+  updateSchedule,
+} from './writes.js';
+
+const selectOperation = prepared((db, { reference }: { reference: string }) =>
+  db.selectFrom('operations').selectAll().where('reference', '=', reference),
+);
 
 export interface Receipt {
   fingerprint: string;
@@ -155,11 +167,7 @@ export class ScheduleTransaction {
   async operation(key: OperationKey): Promise<StoredOperation | undefined> {
     const reference = this.referenceOf(key);
     if (this.operations.has(reference)) return this.operations.get(reference);
-    const row = await this.db
-      .selectFrom('operations')
-      .selectAll()
-      .where('reference', '=', reference)
-      .executeTakeFirst();
+    const [row] = (await selectOperation(this.db, { reference })).rows;
     if (row === undefined) return undefined;
     const stored = operationFromRow(row);
     this.operations.set(reference, stored);
@@ -234,29 +242,21 @@ export class ScheduleTransaction {
       lastSequence: stored.lastSequence + this.events.length,
       updatedAt: this.events.at(-1)?.now ?? stored.updatedAt,
     };
-    await db
-      .updateTable('schedules')
-      .set({
-        ...(termsChanged && fromTerms),
-        ...(status !== stored.state.status && { status }),
-        next_due_at,
-        wake_at,
-        attention,
-        owed_minor,
-        version: after.version,
-        untold: after.needsRefresh ? 1 : 0,
-        last_sequence: after.lastSequence,
-        updated_at: after.updatedAt,
-      })
-      .where('id', '=', state.id)
-      .execute();
-    if (changed) {
-      await db
-        .updateTable('schedule_documents')
-        .set({ state: json, ...(termsChanged && { terms: JSON.stringify(state.terms) }) })
-        .where('schedule_id', '=', state.id)
-        .execute();
-    }
+    await updateSchedule(db, {
+      id: state.id,
+      ...(termsChanged && fromTerms),
+      ...(status !== stored.state.status && { status }),
+      next_due_at,
+      wake_at,
+      attention,
+      owed_minor,
+      version: after.version,
+      untold: after.needsRefresh ? 1 : 0,
+      last_sequence: after.lastSequence,
+      updated_at: after.updatedAt,
+    });
+    const terms = termsChanged ? JSON.stringify(state.terms) : undefined;
+    if (changed) await updateDocument(db, { id: state.id, state: json, terms });
     await saveEpisodes(db, state.id, [...this.episodes.values()]);
     await this.writeEvents();
     return after;
