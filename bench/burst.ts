@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually } from '../test/support/eventually.js';
 import type { Contender, EpisodeCost } from './contender.js';
 import { type Counterparty, startCounterparty } from './counterparty.js';
-import { cpuMs, peakMemoryMb, runAhead, untilQuiet } from './process-meter.js';
+import { cpuMs, peakMemoryMb, runAhead, stolenMs, untilQuiet } from './process-meter.js';
 import { busiestSecond, median, percentile } from './statistics.js';
 
 export interface BurstPlan {
@@ -28,6 +28,8 @@ export interface BurstResult extends Partial<EpisodeCost> {
   schedules: number;
   /** From the due time to the last charge. */
   chargesPerSecond: number;
+  /** Of the machine's time meanwhile, what its host gave to others. */
+  stolenPercent: number;
   busiestSecond: number;
   latenessMedianMs: number;
   latenessP99Ms: number;
@@ -117,12 +119,14 @@ async function measure(
   const arrivalsOf = (id: string): number[] => charges.get(id)?.filter((at) => at >= readyAt) ?? [];
   const isCharged = (id: string): boolean => arrivalsOf(id).length > 0;
   await sleep(dueAt - Date.now());
+  const stolenBefore = stolenMs();
   if (plan.signal !== undefined) {
     while (ids.filter(isCharged).length < schedules / 4 && Date.now() < dueAt + patience.timeoutMs) await sleep(20);
     workerCpu += cpuMs(contender.workerPids());
     await contender.replaceWorkers(plan.signal);
   }
   await until(ids, isCharged);
+  const stolenPercent = (100 * (stolenMs() - stolenBefore)) / (Date.now() - dueAt);
   if (!chargesOnly) {
     if (contender.sendsWebhooks) await until(ids, (id) => webhooks.get(id) >= dueAt);
     await sleep(span.to - Date.now() + (stopCommands ? 2000 : 0));
@@ -142,6 +146,7 @@ async function measure(
   return {
     schedules,
     chargesPerSecond,
+    stolenPercent,
     busiestSecond: busiest,
     latenessMedianMs: median(lateness),
     latenessP99Ms: percentile(lateness, 0.99),

@@ -13,7 +13,7 @@ const { values } = parseArgs({
     ledger: { type: 'string' },
     rounds: { type: 'string', default: '3' },
     only: { type: 'string' },
-    capacity: { type: 'string', default: '30' },
+    capacity: { type: 'string', default: '50' },
     wakes: { type: 'string' },
     json: { type: 'boolean', default: false },
   },
@@ -31,7 +31,7 @@ const episodic = (setup?: EpisodicSetup) => (url: string) => startEpisodic(url, 
 
 /** These take turns, round after round, because the same run can vary twofold within an hour. */
 const COMPARED: Record<string, BurstPlan> = {
-  episodic: { schedules, start: episodic(), commands: true },
+  episodic: { schedules, start: episodic(), commands: true, warmUp: true },
   'cold-and-old': { schedules, start: episodic({ aged: true }) },
   bare: { schedules, start: (url) => startBareWorkflow(url, 'defaults'), warmUp: true },
   'bare-tuned': { schedules, start: (url) => startBareWorkflow(url, 'tuned'), warmUp: true },

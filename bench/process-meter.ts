@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { setPriority } from 'node:os';
+import { cpus, setPriority } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 // Linux only: everything here is read from /proc.
@@ -38,6 +38,11 @@ export function cpuMs(pids: number[]): number {
       .slice(11, 15)
       .reduce((total, field) => total + Number(field), 0);
   return sum(withChildren(pids), ticks) * MS_PER_TICK;
+}
+
+/** For how long, on average, a virtual machine's host has kept each core from it. */
+export function stolenMs(): number {
+  return (Number(readFileSync('/proc/stat', 'utf8').split(/\s+/)[8]) * MS_PER_TICK) / cpus().length;
 }
 
 /** The highest resident memory of each process since it started, added up. */

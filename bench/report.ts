@@ -21,7 +21,7 @@ export function printReport(
   const tables: (keyof BurstResult)[][] = [
     ['schedules', 'chargesPerSecond', 'busiestSecond', 'latenessMedianMs', 'latenessP99Ms', 'latenessWorstMs'],
     ['spanMs', 'episodesPerSecond', 'workerCpuMsEach', 'serverCpuMsEach', 'workerPeakMb', 'serverPeakMb'],
-    ['commands', 'commandP99Ms', 'commandsRefused', 'limitUsedPercent', 'creationsPerSecond'],
+    ['commands', 'commandP99Ms', 'commandsRefused', 'limitUsedPercent', 'creationsPerSecond', 'stolenPercent'],
     ['historyEvents', 'historyBytes', 'workflowTasks', 'actions'],
   ];
   if (Object.keys(medians).length > 0) for (const columns of tables) console.table(medians, columns);
