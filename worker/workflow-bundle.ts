@@ -1,3 +1,5 @@
+import { messageOf } from '../platform/foreseen-error.js';
+
 import { createHash, randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
@@ -66,7 +68,7 @@ export async function bundleWorkflows(
     });
     return code;
   } catch (cause) {
-    const reason = cause instanceof Error ? cause.message : String(cause);
+    const reason = messageOf(cause);
     throw new Error([`Could not bundle ${workflowsPath}.`, ...complaints, reason].join('\n'), { cause });
   }
 }

@@ -1,3 +1,4 @@
+import { messageOf } from '../../platform/foreseen-error.js';
 import type { Instant } from '../../schedule/civil-date.js';
 import { redactCardNumbers } from '../../schedule/input/card-number.js';
 import { CommandRefusedError } from '../../schedule/machine/refusal.js';
@@ -19,7 +20,7 @@ export function brokenReason(error: unknown): string {
   const fault = error instanceof MachineFailedError ? error.cause : error;
   // The parser quotes the text around a fault, which may be a token.
   if (fault instanceof SyntaxError) return 'Its record in the ledger is not valid JSON.';
-  return redactCardNumbers(fault instanceof Error ? fault.message : String(fault)).slice(0, MAX_REASON_CHARACTERS);
+  return redactCardNumbers(messageOf(fault)).slice(0, MAX_REASON_CHARACTERS);
 }
 
 /** The state with nothing left in its calendar. What has already fallen due is untouched. */

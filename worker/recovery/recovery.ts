@@ -1,4 +1,5 @@
 import pMap from 'p-map';
+import { messageOf } from '../../platform/foreseen-error.js';
 import { presumeQueuedSent } from '../../activities/ledger-check.js';
 import { countUnfinished, findOutlines, listUnfinished } from '../../ledger/recovery/health.js';
 import { type Ledger, NoSuchScheduleError } from '../../ledger/ledger.js';
@@ -210,7 +211,7 @@ class Recovery {
     const attempt = async (item: Item): Promise<void> => {
       if (this.failed.length >= MAX_FAILURES) return;
       await work(item).catch((error: unknown) => {
-        this.failed.push({ id: item.scheduleId, error: error instanceof Error ? error.message : String(error) });
+        this.failed.push({ id: item.scheduleId, error: messageOf(error) });
       });
     };
     await pMap(items, attempt, { concurrency: CONCURRENCY });

@@ -1,3 +1,4 @@
+import { escapeHtml } from '../../../platform/escape-html.js';
 import { formatMoney } from '../../../schedule/money.js';
 import type { SandboxEntry } from './books.js';
 
@@ -6,10 +7,6 @@ export const HOSTED_PAGE_HEADERS = {
   'content-security-policy': "default-src 'none'; style-src 'unsafe-inline'",
   'cache-control': 'no-store',
 };
-
-function escapeHtml(text: string): string {
-  return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
-}
 
 /** Stands in for a gateway's card form and 3-D Secure. */
 export function hostedPage({ amountMinor, currency, description, scheduleId, outcome }: SandboxEntry): string {

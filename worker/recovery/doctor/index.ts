@@ -1,4 +1,5 @@
 import { once, setMaxListeners } from 'node:events';
+import { messageOf } from '../../../platform/foreseen-error.js';
 import type { Ledger } from '../../../ledger/ledger.js';
 import { type Instant, SECOND_MS } from '../../../schedule/civil-date.js';
 import type { TemporalTarget } from '../../../service/workflow-starter.js';
@@ -117,7 +118,7 @@ async function bounded<Value>({ client }: TemporalTarget, limitMs: number, work:
 }
 
 function brokenCheck(error: unknown): Trouble {
-  const reason = error instanceof Error ? error.message : String(error);
+  const reason = messageOf(error);
   return {
     message: `The check could not be made: ${reason.replace(/\.$/, '')}.`,
     remedy: 'Run it again. If this goes on, look at the load on Temporal and the database, and at your rights there.',
