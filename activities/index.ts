@@ -11,7 +11,7 @@ import { type Known, scheduleIdOf, type Snapshot, type Wait, workflowIdOf } from
 import { GatewayFaultError } from './charge.js';
 import { type CommandDecision, type CommandMessage, obeyCommand } from './commands.js';
 import { bookedSnapshot, type BookingContext } from './flow/booking.js';
-import { ChargeTask } from './flow/charge-task.js';
+import { type ChargeContext, ChargeTask } from './flow/charge-task.js';
 import { WaitingRoom } from './flow/waiting-room.js';
 import { GatewayBusyError } from './throttled-gateway.js';
 import { RunHistory } from './history.js';
@@ -39,12 +39,14 @@ export interface Activities {
 
 export interface ActivitySetup extends BookingContext {
   client: Client;
+  /** For the call that every waiting charge makes. Default: the client. A worker's own costs less time and memory. */
+  connection?: ChargeContext['connection'];
   /** For the caller to close when its worker stops. */
   waitingRoom?: WaitingRoom;
 }
 
 export function createActivities(context: ActivitySetup): Activities {
-  const { ledger, client, waitingRoom = new WaitingRoom() } = context;
+  const { ledger, client, connection = client, waitingRoom = new WaitingRoom() } = context;
 
   async function ownHistory(): Promise<RunHistory> {
     const { workflowId = '', runId } = activityInfo().workflowExecution ?? {};
@@ -81,7 +83,7 @@ export function createActivities(context: ActivitySetup): Activities {
     async charge(known, wait) {
       try {
         return await waitingRoom.visit((leaving) => {
-          const task = new ChargeTask({ ...context, waitingRoom }, known, leaving);
+          const task = new ChargeTask({ ...context, connection, waitingRoom }, known, leaving);
           return wait === undefined ? task.runNow() : task.runAhead(wait);
         });
       } catch (error) {

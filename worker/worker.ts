@@ -53,7 +53,7 @@ export async function startWorker({
   const searchAttributes = await ensureSearchAttributes(client, connection);
   if (!searchAttributes)
     logger.warn(`Search attributes are off until they are registered: ${SEARCH_ATTRIBUTES_REMEDY}`);
-  const activityContext = { ...context, client, searchAttributes, waitingRoom: new WaitingRoom() };
+  const activityContext = { ...context, client, connection, searchAttributes, waitingRoom: new WaitingRoom() };
   await forgetOtherSettings(activityContext);
   const longestCallMs = Math.max(0, ...[...gateways.values()].map(({ gateway }) => gateway.abilities.timeoutMs));
   const stopWithinMs = CALLS_PER_CHARGE * longestCallMs + RECORDING_MS;

@@ -25,7 +25,7 @@ const DESCRIBE_TIMEOUT_MS = 10 * SECOND_MS;
 const STARTED = 2;
 
 export interface ChargeContext extends BookingContext {
-  client: Client;
+  connection: Pick<Client, 'workflowService' | 'withDeadline'>;
   waitingRoom: WaitingRoom;
 }
 
@@ -63,8 +63,9 @@ export class ChargeTask {
     if (this.context.waitingRoom.size > CHARGE_SLOTS.ahead) return this.currentSnapshot({ notAhead: true });
     const untilReport = (): Promise<void> => this.sleepUntil(wait.reportAt).catch(() => undefined);
     try {
-      const stored = await this.chargeWhenDue(wait);
-      if (stored === undefined || canWait(stored, wait.reportAt)) await untilReport();
+      // The schedule is given no name here, or a whole crowd's would stay in memory until their reports.
+      if (await this.chargeWhenDue(wait).then((stored) => stored === undefined || canWait(stored, wait.reportAt)))
+        await untilReport();
     } catch (error) {
       // The whole crowd is turned away together, and must not reach Temporal together.
       if (error instanceof GatewayFaultError && error.isGatewayStopped) await untilReport();
@@ -95,12 +96,12 @@ export class ChargeTask {
    * still wants this activity, and that it has read every signal. Asking is not billed.
    */
   private async standing(actAt: Instant): Promise<'clear' | 'early' | 'unread' | 'dropped'> {
-    const { client } = this.context;
+    const { connection } = this.context;
     const { namespace, workflowExecution: execution, activityId, attempt } = this.info;
     const heldMs = performance.now() - this.receivedAt;
-    const { workflowExecutionInfo, pendingActivities, pendingWorkflowTask } = await client.withDeadline(
+    const { workflowExecutionInfo, pendingActivities, pendingWorkflowTask } = await connection.withDeadline(
       Date.now() + DESCRIBE_TIMEOUT_MS,
-      () => client.workflowService.describeWorkflowExecution({ namespace, execution }),
+      () => connection.workflowService.describeWorkflowExecution({ namespace, execution }),
     );
     const own = pendingActivities.find((pending) => pending.activityId === activityId && pending.attempt === attempt);
     const startedAt = instantOfTimestamp(own?.lastStartedTime);

@@ -1,5 +1,5 @@
 import { type Compilable, type CompiledQuery, PostgresIntrospector, type QueryResult } from 'kysely';
-import type { Database } from '../tables.js';
+import type { Database, Engine } from '../tables.js';
 
 /** A longer list is rare, and each length is another statement. */
 const MOST_RECORDS_KEPT = 8;
@@ -27,7 +27,7 @@ export function prepared<Values extends object, Row>(
   return (db, ...records) => {
     const values = records as Record<string, unknown>[];
     const fields = values.map((record) => Object.keys(record).filter((name) => record[name] !== undefined));
-    const shape = `${db.introspection instanceof PostgresIntrospector}/${fields.join('/')}`;
+    const shape = `${engineOf(db)}/${fields.join('/')}`;
     const query = built.get(shape) ?? build(db, ...(fields.map(placeholdersFor) as [Values, ...Values[]])).compile();
     if (records.length <= MOST_RECORDS_KEPT) built.set(shape, query);
     const parameters = query.parameters.map((each) =>
@@ -35,6 +35,14 @@ export function prepared<Values extends object, Row>(
     );
     return db.executeQuery<Row>({ ...query, parameters });
   };
+}
+
+const engines = new WeakMap<Database, Engine>();
+
+function engineOf(db: Database): Engine {
+  const engine = engines.get(db) ?? (db.introspection instanceof PostgresIntrospector ? 'postgres' : 'sqlite');
+  engines.set(db, engine);
+  return engine;
 }
 
 function placeholdersFor(names: string[], record: number): object {

@@ -4,6 +4,7 @@ import { nextEntry, unlessEmpty } from '../position.js';
 import type { MinorUnits, Terms } from '../terms.js';
 import type { EpisodeReason, EpisodeStatus, EventType, ScheduleStatus, StatusReason } from '../vocabulary.js';
 import { localDateOf } from '../zone.js';
+import { deepCopy } from './deep-copy.js';
 import { retotalled } from './episode-money.js';
 import { comingEpisode } from './outlook.js';
 import {
@@ -63,8 +64,8 @@ export class Draft {
     recalled: Recalled = {},
   ) {
     // Terms can be large and are replaced, never edited, so they are shared.
-    this.state = { ...structuredClone(rest), terms };
-    this.recalled = structuredClone(recalled);
+    this.state = { ...deepCopy(rest), terms };
+    this.recalled = deepCopy(recalled);
     const given = [...episodesIn(recalled), ...(rest.collection?.debts ?? [])];
     this.counted = new Map(given.map((episode) => [episode.index, episode]));
   }
