@@ -47,7 +47,12 @@ const VARIED: Record<string, BurstPlan> = {
   stopped: { schedules, start: episodic({ dedupes: true }), signal: 'SIGTERM' },
   'slow-gateway': { schedules, start: episodic(), gatewayLatencyMs: 2000 },
   'two-workers': { schedules, start: episodic({ workers: 2, postgres: true }) },
-  'rate-limited': { schedules, start: episodic({ workers: 2, postgres: true, ratePerSecond: 20 }), ratePerSecond: 20 },
+  'rate-limited': {
+    schedules,
+    start: episodic({ workers: 2, postgres: true, ratePerSecond: 20 }),
+    ratePerSecond: 20,
+    leadFactor: 1.5,
+  },
   'burst-10x': { schedules: schedules * 10, start: episodic(), commands: true, chargesOnly: true },
 };
 

@@ -24,8 +24,8 @@ import { refusalIn, refused } from './failures.js';
 const UPDATE_TRIES = 3;
 /** How long a command waits for its workflow. */
 const PATIENCE_MS = 500;
-/** How many times it waits, if a worker has the workflow's task in hand and is most likely about to answer. */
-const MAX_WAITS = 3;
+/** How long it waits if a worker has the workflow's task in hand, and is most likely about to answer. */
+const HELD_TASK_PATIENCE_MS = 1500;
 
 interface Backend {
   ledger: Ledger;
@@ -54,16 +54,20 @@ export async function sendCommand(backend: Backend, command: Outgoing): Promise<
     await ledger.markRefreshed(command.id, reply.version).catch(() => undefined);
     return reply;
   });
-  const answer = update.then(
-    () => update,
-    (error: unknown) => (refusalIn(error) === undefined ? undefined : update),
+  // An update that is lost gives no answer, and the ledger is then the only way.
+  const answer = update.catch((error: unknown) =>
+    refusalIn(error) === undefined ? new Promise<never>(() => undefined) : update,
   );
 
-  for (let waits = 1; ; waits += 1) {
+  const patientUntil = performance.now() + HELD_TASK_PATIENCE_MS;
+  for (;;) {
     const reply = await Promise.race([answer, sleep(PATIENCE_MS, undefined)]);
     if (reply !== undefined) return reply;
-    const history = await openRun(temporal, command.id);
-    if (history?.mayLackSignals !== true || waits === MAX_WAITS) return obeyInLedger(backend, command, history);
+    // By the clock and not by count, and with the answer still listened for: a Temporal that is this busy reads slowly too.
+    const isLastLook = performance.now() >= patientUntil;
+    const first = await Promise.race([answer, openRun(temporal, command.id)]);
+    if (first !== undefined && !(first instanceof RunHistory)) return first;
+    if (first?.mayLackSignals !== true || isLastLook) return obeyInLedger(backend, command, first);
   }
 }
 
