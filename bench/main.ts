@@ -77,7 +77,7 @@ for (const [name, plan] of turns.filter(([name]) => chosen.includes(name))) {
     const result = await runBurst(plan).catch((error) => {
       if (!(error instanceof OverrunError)) throw error;
       console.error(`${name}: ${error.message} Trying again with twice the time.`);
-      return runBurst({ ...plan, leadFactor: 2 });
+      return runBurst({ ...plan, leadFactor: 2 * (plan.leadFactor ?? 1) });
     });
     (bursts[name] ??= []).push(result);
     console.error(
