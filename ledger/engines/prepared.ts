@@ -12,7 +12,7 @@ class Placeholder {
   ) {}
 }
 
-export type Statement<Values, Row> = (db: Database, ...records: Values[]) => Promise<QueryResult<Row>>;
+type Statement<Values, Row> = (db: Database, ...records: Values[]) => Promise<QueryResult<Row>>;
 
 /**
  * A query that every charge makes. Building one costs more than SQLite takes to run it, so it is built once for each
@@ -25,11 +25,13 @@ export function prepared<Values extends object, Row>(
 ): Statement<Values, Row> {
   const built = new Map<string, CompiledQuery<Row>>();
   return (db, ...records) => {
+    if (records.length > MOST_RECORDS_KEPT)
+      return db.executeQuery(build(db, ...(records as [Values, ...Values[]])).compile());
     const values = records as Record<string, unknown>[];
     const fields = values.map((record) => Object.keys(record).filter((name) => record[name] !== undefined));
     const shape = `${engineOf(db)}/${fields.join('/')}`;
     const query = built.get(shape) ?? build(db, ...(fields.map(placeholdersFor) as [Values, ...Values[]])).compile();
-    if (records.length <= MOST_RECORDS_KEPT) built.set(shape, query);
+    built.set(shape, query);
     const parameters = query.parameters.map((each) =>
       each instanceof Placeholder ? values[each.record]?.[each.name] : each,
     );
