@@ -1,5 +1,3 @@
-import { messageOf } from '../platform/foreseen-error.js';
-
 import { createHash, randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
@@ -8,6 +6,7 @@ import { dirname, extname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { DataConverter } from '@temporalio/common';
 import { type BundleOptions, bundleWorkflowCode, DefaultLogger, type WorkflowBundleOption } from '@temporalio/worker';
+import { messageOf } from '../platform/foreseen-error.js';
 
 const THIS_FILE = fileURLToPath(import.meta.url);
 const ROOT = dirname(dirname(THIS_FILE));

@@ -1,17 +1,15 @@
-import type { SelectQueryBuilder, Selectable } from 'kysely';
+import type { SelectQueryBuilder } from 'kysely';
 import { prepared } from '../engines/prepared.js';
 import { hasNul } from '../nul.js';
 import { convertedState, episodesBySchedule, isFormat1 } from './format-1.js';
-import { scheduleFromRow, type StoredSchedule } from './records.js';
+import { scheduleFromRow, type ScheduleRow, type StoredSchedule } from './records.js';
 import { scheduleOrStandIn } from './stand-in.js';
-import type { Database, ScheduleDocumentsTable, SchedulesTable, Tables } from '../tables.js';
-
-type Row = Selectable<SchedulesTable> & ScheduleDocumentsTable;
+import type { Database, Tables } from '../tables.js';
 
 function withIds(
   db: Database,
   ...wanted: { id: string }[]
-): SelectQueryBuilder<Tables, 'schedules' | 'schedule_documents', Row> {
+): SelectQueryBuilder<Tables, 'schedules' | 'schedule_documents', ScheduleRow> {
   const ids = wanted.map(({ id }) => id);
   return db
     .selectFrom('schedules')

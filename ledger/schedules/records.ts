@@ -7,6 +7,9 @@ import type { EpisodesTable, EventsTable, OperationsTable, ScheduleDocumentsTabl
 
 // The ledger's rows as objects. The JSON in them was written by this package alone, so it is not checked field by field.
 
+/** A schedule's row, joined to its document. */
+export type ScheduleRow = Selectable<SchedulesTable> & ScheduleDocumentsTable;
+
 export interface StoredSchedule {
   state: ScheduleState;
   serial: number;
@@ -70,7 +73,7 @@ export interface StoredEvent {
   data: JsonObject;
 }
 
-export function scheduleFromRow(row: Selectable<SchedulesTable> & ScheduleDocumentsTable): StoredSchedule {
+export function scheduleFromRow(row: ScheduleRow): StoredSchedule {
   const state = JSON.parse(row.state) as Omit<ScheduleState, 'terms' | 'format' | 'totals'> & { format: number };
   if (state.format > STATE_FORMAT) {
     throw new Error(`Schedule ${row.id} was written by a newer Episodic (format ${state.format}). Upgrade this one.`);
@@ -81,10 +84,7 @@ export function scheduleFromRow(row: Selectable<SchedulesTable> & ScheduleDocume
   return scheduleWithState(row, { totals: {}, ...state, format: STATE_FORMAT, terms });
 }
 
-export function scheduleWithState(
-  row: Selectable<SchedulesTable> & ScheduleDocumentsTable,
-  state: ScheduleState,
-): StoredSchedule {
+export function scheduleWithState(row: ScheduleRow, state: ScheduleState): StoredSchedule {
   return {
     state,
     serial: row.serial,

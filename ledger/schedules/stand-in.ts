@@ -1,16 +1,14 @@
-import type { Selectable } from 'kysely';
 import { owedSum } from '../../schedule/balance/balance.js';
 import { describeTerms } from '../../schedule/describe.js';
 import { nextWakeAt } from '../../schedule/machine/outlook.js';
 import type { ScheduleState } from '../../schedule/machine/state.js';
 import { formatAmount } from '../../schedule/money.js';
-import type { ScheduleDocumentsTable, SchedulesTable } from '../tables.js';
 import { blankState, brokenReason, withoutCalendar } from './broken.js';
-import { scheduleFromRow, scheduleWithState, type StoredSchedule } from './records.js';
+import { scheduleFromRow, type ScheduleRow, scheduleWithState, type StoredSchedule } from './records.js';
 
 // What readers are given in place of a schedule that cannot be read or worked out, so that they can go on to the next.
 
-export function scheduleOrStandIn(row: Selectable<SchedulesTable> & ScheduleDocumentsTable): StoredSchedule {
+export function scheduleOrStandIn(row: ScheduleRow): StoredSchedule {
   try {
     return scheduleFromRow(row);
   } catch (error) {
